@@ -1,0 +1,21 @@
+"""The errors that a user, not the program, has to mend."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, line or key, the cause, and the mend."""
+
+
+def nearest_hint(word: str, known: Iterable[str]) -> str:
+    """End a message about an unknown word with the nearest known one, or with all of them.
+
+    >>> nearest_hint("rollof", ["rolloff", "scheme"])
+    'did you mean "rolloff"?'
+    """
+    names = list(known)
+    close = difflib.get_close_matches(word.lower(), names, n=1)
+    return f'did you mean "{close[0]}"?' if close else f"choose from {', '.join(names)}"

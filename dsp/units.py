@@ -1,0 +1,99 @@
+"""Quantities as an engineer types them, and decibels."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import re
+from decimal import Decimal
+from functools import partial
+from typing import Annotated
+
+from pydantic import BeforeValidator
+
+from dsp.errors import InputError
+
+_PREFIXES = {"T": 12, "G": 9, "M": 6, "k": 3, "K": 3, "": 0, "m": -3, "u": -6, "n": -9, "p": -12}
+_SPELLINGS = {
+    "Hz": ("Hz", "hz", "HZ", "Bd", "baud", "S/s", "Sa/s", "sym/s"),
+    "b/s": ("b/s", "bit/s", "bps"),
+    "s": ("s", "sec"),
+    "V": ("V", "Vpp"),
+}
+_UNPREFIXED = {
+    "s": {"min": 60.0, "h": 3600.0, "d": 86400.0},
+    "deg": {"deg": 1.0, "°": 1.0, "rad": 180 / math.pi},
+    "dB": {"dB": 1.0, "db": 1.0},
+    "": {"%": 0.01},
+}
+_QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*(.*)", re.ASCII)
+_PER_FREQUENCY = re.compile(r"(.+?)\s*/\s*(\w?Hz)(\^2|²|2)?")
+_LONGEST = 64
+
+
+def parse_quantity(value: object, unit: str) -> float:
+    """Return `value` in `unit`. A bare number is taken to be in that unit already.
+
+    >>> parse_quantity("234.4 kHz", "Hz")
+    234400.0
+    >>> parse_quantity("0.095 ns/MHz", "s/Hz")
+    9.5e-17
+    >>> parse_quantity("5 %", "")
+    0.05
+    """
+    number = math.nan
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        number = float(value) if abs(value) < 1e300 else math.nan
+    elif isinstance(value, str) and len(value) <= _LONGEST:
+        text = " ".join(value.replace("−", "-").replace("µ", "u").replace("μ", "u").split())
+        if match := _QUANTITY.fullmatch(text):
+            scale = _scale(match[2], unit) if match[2] else Decimal(1)
+            number = math.nan if scale is None else float(Decimal(match[1]) * scale)
+    if not math.isfinite(number):
+        wanted = f'a quantity in {unit}, such as "2.5 {unit}"' if unit else "a number"
+        comma = "; write decimals with a point" if isinstance(value, str) and "," in value else ""
+        raise InputError(f"{value!r:.80} is not {wanted}{comma}")
+    return number
+
+
+def _scale(written: str, unit: str) -> Decimal | None:
+    """How many `unit` make one `written`, or None if they measure different things."""
+    if "/Hz" in unit:
+        top, _, power = unit.partition("/Hz")
+        match = _PER_FREQUENCY.fullmatch(written)
+        if not match or bool(match[3]) != bool(power):
+            return None
+        above, below = _scale(match[1], top), _scale(match[2], "Hz")
+        return above / below ** (2 if power else 1) if above and below else None
+    if written in _UNPREFIXED.get(unit, {}):
+        return Decimal(repr(_UNPREFIXED[unit][written]))
+    for spelling in _SPELLINGS.get(unit, ()):
+        if written.endswith(spelling) and (prefix := written.removesuffix(spelling)) in _PREFIXES:
+            return Decimal(10) ** _PREFIXES[prefix]
+    return None
+
+
+def format_quantity(value: float, unit: str) -> str:
+    """Write a value with the prefix that an engineer would choose.
+
+    >>> format_quantity(234400.0, "Hz")
+    '234.4 kHz'
+    """
+    if value == 0 or not math.isfinite(value):
+        return f"{value:g} {unit}"
+    exponent = min(max(3 * math.floor(math.log10(abs(value)) / 3), -12), 12)
+    prefix = next(name for name, power in _PREFIXES.items() if power == exponent)
+    return f"{value / 10**exponent:.6g} {prefix}{unit}"
+
+
+def _in(unit: str) -> BeforeValidator:
+    return BeforeValidator(partial(parse_quantity, unit=unit))
+
+
+Hertz = Annotated[float, _in("Hz")]
+BitsPerSecond = Annotated[float, _in("b/s")]
+Seconds = Annotated[float, _in("s")]
+Volts = Annotated[float, _in("V")]
+Decibels = Annotated[float, _in("dB")]
+Degrees = Annotated[float, _in("deg")]
+Ratio = Annotated[float, _in("")]

@@ -1,0 +1,165 @@
+"""What a procedure may ask of an instrument. A driver fills a role for one model family.
+
+Levels are into 50 ohm. A setter returns the value that the instrument really took.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
+
+if TYPE_CHECKING:
+    from dsp.arrays import Reals, Samples
+    from dsp.link import Link
+    from dsp.noise.apd import APD
+
+
+@dataclass(frozen=True)
+class SourceLimits:
+    """What a source can do, narrowed by the limits in bench.toml."""
+
+    max_points: int
+    max_sample_rate: float
+    min_vpp: float
+    max_vpp: float
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Power in the resolution bandwidth against frequency. An invalid point is NaN."""
+
+    frequency: Reals
+    level_dbm: Reals
+    noise_bandwidth: float
+
+
+@dataclass(frozen=True)
+class Gate:
+    """One count. With a `fault` ("no-sync", "clipped", "slipped", ...) it is no error rate."""
+
+    bits: int
+    errors: int
+    fault: str | None = None
+
+
+@dataclass(frozen=True)
+class Capture:
+    """A digitizer's record, in volts."""
+
+    volts: Reals
+    sample_rate: float
+    clipped: bool
+
+
+@runtime_checkable
+class Source(Protocol):
+    """An output that loops a record."""
+
+    @property
+    def limits(self) -> SourceLimits: ...
+
+    def load(self, samples: Samples, sample_rate: float) -> None:
+        """Loop `samples` (within ±1), each held for one period, in step with the other channel."""
+
+    def set_level(self, vpp: float) -> float:
+        """Set the voltage that spans -1 to +1. A level outside `limits` is refused."""
+
+    def output(self, on: bool) -> None: ...
+
+
+@runtime_checkable
+class Generator(Source, Protocol):
+    """Plays the signal. Complex samples go out as I and Q on two channels."""
+
+
+@runtime_checkable
+class NoiseSource(Source, Protocol):
+    """Adds noise to the signal: its own Gaussian noise, or a loaded record."""
+
+    def gaussian(self, bandwidth: float) -> None:
+        """Make Gaussian noise that never repeats and is flat from dc to `bandwidth` at least."""
+
+
+@runtime_checkable
+class Analyzer(Protocol):
+    """Reads the spectrum at the receiver's input."""
+
+    def channel_power(self, low: float, high: float, averages: int = 100) -> float:
+        """The power between two frequencies, in dBm."""
+
+    def trace(self, low: float, high: float, points: int = 1001, averages: int = 100) -> Trace:
+        """A power-averaged sweep."""
+
+
+@runtime_checkable
+class ErrorCounter(Protocol):
+    """Checks the receiver's bits against its own copy of the pattern."""
+
+    def expect(self, pattern: str, bit_rate: float) -> None: ...
+
+    def synchronise(self) -> bool:
+        """Wait, for a bounded time, until the counter has found the pattern."""
+
+    def count(self, bits: int, errors: int | None = None) -> Gate:
+        """Count until either limit is reached. The gate says how far it really went."""
+
+
+@runtime_checkable
+class ApdMeter(Protocol):
+    """Counts how often the envelope at the receiver's input exceeds each of a set of levels."""
+
+    def tune(self, centre: float, bandwidth: float) -> None: ...
+
+    def measure_apd(self, samples: int, low_dbm: float, high_dbm: float) -> APD:
+        """Measure over about that range of levels; the APD holds those really used, in dBm."""
+
+
+@runtime_checkable
+class Digitizer(Protocol):
+    """Records the voltage at the receiver's input."""
+
+    @property
+    def max_points(self) -> int: ...
+
+    def set_range(self, vpp: float) -> float:
+        """Set the full scale to at least `vpp`."""
+
+    def capture(self, points: int, sample_rate: float) -> Capture:
+        """Record at least as long as asked, at the nearest rate that is no lower."""
+
+
+@runtime_checkable
+class Attenuator(Protocol):
+    """A step attenuator."""
+
+    @property
+    def max_db(self) -> float: ...
+
+    @property
+    def step_db(self) -> float: ...
+
+    def set_attenuation(self, db: float) -> float:
+        """Set the nearest step."""
+
+
+@runtime_checkable
+class Receiver(Protocol):
+    """The device under test."""
+
+    @property
+    def adjustable(self) -> bool:
+        """Whether `configure` changes it. Fixed hardware is set up by hand."""
+
+    def configure(self, link: Link) -> None: ...
+
+
+ROLES: dict[str, type] = {
+    "generator": Generator,
+    "noise_source": NoiseSource,
+    "analyzer": Analyzer,
+    "error_counter": ErrorCounter,
+    "apd_meter": ApdMeter,
+    "digitizer": Digitizer,
+    "attenuator": Attenuator,
+    "receiver": Receiver,
+}

@@ -1,0 +1,109 @@
+"""What a procedure reads its plan from and writes its results to.
+
+A procedure is a plain function. Its first parameter is the notebook; each further one names a
+role (optional if it defaults to None); its keyword-only parameters are its own options, set under
+`[procedure.NAME]` in bench.toml. After an interruption or a dropped link it is simply called
+again, and `todo` passes over the points that are on disk.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, Protocol
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import ArrayLike
+
+    from dsp.link import Link
+    from procedures.settings import Limits, Measure
+
+
+@dataclass(frozen=True)
+class Series:
+    """One line or set of marks: columns of the points, or of the arrays saved as `source`."""
+
+    x: str
+    y: str
+    label: str = ""
+    source: str | None = None
+    style: Literal["line", "dashed", "marks", "traces", "cloud"] = "line"
+    low: str | None = None  # with `high`, the ends of the error bars
+    high: str | None = None
+    by: str | None = None  # a column that splits the series into a family
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A figure, as data: the report draws it from the run's folder alone."""
+
+    title: str
+    x_label: str
+    y_label: str
+    series: Sequence[Series]
+    axes: Literal["linear", "log-y", "log-log", "square", "rayleigh"] = "linear"
+    y_range: tuple[float, float] | None = None
+
+
+class Notebook(Protocol):
+    """One run, as its procedure sees it. All that is written is on disk when the call returns."""
+
+    @property
+    def link(self) -> Link: ...
+
+    @property
+    def measure(self) -> Measure: ...
+
+    @property
+    def limits(self) -> Limits: ...
+
+    @property
+    def rows(self) -> Sequence[Mapping[str, Any]]:
+        """The points recorded so far, those from before a resume too."""
+
+    def rng(self, *purpose: str | int) -> np.random.Generator:
+        """A random generator that depends on the run's seed and `purpose` alone."""
+
+    def plan(self, points: Iterable[Mapping[str, Any]], seconds: Iterable[float] = ()) -> None:
+        """Declare every point by the columns that identify it, and its time on hardware."""
+
+    def todo(self, **where: Any) -> Iterator[dict[str, Any]]:
+        """The planned points with these values that have no row yet, in order."""
+
+    def record(self, point: Mapping[str, Any], status: str = "ok", **columns: Any) -> None:
+        """Write a planned point's row. A status of "ok" means measured; "skipped", not tried."""
+
+    def progress(self, fraction: float) -> None:
+        """Say how far the present point has come."""
+
+    def save(self, name: str, **arrays: ArrayLike) -> None:
+        """Keep arrays as NAME.npz."""
+
+    def load(self, name: str) -> dict[str, np.ndarray] | None:
+        """The arrays saved under that name, if any."""
+
+    def path(self, filename: str) -> Path:
+        """Where to write a further file that belongs to the run."""
+
+    def result(
+        self,
+        name: str,
+        value: float | str,
+        unit: str = "",
+        *,
+        low: float | None = None,
+        high: float | None = None,
+        interval: tuple[float, float] | None = None,
+        note: str = "",
+    ) -> None:
+        """State a figure, replacing any of that name.
+
+        With `low` or `high` it is a check: passed if its interval lies inside them, failed if
+        outside, and inconclusive if astride or NaN.
+        """
+
+    def chart(self, name: str, chart: Chart) -> None: ...
+
+    def warn(self, message: str) -> None: ...
