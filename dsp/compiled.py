@@ -1,0 +1,60 @@
+"""Sample loops, compiled by numba on first use and kept on disk."""
+
+from __future__ import annotations
+
+import functools
+import threading
+from collections.abc import Callable
+from typing import Any
+
+_DISPATCHING = threading.Lock()
+
+
+class Kernel:
+    """A function that is compiled when first called. Until then numba is not even imported."""
+
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        functools.update_wrapper(self, function)
+        self.plain = function
+        self._options = {"nogil": True, "error_model": "numpy", **options}
+        self._dispatcher: Any = None
+
+    @property
+    def compiled(self) -> Any:
+        """numba's dispatcher."""
+        with _DISPATCHING:
+            if self._dispatcher is None:
+                import numba
+
+                try:
+                    self._dispatcher = numba.njit(cache=True, **self._options)(self.plain)
+                except RuntimeError:  # neither the install nor the user's cache can be written
+                    self._dispatcher = numba.njit(**self._options)(self.plain)
+        return self._dispatcher
+
+    @property
+    def _numba_type_(self) -> Any:
+        """How numba sees this object when another kernel calls it."""
+        return self.compiled._numba_type_
+
+    def __call__(self, *arguments: Any) -> Any:
+        return (self._dispatcher or self.compiled)(*arguments)
+
+
+def kernel(function: Callable[..., Any]) -> Kernel:
+    """Compile a loop. It runs without the GIL, checks no index, and may fuse multiply-adds.
+
+    numba renews its cache when a kernel's own file changes, not when a callee's does, so keep
+    kernels that call each other in one file.
+    """
+    return Kernel(function, fastmath={"contract"})
+
+
+def summing_kernel(function: Callable[..., Any]) -> Kernel:
+    """A kernel whose sums may be taken in any order, which lets a dot product use vectors."""
+    return Kernel(function, fastmath={"contract", "reassoc", "nsz"})
+
+
+def inline_kernel(function: Callable[..., Any]) -> Kernel:
+    """A step that is always compiled into the kernel that calls it, so that its loop vectorises."""
+    return Kernel(function, fastmath={"contract"}, forceinline=True)

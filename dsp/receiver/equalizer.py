@@ -1,0 +1,198 @@
+"""A transversal equalizer of four real branches, at the symbol rate (Wu, 1986, chapter 9).
+
+Each output rail is a filter on the I input plus a filter on the Q input, so the equalizer undoes
+crosstalk and I/Q imbalance as well as ISI. It aims at the scheme's own decision levels, and so
+keeps the intended ISI of a partial response. Blocks are periodic, and outputs line up with inputs.
+
+Weights have the shape (output rail, tap, input rail). Tap t weighs the input t - taps // 2
+symbols later. A real signal has one rail.
+"""
+
+from __future__ import annotations
+
+from typing import Literal
+
+import numpy as np
+from numpy import float32
+from pydantic import Field
+
+from dsp.arrays import Reals, Samples
+from dsp.compiled import inline_kernel, summing_kernel
+from dsp.spec import Spec
+
+_STEPS = {"sign-sign": 1e-5, "lms": 2e-4}
+_GEARS = (64, 16, 4, 1)  # training starts with long steps, and ends with the tracking step
+_LANES = 64  # the delay line is padded to whole vector registers
+
+
+class Equalizer(Spec):
+    """`[link.receiver.equalizer]`: trained on known symbols, and then led by its own decisions.
+
+    With e an output rail's error and x a rail of the delay line, a weight moves each symbol by
+    -step · sgn(e) sgn(x) ("sign-sign") or -step · e x / E[x²] ("lms"). "mmse" holds the weights
+    of least mean-square error, the bound on both.
+    """
+
+    algorithm: Literal["sign-sign", "lms", "mmse"] = "sign-sign"
+    taps: int = Field(31, ge=1, le=255)
+    step: float | None = Field(None, gt=0, lt=1)
+    training: int = Field(16384, ge=64, le=1 << 20)
+
+    def train(self, received: Samples, ideal: Samples) -> Reals:
+        """The weights after `training` symbols of a block, which is replayed if it is shorter."""
+        if self.algorithm == "mmse":
+            return mmse_weights(received, ideal, self.taps)
+        rails = 2 if np.iscomplexobj(received) else 1
+        weights = np.zeros((rails, self.taps, rails))
+        weights[:, self.taps // 2] = np.eye(rails)
+        places = np.arange(self.training) % len(received)
+        for gear, part in zip(_GEARS, np.array_split(places, len(_GEARS)), strict=True):
+            self._adapt(weights, received, part[0], _paired(ideal[part]), _NO_POINTS, gear)
+        return weights
+
+    def track(self, weights: Reals, received: Samples, points: Samples) -> Samples:
+        """Equalize a block, moving `weights` in place toward the nearest of the ideal `points`."""
+        if self.algorithm == "mmse":
+            return apply_weights(weights, received)
+        outputs = np.empty(2 * len(received), float32)
+        self._adapt(weights, received, 0, outputs, np.asarray(points), 1)
+        return outputs.view(np.complex64) if np.iscomplexobj(received) else outputs[::2].copy()
+
+    def _adapt(
+        self,
+        weights: Reals,
+        received: Samples,
+        start: int,
+        outputs: Reals,
+        points: Samples,
+        gear: int,
+    ) -> None:
+        rails, width = len(weights), -(-2 * self.taps // _LANES) * _LANES
+        places = np.arange(len(outputs) // 2 + width // 2) + start - self.taps // 2
+        line = _paired(received.take(places, mode="wrap"))
+        step = gear * (self.step or _STEPS[self.algorithm])
+        if self.algorithm == "lms":  # no gear may come near the limit of stability, 2 / weights
+            step = min(step, 0.5 / weights[0].size) / (np.mean(line**2) * 2 / rails or 1)
+        branches, steps = np.zeros((2, width // 2, 2), float32), np.zeros((width // 2, 2), float32)
+        branches[:rails, : self.taps, :rails], steps[: self.taps, :rails] = weights, step
+        signs = self.algorithm == "sign-sign"
+        _adapt(
+            line,
+            np.sign(line) if signs else line,
+            branches[0].reshape(-1),
+            branches[1].reshape(-1),
+            steps.reshape(-1),
+            signs,
+            _paired(points),
+            _grid(points),
+            outputs,
+        )
+        weights[:] = branches[:rails, : self.taps, :rails]
+
+
+_NO_POINTS = np.zeros(0)
+
+
+def apply_weights(weights: Reals, received: Samples) -> Samples:
+    """Filter a periodic block with weights that stand still."""
+    count, taps = len(received), weights.shape[1]
+    line = _rails(received.take(np.arange(count + taps - 1) - taps // 2, mode="wrap"))
+    outputs = [
+        sum(np.correlate(rail, branch) for rail, branch in zip(line, branches.T, strict=True))
+        for branches in weights
+    ]
+    return np.asarray(outputs[0] + 1j * outputs[1] if len(outputs) == 2 else outputs[0])
+
+
+def mmse_weights(
+    received: Samples, ideal: Samples, taps: int, noise: Samples | None = None
+) -> Reals:
+    """Solve R w = p (Wiener, 1949), with R and p the correlations over a periodic block.
+
+    If `received` is free of noise, `noise` gives the autocorrelation E[n(k+m) n*(k)] of what
+    will be added to it, from m = 0 on; it is circular, if the signal is complex.
+
+    >>> sent = np.random.default_rng(1).choice([-1.0, 1.0], 256)
+    >>> mmse_weights(2 * np.roll(sent, 1), sent, taps=3).ravel().round(6) + 0
+    array([0. , 0. , 0.5])
+    """
+    count, inputs = len(received), np.fft.rfft(_rails(received))
+    rails, lags = len(inputs), np.arange(taps)
+    targets = np.fft.rfft(_rails(np.asarray(ideal, np.result_type(received, float))))
+    # among[a, b, m] = E[x_a(k) x_b(k+m)]
+    among = np.fft.irfft(inputs.conj()[:, None] * inputs, count) / count
+    toward = np.fft.irfft(targets.conj()[:, None] * inputs, count) / count
+    apart = lags - lags[:, None]
+    matrix = among[:, :, apart % count]
+    if noise is not None:
+        ahead = np.r_[noise, np.zeros(taps)][abs(apart)]
+        same, crossed = ahead.real, np.sign(apart) * ahead.imag
+        matrix += np.array([[same, crossed], [-crossed, same]]) / 2 if rails == 2 else same
+    matrix = matrix.transpose(2, 0, 3, 1).reshape(taps * rails, -1)
+    wanted = toward[:, :, (lags - taps // 2) % count].transpose(2, 1, 0).reshape(-1, rails)
+    solution = np.linalg.lstsq(matrix, wanted, rcond=1e-12)[0]
+    return solution.T.reshape(rails, taps, rails)
+
+
+def _rails(samples: Samples) -> Reals:
+    return np.array([samples.real, samples.imag] if np.iscomplexobj(samples) else [samples], float)
+
+
+def _paired(samples: Samples) -> Reals:
+    """I, Q, I, Q, ... in single precision."""
+    return np.ascontiguousarray(samples, np.complex64).view(float32)
+
+
+def _grid(points: Samples) -> tuple[np.float32, ...]:
+    """(lowest I, highest I, lowest Q, highest Q, spacing) of an even grid; else spacing is 0."""
+    across, up = (np.unique(rail.round(6)) for rail in (points.real, points.imag))
+    gaps = np.r_[np.diff(across), np.diff(up)]
+    if gaps.size and across.size * up.size == np.unique(points).size and np.ptp(gaps) < 1e-5:
+        return tuple(np.array([across[0], across[-1], up[0], up[-1], gaps[0]], float32))
+    return (float32(0),) * 5
+
+
+@summing_kernel
+def _adapt(
+    line: Reals,
+    leverage: Reals,
+    to_i: Reals,
+    to_q: Reals,
+    steps: Reals,
+    signs: bool,
+    points: Reals,
+    grid: tuple[np.float32, ...],
+    outputs: Reals,
+) -> None:
+    """Filter and update, symbol by symbol. With no `points`, `outputs` comes in as the targets."""
+    for k in range(0, outputs.size, 2):
+        window, lever = line[k:], leverage[k:]
+        i = q = float32(0)
+        for t in range(steps.size):
+            i += to_i[t] * window[t]
+            q += to_q[t] * window[t]
+        ideal = _nearest(i, q, points, grid) if points.size else (outputs[k], outputs[k + 1])
+        error_i, error_q = i - ideal[0], q - ideal[1]
+        if signs:
+            error_i, error_q = np.sign(error_i), np.sign(error_q)
+        for t in range(steps.size):
+            to_i[t] -= error_i * (steps[t] * lever[t])
+            to_q[t] -= error_q * (steps[t] * lever[t])
+        outputs[k], outputs[k + 1] = i, q
+
+
+@inline_kernel
+def _nearest(
+    i: np.float32, q: np.float32, points: Reals, grid: tuple[np.float32, ...]
+) -> tuple[np.float32, np.float32]:
+    left, right, bottom, top, spacing = grid
+    if spacing:
+        i = left + spacing * np.rint((min(max(i, left), right) - left) * (float32(1) / spacing))
+        q = bottom + spacing * np.rint((min(max(q, bottom), top) - bottom) * (float32(1) / spacing))
+        return i, q
+    best, least = 0, np.inf
+    for place in range(0, points.size, 2):
+        distance = (i - points[place]) ** 2 + (q - points[place + 1]) ** 2
+        if distance < least:
+            best, least = place, distance
+    return points[best], points[best + 1]
