@@ -1,0 +1,1 @@
+"""Noise, Gaussian and impulsive: its models, its measured distribution, and records of it."""

@@ -1,0 +1,190 @@
+"""The amplitude probability distribution: how often the envelope exceeds each of a set of levels."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dsp.arrays import Reals, Samples
+from dsp.errors import InputError
+from dsp.noise.curve import Curve
+
+if TYPE_CHECKING:
+    from dsp.noise.models import Measured
+
+Unit = Literal["dB", "dBm", "dBuV"]
+DBUV_AT_0_DBM = 90 + 10 * math.log10(50)  # into 50 ohm
+_WIDEST_DB = 1000.0
+_STEP_DB, _BELOW_MEAN_DB = 0.5, 40.0  # the levels that `apd_of` chooses
+
+
+@dataclass(frozen=True, eq=False)
+class APD:
+    """P(envelope > level) at rising levels. A level is a power: that of a carrier of that envelope.
+
+    >>> levels = np.arange(-30.0, 13.0, 3.0)
+    >>> gaussian = APD(levels - 90, np.exp(-(10 ** (levels / 10))), unit="dBm")
+    >>> round(gaussian.rms_db, 2), round(gaussian.vd_db, 2)
+    (-90.0, 1.05)
+    """
+
+    levels_db: Reals
+    probability: Reals
+    _: KW_ONLY
+    unit: Unit = "dB"
+    samples: int | None = None
+    crossing_rates: Reals | None = None  # upward crossings of each level, per second
+    bandwidth: float | None = None
+    overloaded: bool = False
+    label: str = ""
+    power_db: float | None = None  # the mean power, where it was measured beside the counts
+
+    def __post_init__(self) -> None:
+        for name in ("levels_db", "probability", "crossing_rates"):
+            if getattr(self, name) is not None:
+                column = np.array(getattr(self, name), dtype=float)
+                column.flags.writeable = False
+                object.__setattr__(self, name, column)
+                if column.ndim != 1 or not 0 < column.size == self.levels_db.size:
+                    raise InputError(f"an APD's {name} must be a list with a value for each level")
+        levels, probability = self.levels_db, self.probability
+        if not np.all(np.abs(levels) < _WIDEST_DB):
+            raise InputError(f"an APD's levels must lie within ±{_WIDEST_DB:g} dB")
+        for fault, faulty in {
+            "levels must rise": np.diff(levels, prepend=-np.inf) <= 0,
+            "probability must lie in 0..1": ~((probability >= 0) & (probability <= 1)),
+            "probability cannot rise with the level": np.diff(probability, prepend=1) > 0,
+        }.items():
+            if faulty.any():
+                raise InputError(f"an APD's {fault}; see {levels[faulty][0]:g} {self.unit}")
+        if self.unit not in ("dB", "dBm", "dBuV"):
+            raise InputError(f"an APD's unit is dB, dBm or dBuV, not {self.unit!r}")
+        if self.samples is not None and self.samples < 1:
+            raise InputError(f"an APD counts at least one sample, not {self.samples}")
+        if self.bandwidth is not None and not 0 < self.bandwidth < math.inf:
+            raise InputError(f"an APD's bandwidth must be positive, not {self.bandwidth:g} Hz")
+
+    @cached_property
+    def curve(self) -> Curve:
+        return Curve(self.levels_db, self.probability, self.samples)
+
+    def exceedance(self, level_db: ArrayLike) -> Reals:
+        """P(envelope > level), between and beyond the measured levels too."""
+        return self.curve.exceedance(level_db)
+
+    @property
+    def rms_db(self) -> float:
+        """The rms envelope, which is the mean power, in the APD's unit."""
+        return self.curve.moment_db(2) if self.power_db is None else self.power_db
+
+    @property
+    def vd_db(self) -> float:
+        """The rms envelope over the mean envelope (ITU-R P.372): 1.049 dB for Gaussian noise."""
+        return self.curve.moment_db(2) - self.curve.moment_db(1)
+
+    @property
+    def peak_db(self) -> float:
+        """The highest level that was ever exceeded, or -inf."""
+        return float(np.max(self.levels_db[self.probability > 0], initial=-np.inf))
+
+    @property
+    def fa_db(self) -> float | None:
+        """The mean power over kT0b at 290 K (ITU-R P.372), given absolute levels and bandwidth."""
+        if self.bandwidth is None or self.unit == "dB":
+            return None
+        dbm = self.rms_db - (DBUV_AT_0_DBM if self.unit == "dBuV" else 0)
+        return dbm - 30 - 10 * math.log10(1.380649e-23 * 290 * self.bandwidth)
+
+    @property
+    def rms_range_db(self) -> tuple[float, float]:
+        """The rms if no sample passed the peak level, and with the extrapolated tail."""
+        return self.curve.moment_db(2, below_db=self.peak_db), self.curve.moment_db(2)
+
+    def cautions(self) -> list[str]:
+        """What a user should know before trusting a prediction from this APD."""
+        found = []
+        if self.overloaded:
+            found.append("the sensor was overloaded: the strongest impulses were larger than shown")
+        if self.probability[0] < 0.95:
+            found.append(
+                f"the lowest level is exceeded with probability {self.probability[0]:.3g}, "
+                "under 0.95: the quiet part of the noise is extrapolated"
+            )
+        rarest = self.probability[-1] or (1 / self.samples if self.samples else 0)
+        if rarest > 1e-5:
+            mend = "higher levels" if self.probability[-1] else "more samples"
+            found.append(
+                f"the APD reaches only {rarest:.2g}, not 1e-5: rare impulses are "
+                f"extrapolated; measure with {mend}"
+            )
+        least, most = self.rms_range_db
+        if most - least > 0.1:
+            found.append(
+                f"the top levels set the rms: it is {least:.2f} {self.unit} if the noise ends at "
+                f"the last level exceeded, {most:.2f} with the extrapolated tail, and a longer "
+                "measurement may find more; every SNR is uncertain by as much"
+            )
+        return found
+
+    def as_noise(self) -> Measured:
+        """This distribution, scaled to unit power, as the noise of a link."""
+        from dsp.noise.models import Measured
+
+        return Measured(
+            file=self.label or None,
+            levels_db=self.levels_db.tolist(),
+            probability=self.probability.tolist(),
+            samples=self.samples,
+            overloaded=self.overloaded,
+        )
+
+
+def apd_of(
+    chunks: Callable[[], Iterable[Samples]] | Samples,
+    levels_db: ArrayLike | None = None,
+    *,
+    unit: Unit = "dB",
+    bandwidth: float | None = None,
+    overloaded: bool = False,
+    label: str = "",
+) -> APD:
+    """Count the APD of complex samples, whose level is 10 log10 |x|², in constant memory.
+
+    `chunks` is an array, or a function that yields the samples piece by piece. It is called
+    twice: first for the mean power and the peak, between which the levels are set if not given.
+    """
+    from dsp.noise.counting import count_exceedances
+
+    pieces = chunks if callable(chunks) else lambda: [np.asarray(chunks)]
+    count, energy, peak = 0, 0.0, 0.0
+    for piece in pieces():
+        power = np.square(np.abs(piece), dtype=float)
+        count, energy = count + power.size, energy + float(power.sum())
+        peak = max(peak, float(power.max(initial=0)))
+    if not 0 < energy < math.inf:
+        fault = (
+            "there are none" if not count else "all are 0" if not energy else "some are NaN or inf"
+        )
+        raise InputError(f"{label + ': ' if label else ''}the samples have no APD: {fault}")
+    power_db = 10 * math.log10(energy / count)
+    if levels_db is None:
+        first = math.floor((power_db - _BELOW_MEAN_DB) / _STEP_DB)
+        levels_db = np.arange(first, 10 * math.log10(peak) / _STEP_DB + 1.001) * _STEP_DB
+    levels = np.asarray(levels_db, dtype=float)
+    counts = sum(count_exceedances(piece, 10 ** (levels / 10)) for piece in pieces())
+    return APD(
+        levels,
+        np.asarray(counts) / count,
+        unit=unit,
+        samples=count,
+        bandwidth=bandwidth,
+        overloaded=overloaded,
+        label=label,
+        power_db=power_db,
+    )
