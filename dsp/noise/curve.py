@@ -85,17 +85,8 @@ def _nodes(levels_db: Reals, probability: Reals, samples: int | None) -> tuple[R
         trend = rarities[0] - RAYLEIGH_SLOPE * (levels[0] - ones[-1]) if levels else lowest
         levels, rarities = [ones[-1], *levels], [min(trend, lowest), *rarities]
     following = zeros[0] if zeros.size else 2 * levels[-1] - levels[-2]
-    trend = _continued(levels, rarities, following)
+    slope = (rarities[-1] - rarities[-2]) / (levels[-1] - levels[-2]) if len(levels) > 1 else 0
+    trend = rarities[-1] + slope * (following - levels[-1])
     if zeros.size:
         trend = max(trend, float(rarity(0.5 / samples if samples else _HIDDEN_BY_ZERO)))
     return np.array([*levels, following]), np.array([*rarities, trend])
-
-
-def _continued(levels: list[float], rarities: list[float], level: float) -> float:
-    """The parabola through the last three nodes, with its slope kept near that of the last two."""
-    if len(levels) < 2:
-        return rarities[-1]
-    slopes = np.diff(rarities[-3:]) / np.diff(levels[-3:])
-    bend = (slopes[-1] - slopes[0]) / (levels[-1] - levels[-3:][0])
-    slope = np.clip(slopes[-1] + bend * (level - levels[-2]), slopes[-1] / 2, 2 * slopes[-1])
-    return float(rarities[-1] + slope * (level - levels[-1]))

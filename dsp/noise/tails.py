@@ -14,7 +14,7 @@ _GRID_DB = np.linspace(-160, 160, 3201)
 _SMALLEST = 1e-300
 
 
-def craig_integral(exceedance: Callable[[Reals], Reals], x: ArrayLike, angle: float) -> Reals:
+def craig_integral(exceedance: Callable[[Reals], Reals], x: ArrayLike, angle: ArrayLike) -> Reals:
     """(1/π) ∫ P(x / sin θ) dθ from 0 to `angle`, for an APD P (Craig 1991; Spaulding 1991, eq. 27).
 
     Up to π/2 this is the probability that the noise crosses a straight boundary at distance x.
@@ -24,8 +24,9 @@ def craig_integral(exceedance: Callable[[Reals], Reals], x: ArrayLike, angle: fl
     True
     """
     nodes, weights = _gauss_legendre()
-    radii = np.asarray(x, dtype=float)[..., np.newaxis] / np.sin(angle * nodes)
-    return exceedance(radii) @ weights * (angle / np.pi)
+    sines = np.maximum(np.sin(np.multiply.outer(angle, nodes)), 1e-100)
+    radii = np.asarray(x, dtype=float)[..., np.newaxis] / sines
+    return exceedance(radii) @ weights * np.divide(angle, np.pi)
 
 
 @cache
