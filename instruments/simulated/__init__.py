@@ -1,0 +1,1 @@
+"""The simulated bench: twins of the instruments, on loopback, around one signal path."""

@@ -1,0 +1,164 @@
+"""What all SCPI instruments share: dispatch, the common commands, status and the error queue."""
+
+from __future__ import annotations
+
+import logging
+import re
+from collections.abc import Sequence
+from functools import cache, lru_cache
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from instruments.simulated.scpi.commands import Command, Panel, command, header_regex
+from instruments.simulated.scpi.errors import ScpiError
+from instruments.simulated.scpi.message import MOST_BYTES, Message, Unit, read_message
+from instruments.simulated.scpi.values import Whole
+from instruments.simulated.wire.twin import Twin
+
+if TYPE_CHECKING:
+    from instruments.simulated.path.signal_path import SignalPath
+    from instruments.simulated.wire.reader import Reader
+
+_log = logging.getLogger(__name__)
+_MASK = Whole(0, 255, clamps=False)
+
+
+@cache
+def _table(panel: type[Panel]) -> list[tuple[re.Pattern[str], Command]]:
+    return [(re.compile(header_regex(each.pattern)), each) for each in panel.commands()]
+
+
+@lru_cache(maxsize=4096)
+def _find(panel: type[Panel], header: str) -> tuple[Command, int] | None:
+    """The command that a header names, and the channel number in it."""
+    for regex, candidate in _table(panel):
+        if found := regex.fullmatch(header):
+            return candidate, int(next(filter(None, found.groups()), 1))
+    return None
+
+
+class ScpiTwin(Twin, Panel):
+    """Commands finish before the next is read, so `*OPC?` has nothing to wait for."""
+
+    options: ClassVar[str] = "0"
+    no_error: ClassVar[str] = '+0,"No error"'
+    queue_depth: ClassVar[int] = 20
+    line_ends: ClassVar[bytes] = b"\n"
+    sentinels = True
+
+    def __init__(self, path: SignalPath) -> None:
+        Twin.__init__(self, path)
+        Panel.__init__(self, self._queue)
+        self.errors: list[ScpiError] = []
+        self.channels: Sequence[Panel] = ()
+        self._events = self._event_mask = self._service_mask = 0
+        self.reset()
+
+    def read(self, reader: Reader) -> Message:
+        return read_message(reader, self.line_ends)
+
+    def answer(self, request: Message) -> list[bytes]:
+        replies: list[bytes] = []
+        for unit in request:
+            try:
+                reply = self._run(unit)
+            except ScpiError as error:
+                self._queue(error)
+            except Exception as error:  # the client must hear of it, or it would wait in vain
+                _log.debug("%s failed on %s", self.driver, unit, exc_info=True)
+                self._queue(ScpiError(-300, f"{type(error).__name__}: {error}"))
+            else:
+                if unit.header.endswith("?"):
+                    text = not isinstance(reply, bytes)
+                    replies.append(str(reply).encode("latin-1") if text else reply)
+            if sum(map(len, replies)) > MOST_BYTES:
+                self._queue(ScpiError(-430))
+                return []
+        return replies
+
+    def _run(self, unit: Unit) -> Any:
+        if unit.error:
+            raise unit.error
+        if found := _find(type(self), unit.header):
+            return found[0].run(self, unit.arguments, self._queue)
+        if self.channels and (found := _find(type(self.channels[0]), unit.header)):
+            if not 1 <= found[1] <= len(self.channels):
+                raise ScpiError(-114)
+            return found[0].run(self.channels[found[1] - 1], unit.arguments, self._queue)
+        raise ScpiError(-113, unit.header)
+
+    def _queue(self, error: ScpiError) -> None:
+        self._events |= error.event_bit
+        if len(self.errors) < self.queue_depth:
+            self.errors.append(error.with_traceback(None))
+        else:
+            self.errors[-1] = ScpiError(-350)
+
+    @command("*RST")
+    @command(":SYSTem:PRESet")
+    def reset(self) -> None:
+        """Restore the settings; the error queue and the status stay."""
+        self.changed.clear()
+
+    @command("*IDN?")
+    def identify(self) -> str:
+        return self.identity
+
+    @command("*OPT?")
+    def list_options(self) -> str:
+        return self.options
+
+    @command("*CLS")
+    def clear_status(self) -> None:
+        self.errors.clear()
+        self._events = 0
+
+    @command("*WAI")
+    def wait(self) -> None:
+        pass
+
+    @command("*OPC")
+    def flag_completion(self) -> None:
+        self._events |= 1
+
+    @command("*OPC?")
+    def complete(self) -> int:
+        return 1
+
+    @command("*TST?")
+    def self_test(self) -> int:
+        return 0
+
+    @command("*ESR?")
+    def take_events(self) -> int:
+        events, self._events = self._events, 0
+        return events
+
+    @command("*ESE", _MASK)
+    @command("*ESE?")
+    def event_mask(self, mask: int | None = None) -> int:
+        self._event_mask = self._event_mask if mask is None else mask
+        return self._event_mask
+
+    @command("*SRE", _MASK)
+    @command("*SRE?")
+    def service_mask(self, mask: int | None = None) -> int:
+        self._service_mask = self._service_mask if mask is None else mask & ~64
+        return self._service_mask
+
+    @command("*STB?")
+    def status_byte(self) -> int:
+        status = 4 * bool(self.errors) | 32 * bool(self._events & self._event_mask)
+        return status | 64 * bool(status & self._service_mask)
+
+    @command(":SYSTem:ERRor[:NEXT]?")
+    def next_error(self) -> str:
+        return str(self.errors.pop(0)) if self.errors else self.no_error
+
+    @command(":SYSTem:ERRor:ALL?")
+    def all_errors(self) -> str:
+        errors, self.errors = self.errors, []
+        return ",".join(map(str, errors)) or self.no_error
+
+    @command(":SYSTem:ERRor:COUNt?")
+    def count_errors(self) -> int:
+        return len(self.errors)

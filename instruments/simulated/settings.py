@@ -1,0 +1,56 @@
+"""The `[simulation]` table: faults that procedures cannot see. Its defaults are an ideal bench."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from pydantic import Field
+
+from dsp.spec import Spec
+from dsp.units import Decibels, Degrees, Ratio, Seconds
+
+# The wire faults that a driver can notice or ride out, so that they may strike at random.
+RandomFault = Literal[
+    "late",
+    "overtaken",
+    "stale",
+    "silent",
+    "stall",
+    "trickle",
+    "pieces",
+    "drop",
+    "no-closing-lf",
+    "short-block",
+    "huge-block",
+    "invalid",
+]
+
+
+class Simulation(Spec):
+    """What is wrong with the simulated bench."""
+
+    # The sources deliver this much more than they were told.
+    signal_gain_db: Decibels = Field(default=0.0, ge=-100, le=100)
+    noise_gain_db: Decibels = Field(default=0.0, ge=-100, le=100)
+    noise_drift_db_per_hour: Decibels = Field(default=0.0, ge=-1e6, le=1e6)
+
+    # The signal is spoilt on its way to every instrument.
+    echo: Ratio = Field(default=0.0, gt=-1, lt=1)  # its amplitude, over the direct ray's
+    echo_symbols: float = Field(default=1.0, gt=0, le=1000)
+    iq_gain_db: Decibels = Field(default=0.0, ge=-20, le=20)  # I over Q
+    iq_phase_deg: Degrees = Field(default=0.0, gt=-90, lt=90)
+    compression_db: Decibels = Field(default=0.0, ge=0, le=20)  # gain lost at the mean power
+    phase_noise_deg: Degrees = Field(default=0.0, ge=0, le=180)  # rms
+    phase_noise_bandwidth: Ratio = Field(default=0.1, ge=1e-3, le=1)  # over the symbol rate
+
+    # Inside the receiver and the digitizer: in the Nyquist bandwidth, over the signal's power.
+    excess_noise_db: Decibels | None = Field(default=None, ge=-200, le=60)
+    threshold_offset: Ratio = Field(default=0.0, ge=-10, le=10)  # in half level spacings
+
+    # The digitizer's clock runs this much fast, and its cable is this long.
+    clock_error_ppm: float = Field(default=0.0, ge=-1e4, le=1e4)
+    delay: Seconds = Field(default=0.0, ge=0, le=1)
+
+    wire_fault_rate: Ratio = Field(default=0.0, ge=0, le=1)  # the chance that a reply is struck
+    wire_faults: tuple[RandomFault, ...] | None = Field(default=None, min_length=1)  # or all
+    wire_fault_delay: Seconds = Field(default=1.0, ge=0, le=3600)  # how late a late reply is
