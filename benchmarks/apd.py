@@ -24,7 +24,7 @@ def plain_numpy(samples: Samples, levels: Reals) -> Integers:
 
 
 def measure() -> Iterator[Ratio]:
-    samples = complex_normal(1 << 23, np.random.default_rng(1))
+    samples = complex_normal(1 << 21, np.random.default_rng(1))
     levels = np.logspace(-3.5, 1, 31, dtype=np.float32)  # all of them are crossed
     ours = millions_a_second(samples.size, lambda: count_exceedances(samples, levels), 9)
     theirs = millions_a_second(samples.size, lambda: plain_numpy(samples, levels), 9)

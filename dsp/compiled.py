@@ -7,7 +7,13 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+from numpy.typing import DTypeLike
+
+from dsp.arrays import Samples
+
 _DISPATCHING = threading.Lock()
+_CACHE_LINE = 64
 
 
 class Kernel:
@@ -58,3 +64,10 @@ def summing_kernel(function: Callable[..., Any]) -> Kernel:
 def inline_kernel(function: Callable[..., Any]) -> Kernel:
     """A step that is always compiled into the kernel that calls it, so that its loop vectorises."""
     return Kernel(function, fastmath={"contract"}, forceinline=True)
+
+
+def aligned(count: int, dtype: DTypeLike = np.float32) -> Samples:
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    size = count * np.dtype(dtype).itemsize
+    spare = np.zeros(size + _CACHE_LINE, np.uint8)
+    return spare[-spare.ctypes.data % _CACHE_LINE :][:size].view(dtype)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy import int32
 from numpy.typing import ArrayLike
 
 from dsp.arrays import Integers, Reals, Samples
-from dsp.compiled import kernel
+from dsp.compiled import aligned, kernel
 
-_CHUNK = 4096  # powers that stay in the first-level cache while every level is compared
+_CHUNK = 512  # powers that stay in the first-level cache while every level is compared
 _MOST_COMPARED = 256  # with more levels than this, sorting the powers is quicker
 
 
@@ -27,9 +28,11 @@ def count_exceedances(samples: Samples, power_levels: ArrayLike) -> Integers:
     if levels.size > _MOST_COMPARED:
         powers = np.sort(samples.real**2 + samples.imag**2)
         return np.searchsorted(powers, np.nan) - np.searchsorted(powers, levels, side="right")
-    counts = np.zeros(levels.size, np.int64)
-    _count(samples.view(levels.dtype), levels, np.empty(_CHUNK, levels.dtype), counts)
-    return counts
+    rising, places = np.unique(levels, return_inverse=True)
+    eights = np.r_[rising, np.full(-rising.size % 8, np.inf, rising.dtype)].reshape(-1, 2, 4)
+    counts = np.zeros(eights.shape, np.int64)
+    _count(samples.view(levels.dtype), eights, aligned(_CHUNK, levels.dtype), counts)
+    return counts.reshape(-1)[places]
 
 
 def _rounded_down(levels: Reals, precision: np.dtype) -> Reals:
@@ -40,14 +43,29 @@ def _rounded_down(levels: Reals, precision: np.dtype) -> Reals:
 
 
 @kernel
-def _count(rails: Reals, levels: Reals, powers: Reals, counts: Integers) -> None:
+def _count(rails: Reals, eights: Reals, powers: Reals, counts: Integers) -> None:
+    """Count eight rising levels with five comparisons a sample.
+
+    A power above the fourth level is above the first four, so it meets only the last four. The
+    low half of a tally counts for a lower level, and its high half for an upper one.
+    """
     for start in range(0, rails.size, 2 * powers.size):
         chunk = rails[start : start + 2 * powers.size]
         size = chunk.size // 2
         for i in range(size):
             powers[i] = chunk[2 * i] * chunk[2 * i] + chunk[2 * i + 1] * chunk[2 * i + 1]
-        for place in range(levels.size):
-            level, above = levels[place], np.int32(0)
+        for row in range(len(eights)):
+            (low_a, low_b, low_c, low_d), (high_a, high_b, high_c, high_d) = eights[row]
+            a = b = c = d = int32(0)
             for i in range(size):
-                above = np.int32(above + (powers[i] > level))  # 32 bits fill twice the lanes
-            counts[place] += above
+                power = powers[i]
+                upper = power > low_d
+                worth = int32(1 << 16) if upper else int32(1)
+                a = int32(a + (worth if power > (high_a if upper else low_a) else 0))
+                b = int32(b + (worth if power > (high_b if upper else low_b) else 0))
+                c = int32(c + (worth if power > (high_c if upper else low_c) else 0))
+                d = int32(d + ((1 << 16) + 1 if power > high_d else upper))
+            uppers = d & 0xFFFF
+            for column, tally in enumerate((a, b, c, int32(d - uppers))):
+                counts[row, 0, column] += uppers + (tally & 0xFFFF)
+                counts[row, 1, column] += tally >> 16

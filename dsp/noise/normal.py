@@ -1,9 +1,9 @@
-"""Gaussian samples at about a nanosecond each, with a true tail.
+"""Gaussian samples made in vector registers, with a true tail.
 
 The transform is Box and Muller's (1958): √(-2 ln u) · (cos θ, sin θ). Here u has 63 bits, so the
 radius reaches 9.3 σ and 2¹⁷ of its values lie beyond 8 σ; a 32-bit u would stop at 6.66 σ. The
 words are SplitMix64's (Steele, Lea and Flood, 2014), a function of their position alone, and the
-logarithm and sine are series, so the whole loop runs in vector registers.
+logarithm and sine are series, so nothing in the loops branches or calls out.
 """
 
 from __future__ import annotations
@@ -18,6 +18,11 @@ from dsp.compiled import inline_kernel, kernel
 
 _STRIDE = uint64(0x9E3779B97F4A7C15)
 _ROOT_HALF_BITS = int(float32(math.sqrt(0.5)).view(int32))
+_BATCH = 512  # pairs made at once: several short loops overlap better than one long one
+# Taylor's coefficients in x², the highest first, to the precision of float32.
+_ARTANH = tuple(float32(1 / n) for n in range(9, 0, -2))
+_SINE = tuple(float32((-1) ** (n // 2) / math.factorial(n)) for n in range(11, 0, -2))
+_COSINE = tuple(float32((-1) ** (n // 2) / math.factorial(n)) for n in range(12, -1, -2))
 
 
 def normal(count: int, rng: np.random.Generator, sigma: float = 1.0) -> Reals:
@@ -41,29 +46,30 @@ def add_normal(samples: Samples, sigma: float, rng: np.random.Generator) -> None
     if not samples.flags.c_contiguous or samples.dtype.kind not in "fc":
         raise TypeError("noise is added in place, to a contiguous array of floats")
     rails = samples.reshape(-1).view(samples.real.dtype)
-    add_stream(rails, float32(sigma), uint64(rng.bit_generator.random_raw()))
+    _add_stream(rails, float32(sigma), rng.integers(1 << 64, dtype=uint64))
 
 
 @kernel
-def add_stream(rails: Reals, sigma: float, key: np.uint64) -> None:
-    """Add the samples that `key` names. A word sets a pair's radius, and the next its angle."""
-    half = rails.size // 2
-    front, back = rails[:half], rails[half:]
-    for i in range(half):
-        cosine, sine = _pair(key + uint64(2 * i) * _STRIDE)
-        front[i] += sigma * cosine
-        back[i] += sigma * sine
-    if rails.size % 2:
-        back[half] += sigma * _pair(key + uint64(2 * half) * _STRIDE)[0]
-
-
-@inline_kernel
-def _pair(state: np.uint64) -> tuple[np.float32, np.float32]:
-    uniform = float32(np.int64(_mix(state) >> uint64(1))) + float32(0.5)
-    radius = np.sqrt(float32(-2) * _log(uniform * float32(2.0**-63)))
-    turn = int32(_mix(state + _STRIDE))
-    cosine, sine = _cosine_and_sine(float32(turn) * float32(math.pi / 2**32))
-    return (radius if turn & 1 else -radius) * cosine, radius * sine
+def _add_stream(rails: Reals, sigma: np.float32, state: np.uint64) -> None:
+    radii, words = np.empty(_BATCH, float32), np.empty(_BATCH // 2, uint64)
+    turns = words.view(int32)
+    for start in range(0, rails.size, 2 * _BATCH):
+        for i in range(_BATCH):
+            radii[i] = float32(np.int64(_mix(state) >> uint64(1))) + float32(0.5)
+            state += _STRIDE
+        for i in range(_BATCH // 2):
+            words[i] = _mix(state)
+            state += _STRIDE
+        for i in range(_BATCH):
+            radii[i] = sigma * np.sqrt(float32(-2) * _log(radii[i] * float32(2.0**-63)))
+        # A turn gives an angle within ±π/2, and its lowest bit the half plane.
+        cosines, sines = rails[start:], rails[start + _BATCH :]
+        for i in range(min(cosines.size, _BATCH)):
+            angle = float32(turns[i]) * float32(math.pi / 2**32)
+            cosines[i] += (radii[i] if turns[i] & 1 else -radii[i]) * _series(_COSINE, angle)
+        for i in range(min(sines.size, _BATCH)):
+            angle = float32(turns[i]) * float32(math.pi / 2**32)
+            sines[i] += radii[i] * angle * _series(_SINE, angle)
 
 
 @inline_kernel
@@ -80,17 +86,12 @@ def _log(x: np.float32) -> np.float32:
     exponent = int32(bits - _ROOT_HALF_BITS) >> 23
     mantissa = int32(bits - (exponent << 23)).view(float32)
     z = (mantissa - float32(1)) / (mantissa + float32(1))
-    q = z * z
-    series = float32(2) + q * (float32(2 / 3) + q * (float32(2 / 5) + q * float32(2 / 7)))
-    return float32(int32(exponent)) * float32(math.log(2)) + z * series
+    return float32(int32(exponent)) * float32(math.log(2)) + (z + z) * _series(_ARTANH, z)
 
 
 @inline_kernel
-def _cosine_and_sine(angle: np.float32) -> tuple[np.float32, np.float32]:
-    """Taylor's series by Horner's rule, good to float32 for |angle| ≤ π/2."""
-    square = angle * angle
-    cosine = sine = float32(1)
-    for n in range(12, 0, -2):
-        cosine = float32(1) - square * float32(1 / (n * (n - 1))) * cosine
-        sine = float32(1) - square * float32(1 / (n * (n + 1))) * sine
-    return cosine, angle * sine
+def _series(coefficients: tuple[np.float32, ...], x: np.float32) -> np.float32:
+    total = coefficients[0]
+    for place in range(1, len(coefficients)):
+        total = total * (x * x) + coefficients[place]
+    return total

@@ -13,16 +13,17 @@ from __future__ import annotations
 from typing import Literal
 
 import numpy as np
-from numpy import float32
+from numpy import float32, uint64
 from pydantic import Field
 
 from dsp.arrays import Reals, Samples
-from dsp.compiled import inline_kernel, summing_kernel
+from dsp.compiled import aligned, inline_kernel, summing_kernel
 from dsp.spec import Spec
 
 _STEPS = {"sign-sign": 1e-5, "lms": 2e-4}
 _GEARS = (64, 16, 4, 1)  # training starts with long steps, and ends with the tracking step
-_LANES = 64  # the delay line is padded to whole vector registers
+_LANES = 32  # the delay line is padded to whole vector registers
+_POWER_SYMBOLS = 4096  # enough to know the input's power
 
 
 class Equalizer(Spec):
@@ -45,9 +46,11 @@ class Equalizer(Spec):
         rails = 2 if np.iscomplexobj(received) else 1
         weights = np.zeros((rails, self.taps, rails))
         weights[:, self.taps // 2] = np.eye(rails)
-        places = np.arange(self.training) % len(received)
-        for gear, part in zip(_GEARS, np.array_split(places, len(_GEARS)), strict=True):
-            self._adapt(weights, received, part[0], _paired(ideal[part]), _NO_POINTS, gear)
+        line, share = self._line(received, self.training), self.training // len(_GEARS)
+        targets = _paired(np.resize(ideal, self.training))
+        for turn, gear in enumerate(_GEARS):
+            start = 2 * turn * share
+            self._move(weights, line[start:], targets[start:][: 2 * share], np.zeros(0), gear)
         return weights
 
     def track(self, weights: Reals, received: Samples, points: Samples) -> Samples:
@@ -55,42 +58,33 @@ class Equalizer(Spec):
         if self.algorithm == "mmse":
             return apply_weights(weights, received)
         outputs = np.empty(2 * len(received), float32)
-        self._adapt(weights, received, 0, outputs, np.asarray(points), 1)
+        self._move(weights, self._line(received, len(received)), outputs, np.ravel(points), 1)
         return outputs.view(np.complex64) if np.iscomplexobj(received) else outputs[::2].copy()
 
-    def _adapt(
-        self,
-        weights: Reals,
-        received: Samples,
-        start: int,
-        outputs: Reals,
-        points: Samples,
-        gear: int,
+    @property
+    def _padded_taps(self) -> int:
+        return -(-self.taps // _LANES) * _LANES
+
+    def _line(self, received: Samples, count: int) -> Reals:
+        """What passes through the delay line for `count` outputs, and one symbol before it."""
+        before = self.taps // 2 + 1
+        after = max(count - len(received), 0) + self._padded_taps
+        return _paired(np.pad(received, (before, after), "wrap"))
+
+    def _move(
+        self, weights: Reals, line: Reals, outputs: Reals, points: Samples, gear: int
     ) -> None:
-        rails, width = len(weights), -(-2 * self.taps // _LANES) * _LANES
-        places = np.arange(len(outputs) // 2 + width // 2) + start - self.taps // 2
-        line = _paired(received.take(places, mode="wrap"))
+        rails, signs = len(weights), self.algorithm == "sign-sign"
         step = gear * (self.step or _STEPS[self.algorithm])
-        if self.algorithm == "lms":  # no gear may come near the limit of stability, 2 / weights
-            step = min(step, 0.5 / weights[0].size) / (np.mean(line**2) * 2 / rails or 1)
-        branches, steps = np.zeros((2, width // 2, 2), float32), np.zeros((width // 2, 2), float32)
-        branches[:rails, : self.taps, :rails], steps[: self.taps, :rails] = weights, step
-        signs = self.algorithm == "sign-sign"
-        _adapt(
-            line,
-            np.sign(line) if signs else line,
-            branches[0].reshape(-1),
-            branches[1].reshape(-1),
-            steps.reshape(-1),
-            signs,
-            _paired(points),
-            _grid(points),
-            outputs,
-        )
-        weights[:] = branches[:rails, : self.taps, :rails]
-
-
-_NO_POINTS = np.zeros(0)
+        if not signs:  # no gear may come near the limit of stability, 2 / weights
+            power = np.mean(line[: 2 * _POWER_SYMBOLS] ** 2) * 2 / rails
+            step = min(step, 0.5 / weights[0].size) / (power or 1)
+        to_i, to_q, steps = table = aligned(6 * self._padded_taps).reshape(3, -1)
+        used = table.reshape(3, -1, 2)[:, : self.taps, :rails]
+        used[:rails], used[2] = weights, step
+        leverage = np.sign(line) if signs else line
+        _adapt(line, leverage, to_i, to_q, steps, signs, _paired(points), _grid(points), outputs)
+        weights[:] = used[:rails]
 
 
 def apply_weights(weights: Reals, received: Samples) -> Samples:
@@ -164,21 +158,26 @@ def _adapt(
     grid: tuple[np.float32, ...],
     outputs: Reals,
 ) -> None:
-    """Filter and update, symbol by symbol. With no `points`, `outputs` comes in as the targets."""
-    for k in range(0, outputs.size, 2):
-        window, lever = line[k:], leverage[k:]
-        i = q = float32(0)
-        for t in range(steps.size):
-            i += to_i[t] * window[t]
-            q += to_q[t] * window[t]
-        ideal = _nearest(i, q, points, grid) if points.size else (outputs[k], outputs[k + 1])
-        error_i, error_q = i - ideal[0], q - ideal[1]
+    """Filter and update, symbol by symbol. With no `points`, `outputs` comes in as the targets.
+
+    Each update lands one symbol late and its effect on that output is added back, which gives
+    the same numbers and lets the processor filter one symbol while it slices the last.
+    """
+    error_i = error_q = float32(0)
+    for k in range(outputs.size // 2 + 1):
+        i = q = overlap = float32(0)
+        for t in range(uint64(steps.size)):
+            sample, move = line[uint64(2 * k + 2) + t], steps[t] * leverage[uint64(2 * k) + t]
+            i, q, overlap = i + to_i[t] * sample, q + to_q[t] * sample, overlap + move * sample
+            to_i[t], to_q[t] = to_i[t] - error_i * move, to_q[t] - error_q * move
+        if 2 * k == outputs.size:
+            break
+        i, q = i - error_i * overlap, q - error_q * overlap
+        aim = _nearest(i, q, points, grid) if points.size else (outputs[2 * k], outputs[2 * k + 1])
+        error_i, error_q = i - aim[0], q - aim[1]
         if signs:
             error_i, error_q = np.sign(error_i), np.sign(error_q)
-        for t in range(steps.size):
-            to_i[t] -= error_i * (steps[t] * lever[t])
-            to_q[t] -= error_q * (steps[t] * lever[t])
-        outputs[k], outputs[k + 1] = i, q
+        outputs[2 * k], outputs[2 * k + 1] = i, q
 
 
 @inline_kernel
