@@ -1,0 +1,1 @@
+"""Roles made from other roles, with no address of their own."""

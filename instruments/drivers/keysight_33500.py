@@ -1,0 +1,45 @@
+"""Keysight (Agilent) 33500B and 33600A waveform generators."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dsp.arrays import Reals
+from instruments.drivers.source import SourceDriver
+from instruments.roles import SourceLimits
+
+FULL_SCALE = 32767
+RECORD = "MODEMBENCH"
+
+
+class Keysight33500(SourceDriver):
+    name = "keysight-33500"
+    models = r"\b33[56]\d\d[AB]\b"
+    min_points = 32
+
+    def _model_limits(self) -> SourceLimits:
+        # The rates are those with the filter off, which leaves the plain sample hold.
+        if self.model.startswith("336"):
+            return SourceLimits(4_000_000, 250e6, min_vpp=1e-3, max_vpp=10.0)
+        return SourceLimits(1_000_000, 62.5e6, min_vpp=1e-3, max_vpp=10.0)
+
+    def _channel_count(self) -> int:
+        return 2 if self.model[4] in "02" else 1
+
+    def _play(self, n: int, samples: Reals, sample_rate: float) -> None:
+        self.scpi.write(f"SOUR{n}:DATA:VOL:CLE", "FORM:BORD SWAP")
+        codes = np.rint(samples * FULL_SCALE).astype("<i2")
+        self.scpi.upload(f"SOUR{n}:DATA:ARB:DAC {RECORD},", codes)
+        self.scpi.write(f"SOUR{n}:FUNC:ARB {RECORD}", f"SOUR{n}:FUNC ARB")
+        self.scpi.set(f"SOUR{n}:FUNC:ARB:SRAT", sample_rate)
+        self.scpi.write(f"SOUR{n}:FUNC:ARB:FILT OFF")
+
+    def _align(self, n: int) -> None:
+        self.scpi.write(f"SOUR{n}:FUNC:ARB:SYNC")
+
+    def _play_noise(self, n: int, bandwidth: float) -> None:
+        self.scpi.write(f"SOUR{n}:FUNC NOIS")
+        self.scpi.set(f"SOUR{n}:FUNC:NOIS:BAND", bandwidth, tolerance=1e-3)
+
+    def _prepare(self, n: int) -> None:
+        self.scpi.write(f"OUTP{n}:LOAD 50", f"SOUR{n}:VOLT:UNIT VPP", f"SOUR{n}:VOLT:OFFS 0")

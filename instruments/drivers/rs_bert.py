@@ -1,0 +1,68 @@
+"""The bit error rate tester (option K80) of Rohde & Schwarz generators."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from instruments.drivers.counter import CounterDriver
+from instruments.roles import Gate
+
+SYNC_BITS = 1000
+
+
+class Result(NamedTuple):
+    bits: int
+    errors: int
+    finished: bool
+    synchronised: bool
+
+
+class RsBert(CounterDriver):
+    name = "rs-bert"
+    models = r"\b(?:SMBV100[AB]|SMU200A|SMJ100A|AFQ100[AB])\b"
+    orders = (9, 11, 15, 16, 20, 21, 23)
+    longest_gate = 2**32 - 1
+
+    def synchronise(self) -> bool:
+        self._start(SYNC_BITS, self.longest_gate)
+        return self._await_pattern().synchronised
+
+    def _select(self, order: int) -> None:
+        settings = self.settings
+        polarity = "INV" if settings.inverted else "NORM"
+        self.scpi.write("BERT:STAT OFF", f"BERT:SET:TYPE PRBS{order}")
+        self.scpi.write(f"BERT:SET:DATA:POL {polarity}", "BERT:SET:DEN OFF", "BERT:SET:IGN OFF")
+        if settings.clock_edge:
+            self.scpi.write(
+                f"BERT:SET:CLOC:POL {'RIS' if settings.clock_edge == 'rising' else 'FALL'}"
+            )
+        if settings.threshold is not None:
+            self.scpi.set("INP:BERT:THR", settings.threshold, tolerance=0.05)
+
+    def _gate(self, bits: int, errors: int, seconds: float) -> Gate:
+        self._start(bits, errors)
+        result = self._await_pattern()
+        if result.synchronised and not result.finished:
+            patience = 2 * seconds + self.scpi.timeout
+            result = self.scpi.poll(
+                self._read, lambda r: r.finished or not r.synchronised, patience
+            )
+        return Gate(result.bits, result.errors, None if result.synchronised else "no-sync")
+
+    def _start(self, bits: int, errors: int) -> None:
+        newer = self.model == "SMBV100B"
+        self.scpi.write("BERT:STAT OFF", "BERT:TRIG:MODE SING" if newer else "BERT:SEQ SING")
+        self.scpi.set("BERT:SET:MCO", bits, tolerance=0)
+        self.scpi.set("BERT:SET:MERR", errors, tolerance=0)
+        self.scpi.write("BERT:STAT ON", "BERT:TRIG:IMM" if newer else "TRIG:BERT:IMM")
+
+    def _await_pattern(self) -> Result:
+        # Bits counted without synchronism end the wait too: that gate is already spoilt.
+        return self.scpi.poll(
+            self._read, lambda r: r.synchronised or r.finished or r.bits, self.settings.sync_time
+        )
+
+    def _read(self) -> Result:
+        # The ratio is left aside: it can be the gate before's.
+        bits, errors, _, finished, *seen = self.scpi.numbers("BERT:RES?", 7)[:7]
+        return Result(*self._counts(bits, errors, "BERT:RES?"), finished == 1, seen == [1, 1, 1])

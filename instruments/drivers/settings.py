@@ -1,0 +1,43 @@
+"""One `[instruments.ROLE]` table."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
+
+from dsp.spec import Spec
+from dsp.units import Seconds, Volts
+from instruments.transport.address import parse_address
+
+
+class InstrumentSettings(Spec):
+    """Which driver fills a role, where its instrument is, and the limits that it must keep."""
+
+    driver: str
+    address: str | None = None
+    timeout: Seconds = Field(default=5.0, gt=0, le=86400)
+    visa: str | None = None  # a VISA library: "@py", "@ivi" or a path
+    baud_rate: int = Field(default=115200, gt=0)
+    channel: int | None = Field(default=None, ge=1, le=8)  # 1, but 2 for the noise source
+
+    max_vpp: Volts | None = Field(default=None, gt=0)
+    max_points: int | None = Field(default=None, ge=32)  # the memory, if not the model's least
+    source_vpp: Volts = Field(default=10.0, gt=0)  # a fixed noise source, before its attenuator
+
+    sync_time: Seconds = Field(default=3.0, ge=0)  # an error counter's wait for the pattern
+    inverted: bool = False  # its data input
+    clock_edge: Literal["rising", "falling"] | None = None
+    threshold: Volts | None = None
+
+    options: dict[str, Any] | None = None  # for drivers from elsewhere
+
+    @field_validator("address")
+    @classmethod
+    def _known_form(cls, address: str | None) -> str | None:
+        if address is not None:
+            parse_address(address := address.strip())
+        return address
+
+    def channel_for(self, role: str) -> int:
+        return self.channel or (2 if role == "noise_source" else 1)

@@ -1,0 +1,129 @@
+"""What arbitrary waveform generators share: the limits, kept whoever asks, and I/Q pairs."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dsp.units import format_quantity
+from instruments.drivers.base import ScpiDriver
+from instruments.drivers.settings import InstrumentSettings
+from instruments.roles import SourceLimits
+
+if TYPE_CHECKING:
+    from dsp.arrays import Reals, Samples
+
+
+class SourceDriver(ScpiDriver, ABC):
+    """Fills the source roles from a few commands, each for one channel `n`."""
+
+    roles = ("generator", "noise_source")
+    min_points = 8
+
+    def __init__(self, connection: Any, settings: InstrumentSettings, role: str) -> None:
+        super().__init__(connection, settings, role)
+        self._claim(self.channel, f"set instruments.{role}.channel")
+        self._playing = [self.channel]
+
+    @abstractmethod
+    def _model_limits(self) -> SourceLimits: ...
+
+    @abstractmethod
+    def _channel_count(self) -> int: ...
+
+    @abstractmethod
+    def _play(self, n: int, samples: Reals, sample_rate: float) -> None: ...
+
+    @abstractmethod
+    def _align(self, n: int) -> None:
+        """Restart the records of both channels together."""
+
+    @abstractmethod
+    def _play_noise(self, n: int, bandwidth: float) -> None: ...
+
+    @abstractmethod
+    def _prepare(self, n: int) -> None:
+        """Levels in Vpp into 50 ohm, with no offset."""
+
+    @property
+    def limits(self) -> SourceLimits:
+        model = self._model_limits()
+        return replace(
+            model,
+            max_points=self.settings.max_points or model.max_points,
+            max_vpp=min(self.settings.max_vpp or model.max_vpp, model.max_vpp),
+        )
+
+    def load(self, samples: Samples, sample_rate: float) -> None:
+        samples, limits = np.asarray(samples), self.limits
+        rails = [samples.real, samples.imag] if np.iscomplexobj(samples) else [samples]
+        if samples.ndim != 1 or not self.min_points <= samples.size <= limits.max_points:
+            raise self.refusal(
+                f"a record is one row of {self.min_points} to {limits.max_points} points, not "
+                f"{samples.size}; set max_points if the instrument has more memory"
+            )
+        if not 0 < sample_rate <= limits.max_sample_rate:
+            most = format_quantity(limits.max_sample_rate, "Sa/s")
+            raise self.refusal(
+                f"cannot play {format_quantity(sample_rate, 'Sa/s')}; at most {most}"
+            )
+        if not all(rail.min() >= -1 - 1e-9 and rail.max() <= 1 + 1e-9 for rail in rails):
+            raise self.refusal("samples must be finite and within ±1; scale them")
+        self._use(len(rails))
+        for n, rail in zip(self._playing, rails, strict=True):
+            self._play(n, rail, sample_rate)
+        if self._channel_count() > 1:
+            self._align(self.channel)
+
+    def gaussian(self, bandwidth: float) -> None:
+        self._use(1)
+        self._play_noise(self.channel, bandwidth)
+
+    def set_level(self, vpp: float) -> float:
+        low, high = self.limits.min_vpp, self.limits.max_vpp
+        if not low <= vpp <= high:
+            whose = f" (instruments.{self.role}.max_vpp)" if high == self.settings.max_vpp else ""
+            raise self.refusal(f"{vpp:.6g} Vpp is outside {low:g} to {high:g} Vpp{whose}")
+        for n in self._playing:
+            self._prepare(n)
+            taken = self.scpi.set(f"SOUR{n}:VOLT", vpp, tolerance=1e-3 + 1e-4 / vpp)
+            if taken > high:  # rounded up, past the limit: go one step down
+                taken = self.scpi.set(f"SOUR{n}:VOLT", 2 * vpp - taken - 1e-3 * vpp, tolerance=0.1)
+        return taken
+
+    def output(self, on: bool) -> None:
+        for n in self._playing if on else ():
+            self._prepare(n)
+            if (vpp := self.scpi.number(f"SOUR{n}:VOLT?")) > self.limits.max_vpp:
+                raise self.refusal(
+                    f"channel {n} is at {vpp:g} Vpp, over max_vpp; set a level first"
+                )
+        for n in self._playing:
+            self._switch(n, on)
+
+    def make_safe(self) -> None:
+        for n in [n for n, role in self.scpi.channels.items() if role == self.role]:
+            self._switch(n, False)
+
+    def _switch(self, n: int, on: bool) -> None:
+        self.scpi.write(f"OUTP{n} {'ON' if on else 'OFF'}")
+        if (state := self.scpi.ask(f"OUTP{n}?")) not in (("1", "ON") if on else ("0", "OFF")):
+            raise self.scpi.fault(f"output {n} did not switch: it reads {state!r:.20}")
+
+    def _use(self, count: int) -> None:
+        """Play on one channel, or on two for I and Q."""
+        channels = list(range(self.channel, self.channel + count))
+        for n in channels[1:]:
+            self._claim(n, "I and Q need two channels: put the noise on another instrument")
+        for n in set(channels) ^ set(self._playing):  # one that joins has no checked level yet
+            self._switch(n, False)
+        self._playing = channels
+
+    def _claim(self, n: int, mend: str) -> None:
+        if n > self._channel_count():
+            raise self.refusal(f"the {self.model} has no channel {n}; {mend}")
+        if (role := self.scpi.channels.setdefault(n, self.role)) != self.role:
+            raise self.refusal(f"channel {n} is the {role}'s; {mend}")

@@ -1,0 +1,163 @@
+"""Bytes to and from an instrument, by PyVISA, pyserial or a plain socket.
+
+Every failure is an `OSError`, and no call outlasts its time.
+"""
+
+from __future__ import annotations
+
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Protocol
+
+from instruments.transport.address import Address
+
+_CHUNK = 1 << 16
+
+
+class Port(Protocol):
+    def send(self, data: bytes, seconds: float) -> None: ...
+
+    def receive(self, seconds: float, count: int | None = None) -> bytes:
+        """Some bytes, or none if none came in time. `count` is how many binary ones are due."""
+
+    def clear(self) -> None:
+        """Make the instrument drop a reply that it still owes, where the bus has a way."""
+
+    def close(self) -> None: ...
+
+
+def open_port(address: Address, seconds: float, *, baud_rate: int, visa: str | None) -> Port:
+    if address.kind == "serial":
+        return SerialPort(address, baud_rate)
+    if address.kind == "socket" and visa is None:
+        return SocketPort(address, seconds)
+    return VisaPort(address, seconds, visa or "")
+
+
+class SocketPort:
+    """A raw TCP socket.
+
+    PyVISA-py's own cannot switch Nagle's algorithm off, takes a closed connection for silence,
+    and waits for ever on an instrument that has stopped reading.
+    """
+
+    def __init__(self, address: Address, seconds: float) -> None:
+        try:
+            self._socket = socket.create_connection((address.host, address.port), seconds)
+        except UnicodeError:
+            raise socket.gaierror("not a host name") from None
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def send(self, data: bytes, seconds: float) -> None:
+        self._socket.settimeout(seconds)
+        self._socket.sendall(data)
+
+    def receive(self, seconds: float, count: int | None = None) -> bytes:
+        self._socket.settimeout(min(seconds, 0.25))  # Windows sees Ctrl-C only between waits
+        try:
+            data = self._socket.recv(_CHUNK)
+        except (TimeoutError, BlockingIOError):
+            return b""
+        if not data:
+            raise ConnectionResetError("the instrument closed the connection")
+        return data
+
+    def clear(self) -> None:
+        pass
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+class SerialPort:
+    """A serial line, 8N1, or any of pyserial's URLs."""
+
+    def __init__(self, address: Address, baud_rate: int) -> None:
+        import serial
+
+        try:
+            self._line = serial.serial_for_url(address.text, baud_rate, timeout=0.02)
+        except ValueError as error:
+            raise OSError(str(error)) from error
+
+    def send(self, data: bytes, seconds: float) -> None:
+        if self._line.write_timeout != seconds:  # setting it reconfigures the port
+            self._line.write_timeout = seconds
+        self._line.write(data)
+
+    def receive(self, seconds: float, count: int | None = None) -> bytes:
+        waiting = self._line.in_waiting
+        return bytes(self._line.read(waiting or 1)) if waiting or seconds else b""
+
+    def clear(self) -> None:
+        pass
+
+    def close(self) -> None:
+        self._line.close()
+
+
+class VisaPort:
+    """VXI-11, HiSLIP, USB or GPIB, by a vendor's VISA library if there is one, else PyVISA-py."""
+
+    def __init__(self, address: Address, seconds: float, library: str) -> None:
+        import pyvisa
+
+        self._stream = address.kind == "socket"
+        with _as_os_error():
+            manager = pyvisa.ResourceManager(library)
+            self._resource: Any = manager.open_resource(
+                address.text, open_timeout=round(1000 * seconds), read_termination="\n"
+            )
+            if self._stream:
+                # Short reads that hand over what has come: else a trickle defers the timeout.
+                self._resource.timeout = 4
+                self._set("suppress_end_enabled", False)
+        self._lines = True
+
+    def send(self, data: bytes, seconds: float) -> None:
+        with _as_os_error():
+            if not self._stream:
+                self._resource.timeout = 1000 * seconds
+            self._resource.write_raw(data)
+
+    def receive(self, seconds: float, count: int | None = None) -> bytes:
+        if not seconds:  # on a bus, a read with no query before it is itself an error
+            return b""
+        try:
+            with _as_os_error():
+                if self._lines != (count is None):
+                    self._lines = count is None
+                    self._set("termchar_enabled", self._lines)
+                if not self._stream:
+                    self._resource.timeout = max(1000 * seconds, 1)
+                size = min(count, _CHUNK) if count else 256 if self._stream else _CHUNK
+                return bytes(self._resource.read_bytes(size, break_on_termchar=True))
+        except TimeoutError:
+            return b""
+
+    def clear(self) -> None:
+        if not self._stream:
+            with _as_os_error():
+                self._resource.clear()
+
+    def close(self) -> None:
+        with _as_os_error():
+            self._resource.close()
+
+    def _set(self, attribute: str, on: bool) -> None:
+        from pyvisa.constants import ResourceAttribute
+
+        self._resource.set_visa_attribute(ResourceAttribute[attribute], on)
+
+
+@contextmanager
+def _as_os_error() -> Iterator[None]:
+    """VISA back ends raise anything, down to a bare `Exception`."""
+    try:
+        yield
+    except OSError:
+        raise
+    except Exception as error:
+        timed_out = getattr(error, "abbreviation", "") == "VI_ERROR_TMO"
+        raise (TimeoutError if timed_out else OSError)(" ".join(str(error).split())) from error

@@ -1,0 +1,58 @@
+"""Parsers for what instruments answer. Each gives a result or raises `ValueError`."""
+
+from __future__ import annotations
+
+import math
+import re
+
+INVALID = 9e37  # SCPI's infinities are ±9.9E37 and its not-a-number is 9.91E37
+
+_NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+_NO_NUMBER = re.compile(r"[+-]?(?:NAN|N?INF)", re.IGNORECASE)
+_ERROR = re.compile(r'(?:^|;)\s?([+-]?\d{1,9}), ?"((?:[^"]|"")*)"$', re.ASCII)
+_BLANKS = re.compile(rb"[\r\n ]*")
+
+
+def parse_number(text: str) -> float:
+    """A decimal number; NaN for the values by which SCPI says that there is none.
+
+    >>> parse_number("+1.25E-06"), parse_number("9.91E37")
+    (1.25e-06, nan)
+    """
+    text = text.strip()
+    if _NUMBER.fullmatch(text):
+        return value if abs(value := float(text)) < INVALID else math.nan
+    if _NO_NUMBER.fullmatch(text):
+        return math.nan
+    raise ValueError("is not a number")
+
+
+def split_error(reply: str) -> tuple[str, int, str]:
+    """Split a reply that ends in an entry of the error queue: the answer, the code, the text.
+
+    >>> split_error('1.5;-222,"Data out of range;clipped"')
+    ('1.5', -222, 'Data out of range;clipped')
+    """
+    match = _ERROR.search(reply, max(len(reply) - 400, 0))  # SCPI allows 255 characters
+    if not match:
+        raise ValueError("does not end in an entry of the error queue")
+    return reply[: match.start()], int(match[1]), match[2].replace('""', '"')
+
+
+def block_header(data: bytes | bytearray) -> tuple[int, int] | None:
+    """Where a definite-length block's payload starts, and its size; None until the header is whole.
+
+    >>> block_header(b"#532768..."), block_header(b"#532")
+    ((7, 32768), None)
+    """
+    blanks = _BLANKS.match(data, 0, 16)  # the end of the reply before
+    start = blanks.end() if blanks else 0
+    header = bytes(data[start : start + 11])
+    if header in (b"", b"#"):
+        return None
+    if re.match(rb"#[1-9]", header):
+        width = int(header[1:2])
+        digits = header[2 : 2 + width]
+        if digits.isdigit() or not digits:
+            return (start + 2 + width, int(digits)) if len(digits) == width else None
+    raise ValueError(f"is not a definite-length block: it starts {header!r}")

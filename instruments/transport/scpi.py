@@ -1,0 +1,186 @@
+"""SCPI, with the error queue read after every command and settings read back.
+
+Each write carries a query. A bare write followed by a query would wait some 40 ms for an
+acknowledgement wherever Nagle's algorithm is on.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from instruments.errors import LinkLostError
+from instruments.transport.dialect import Dialect
+from instruments.transport.replies import INVALID, parse_number, split_error
+from instruments.transport.wire import NoReplyError
+
+if TYPE_CHECKING:
+    from dsp.arrays import Reals, Samples
+
+NEXT_ERROR = ":SYST:ERR?"
+DEEPEST_QUEUE = 128
+_IDENTITY = re.compile(r"[A-Za-z][ -+\--~]{1,60}(?:,[ -+\--~]{0,80}){3,5}$")
+_GRACE = 0.5  # seconds in which an instrument may say why it did not answer
+
+
+class Scpi(Dialect):
+    """An entry in the error queue raises, naming the instrument and the command."""
+
+    compound = True  # whether two queries may share a line
+
+    def resynchronise(self) -> str:
+        identity = self._find_identity()
+        self._old_errors()
+        return identity
+
+    def write(self, *commands: str, seconds: float = 0.0) -> None:
+        """Send each command and check it. Each may take `seconds` more than the timeout."""
+        for command in commands:
+            self._checked(command, self.lines(command, NEXT_ERROR), seconds)
+
+    def ask(self, query: str, seconds: float = 0.0) -> str:
+        return self._ask(query, seconds)
+
+    def number(self, query: str, seconds: float = 0.0) -> float:
+        """One number. 9.9E37 and its kin raise `InvalidReadingError`."""
+        return self.to_number(self._ask(query, seconds), query)
+
+    def numbers(self, query: str, least: int, seconds: float = 0.0) -> list[float]:
+        """A list of at least so many numbers, with NaN for each invalid one."""
+        reply = self._ask(query, seconds)
+        with suppress(ValueError):
+            values = [parse_number(field) for field in reply.strip("\"'").split(",")]
+            if len(values) >= least:
+                return values
+        raise self.fault(f"the reply to {query!r} should be {least} numbers, not {reply!r:.80}")
+
+    def set(self, header: str, value: float, tolerance: float = 1e-9) -> float:
+        """Set a number and return what was taken, which must be within a relative `tolerance`."""
+        if not math.isfinite(value):
+            raise self.fault(f"{header} cannot be set to {value}")
+        command = f"{header} {value:.12g}"
+        taken = self.to_number(self._ask(f"{header}?", 0.0, after=command), command)
+        if abs(taken - value) > tolerance * abs(value):
+            raise self.fault(f"{command!r} was taken as {taken:.12g}")
+        return taken
+
+    def upload(self, header: str, values: Samples) -> None:
+        """Send an array's bytes as a block behind `header`, and wait until they are taken in."""
+        text, tail = self.lines(header).removesuffix(self.terminator), self.lines("", "*OPC?")
+
+        def talk() -> list[str]:
+            self.wire.send(text, self.timeout, values.tobytes(), tail)
+            self.wire.read_line()
+            return self._errors(header)
+
+        self._raise(header, self.exchange(talk))
+
+    def download(self, query: str, dtype: str, count: int, seconds: float = 0.0) -> Samples:
+        """A block of exactly `count` values. Invalid floating-point values become NaN."""
+        import numpy as np
+
+        size = count * np.dtype(dtype).itemsize
+
+        def talk() -> tuple[bytes, list[str]]:
+            self.send(query, seconds=seconds)
+            return self.wire.read_block(size), self._errors(query)
+
+        try:
+            block, errors = self.exchange(talk)
+        except NoReplyError:
+            self._explain_silence(query)
+            raise
+        self._raise(query, errors)
+        if len(block) != size:
+            raise self.fault(f"the reply to {query!r} holds {len(block)} bytes, not {size}")
+        values: Reals = np.frombuffer(block, dtype)
+        return np.where(abs(values) < INVALID, values, np.nan) if "f" in dtype else values
+
+    def _ask(self, query: str, seconds: float, after: str | None = None) -> str:
+        text = self.lines(after, query) if after else self.lines(query)
+        if self.compound:
+            text = f"{text.removesuffix(self.terminator)};{NEXT_ERROR}{self.terminator}"
+        return self._checked(after or query, text, seconds)
+
+    def _checked(self, command: str, text: str, seconds: float) -> str:
+        def talk() -> tuple[str, list[str]]:
+            self.wire.send(text, self.timeout + seconds)
+            reply = self.wire.read_line()
+            if NEXT_ERROR not in text:
+                return reply, self._errors(command)
+            answer, error = self._split(reply, command)
+            return answer, [error, *self._errors(command)] if error else []
+
+        try:
+            answer, errors = self.exchange(talk)
+        except NoReplyError:
+            self._explain_silence(command)
+            raise
+        self._raise(command, errors)
+        return answer
+
+    def _split(self, reply: str, command: str) -> tuple[str, str]:
+        try:
+            answer, code, text = split_error(reply)
+        except ValueError:
+            raise self.fault(f"the reply to {command!r} is garbled: {reply!r:.80}") from None
+        return answer, f'{code}, "{text}"' if code else ""
+
+    def _errors(self, command: str) -> list[str]:
+        errors: list[str] = []
+        while len(errors) < DEEPEST_QUEUE:
+            self.send(NEXT_ERROR)
+            rest, error = self._split(self.wire.read_line(), command)
+            if rest:
+                raise self.fault(f"the reply to {command!r} runs on: {rest!r:.80}")
+            if not error:
+                break
+            errors.append(error)
+        return errors
+
+    def _raise(self, command: str, errors: list[str]) -> None:
+        if errors:
+            raise self.fault(f"{command!r} was refused: {'; '.join(errors[:3])}")
+
+    def _find_identity(self) -> str:
+        """No other reply looks like that to `*IDN?`, and replies come in order."""
+        self.send("*IDN?")
+        line = self.read_until(lambda line: _IDENTITY.search(line[-500:]))
+        if self.identity and line.endswith(self.identity):
+            return self.identity
+        return next(_IDENTITY.finditer(line[-500:]))[0]
+
+    def _old_errors(self) -> list[str]:
+        """Empty the error queue. The identity just read may itself have been a stale one."""
+        self.send(NEXT_ERROR)
+        error = self._split(self.read_until(_is_error_entry), NEXT_ERROR)[1]
+        return [error, *self._errors(NEXT_ERROR)] if error else []
+
+    def _explain_silence(self, command: str) -> None:
+        """An instrument gives no reply to a query that it refuses: raise its reason, if any."""
+        with self.lock:
+            timeout, self.timeout = self.timeout, min(self.timeout, _GRACE)
+            try:
+                self.wire.clear()
+                self._find_identity()
+                errors = self._old_errors()
+            except LinkLostError:
+                return
+            finally:
+                self.timeout = timeout
+        self._raise(command, [error for error in errors if not error.startswith("-4")])
+
+
+class PlainScpi(Scpi):
+    """For instruments that answer only one query of a line."""
+
+    compound = False
+
+
+def _is_error_entry(line: str) -> bool:
+    try:
+        return not split_error(line)[0]
+    except ValueError:
+        return False

@@ -1,0 +1,190 @@
+"""One instrument's connection: lines and blocks against one deadline, all of it transcribed."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NoReturn, Protocol
+
+from instruments.errors import InstrumentError, LinkLostError
+from instruments.transport.ports import Port
+from instruments.transport.replies import block_header
+from instruments.transport.transcript import Transcript, describe_upload
+
+LONGEST_LINE = 1 << 22
+SLOWEST_TRANSFER = 200e3  # bytes a second: a block gets this much time beyond the timeout
+
+
+class NoReplyError(LinkLostError):
+    """The connection stands, but the reply did not come in time."""
+
+
+class Wire(Protocol):
+    """What a dialect needs of a connection, live or replayed."""
+
+    name: str
+
+    def open(self) -> None:
+        """Connect, dropping any earlier connection."""
+
+    def send(self, text: str, seconds: float, block: bytes | None = None, tail: str = "") -> None:
+        """Send `text`, a block and `tail` in one write. The reply is due within `seconds`."""
+
+    def read_line(self) -> str:
+        """The next line that is not blank."""
+
+    def read_block(self, most: int) -> bytes:
+        """The payload of a definite-length block of at most that many bytes."""
+
+    def has_strays(self) -> bool:
+        """Whether bytes have come that nothing asked for."""
+
+    def clear(self) -> None: ...
+
+    def wait(self, seconds: float, give_up: bool) -> bool:
+        """Pause between two polls, or give up; say whether to go on."""
+
+    def close(self) -> None: ...
+
+
+class LiveWire:
+    """A `Wire` over a port. A reply that is incomplete at its deadline is never returned."""
+
+    def __init__(
+        self, name: str, connect: Callable[[], Port], transcript: Transcript | None = None
+    ) -> None:
+        self.name, self._connect, self._transcript = name, connect, transcript
+        self._port: Port | None = None
+        self._buffer = bytearray()
+        self._command, self._seconds, self._deadline = "", 0.0, 0.0
+
+    def open(self) -> None:
+        self.close()
+        self._note("open", True)
+        try:
+            self._port = self._connect()
+        except OSError as error:
+            self._fail(LinkLostError, f"cannot connect: {error.strerror or error}", error)
+
+    def send(self, text: str, seconds: float, block: bytes | None = None, tail: str = "") -> None:
+        self._command = text
+        data = text.encode("ascii")
+        if block is not None:
+            size = str(len(block))
+            data = b"".join([data, f"#{len(size)}{size}".encode(), block, tail.encode("ascii")])
+            seconds += len(block) / SLOWEST_TRANSFER
+        self._seconds, self._deadline = seconds, time.monotonic() + seconds
+        failure = None
+        try:
+            self._open_port().send(data, seconds)
+        except OSError as error:
+            failure = error
+        except BaseException:
+            self.close()  # after half a message, the instrument would swallow the next
+            raise
+        if self._transcript:  # written while the instrument works
+            self._note("sent", describe_upload(text, block, tail))
+        if failure:
+            self._lost(failure)
+
+    def read_line(self) -> str:
+        searched = 0
+        while True:
+            end = self._buffer.find(b"\n", searched)
+            if end >= 0:
+                line, searched = self._take(end + 1).strip().decode("latin-1"), 0
+                if line:
+                    self._note("got", line)
+                    return line
+            elif (searched := len(self._buffer)) > LONGEST_LINE:
+                self._buffer.clear()
+                self._fail(InstrumentError, f"the reply to {self._asked} has no end")
+            else:
+                self._fill()
+
+    def read_block(self, most: int) -> bytes:
+        try:
+            while (header := block_header(self._buffer)) is None:
+                self._fill()
+        except ValueError as error:
+            self._fail(InstrumentError, f"the reply to {self._asked} {error}")
+        start, size = header
+        if size > most:
+            claim = f"claims {size} bytes, where at most {most} are due"
+            self._fail(InstrumentError, f"the reply to {self._asked} {claim}")
+        self._deadline += size / SLOWEST_TRANSFER
+        while (missing := start + size - len(self._buffer)) > 0:
+            self._fill(missing)
+        del self._buffer[:start]
+        block = self._take(size)
+        if self._transcript:
+            self._transcript.note_block(self.name, block)
+        return block
+
+    def has_strays(self) -> bool:
+        if self._port:
+            with suppress(OSError):  # the send that follows reports it, with its command
+                self._buffer += self._port.receive(0)
+        if strays := bool(self._buffer.strip()):
+            self._note("strays", True)
+        return strays
+
+    def clear(self) -> None:
+        self._buffer.clear()
+        if self._port:
+            with suppress(OSError):
+                self._port.clear()
+
+    def wait(self, seconds: float, give_up: bool) -> bool:
+        if give_up:
+            self._note("gave_up", True)
+        elif seconds > 0:
+            time.sleep(seconds)
+        return not give_up
+
+    def close(self) -> None:
+        port, self._port = self._port, None
+        self._buffer.clear()
+        if port:
+            with suppress(OSError):
+                port.close()
+
+    @property
+    def _asked(self) -> str:
+        return repr(self._command.splitlines()[0].strip()[:80])
+
+    def _open_port(self) -> Port:
+        if self._port is None:
+            raise OSError("the connection is closed")
+        return self._port
+
+    def _take(self, count: int) -> bytes:
+        taken = bytes(self._buffer[:count])
+        del self._buffer[:count]
+        return taken
+
+    def _fill(self, count: int | None = None) -> None:
+        left = self._deadline - time.monotonic()
+        if left <= 0:
+            part = bytes(self._buffer[:40].strip())
+            heard = f"; it stopped after {len(self._buffer)} bytes, {part!r}" if part else ""
+            self._fail(NoReplyError, f"no reply to {self._asked} in {self._seconds:.3g} s{heard}")
+        try:
+            self._buffer += self._open_port().receive(left, count)
+        except OSError as error:
+            self._lost(error)
+
+    def _lost(self, error: OSError) -> NoReturn:
+        self.close()
+        self._fail(LinkLostError, f"link lost at {self._asked}: {error.strerror or error}", error)
+
+    def _fail(
+        self, kind: type[InstrumentError], reason: str, cause: OSError | None = None
+    ) -> NoReturn:
+        self._note("fault", [kind.__name__, reason])
+        raise kind(f"{self.name}: {reason}") from cause
+
+    def _note(self, event: str, value: object) -> None:
+        if self._transcript:
+            self._transcript.note(self.name, event, value)
