@@ -18,6 +18,7 @@ from pydantic import Field
 
 from dsp.arrays import Reals, Samples
 from dsp.compiled import aligned, inline_kernel, summing_kernel
+from dsp.modulation.schemes import Amplitude, Phase, Scheme
 from dsp.spec import Spec
 
 _STEPS = {"sign-sign": 1e-5, "lms": 2e-4}
@@ -85,6 +86,15 @@ class Equalizer(Spec):
         leverage = np.sign(line) if signs else line
         _adapt(line, leverage, to_i, to_q, steps, signs, _paired(points), _grid(points), outputs)
         weights[:] = used[:rails]
+
+
+def decision_points(scheme: Scheme) -> Samples:
+    """Every value that a perfect link's decision variable takes."""
+    if isinstance(scheme, Phase):
+        return scheme.points
+    assert isinstance(scheme, Amplitude)
+    levels = np.arange(1.0 - scheme.received_levels, scheme.received_levels, 2)
+    return (levels[:, None] + 1j * levels).ravel() if scheme.rails == 2 else levels
 
 
 def apply_weights(weights: Reals, received: Samples) -> Samples:

@@ -1,0 +1,207 @@
+"""Find a procedure by name, file, import path or entry point, and read its signature."""
+
+from __future__ import annotations
+
+import hashlib
+import inspect
+import pkgutil
+import re
+import sys
+import traceback
+import typing
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib import import_module
+from importlib.metadata import entry_points
+from pathlib import Path
+from types import ModuleType, SimpleNamespace
+from typing import Any, TypeAlias
+
+from pydantic import create_model
+
+import procedures
+from bench.config import Config, FilePath
+from dsp.errors import InputError, nearest_hint
+from dsp.spec import Spec, SpecError
+from instruments.roles import ROLES
+
+ENTRY_POINTS = "modembench.procedures"
+
+ProcedureLike: TypeAlias = FilePath | Callable[..., object]
+
+
+@dataclass(frozen=True)
+class Procedure:
+    """A function of a notebook, roles and options."""
+
+    name: str
+    function: Callable[..., object]
+    source: str | None  # what `find_procedure` finds it by in another process, if anything
+
+    @property
+    def summary(self) -> str:
+        return (inspect.getdoc(self.function) or "").partition("\n")[0]
+
+    @property
+    def file(self) -> Path | None:
+        code = getattr(inspect.unwrap(self.function), "__code__", None)
+        return Path(code.co_filename) if code and Path(code.co_filename).is_file() else None
+
+    @property
+    def sha256(self) -> str | None:
+        return hashlib.sha256(self.file.read_bytes()).hexdigest() if self.file else None
+
+    @property
+    def roles(self) -> dict[str, bool]:
+        """Each role that it takes, and whether it cannot do without."""
+        positional = [each for each in self._parameters if each.kind < each.VAR_POSITIONAL]
+        if not positional or positional[0].name in ROLES:
+            raise InputError(f"procedure {self.name}: its first parameter must be the notebook")
+        for role in positional[1:]:
+            if role.name not in ROLES:
+                raise InputError(
+                    f"procedure {self.name}: {role.name!r} is no role (options go after a `*`); "
+                    + nearest_hint(role.name, ROLES)
+                )
+        return {role.name: role.default is role.empty for role in positional[1:]}
+
+    def options(self, config: Config) -> Spec:
+        """Its keyword-only parameters, validated from `[procedure.NAME]`."""
+        fields: dict[str, Any] = {
+            each.name: (self._type_of(each), ... if each.default is each.empty else each.default)
+            for each in self._parameters
+            if each.kind == each.KEYWORD_ONLY
+        }
+        table = config.procedure.get(self.name, {})
+        for key in table if not fields else ():
+            raise config.error(f"procedure.{self.name}.{key}", f"{self.name} has no options")
+        try:
+            return create_model("Options", __base__=Spec, **fields)(**table)
+        except SpecError as error:
+            raise config.error(f"procedure.{self.name}.{error.key}", error.reason) from None
+
+    @property
+    def _parameters(self) -> list[inspect.Parameter]:
+        return list(inspect.signature(self.function).parameters.values())
+
+    def _type_of(self, option: inspect.Parameter) -> Any:
+        if option.annotation is option.empty:
+            return Any
+        # One at a time: the roles' annotations may name types imported for type checkers only.
+        holder = SimpleNamespace(__annotations__={"option": option.annotation})
+        namespace = getattr(inspect.unwrap(self.function), "__globals__", {})
+        try:
+            return typing.get_type_hints(holder, namespace, include_extras=True)["option"]
+        except NameError:
+            return Any
+
+
+def procedure_names() -> list[str]:
+    """The names of the packaged procedures and of those that other packages offer."""
+    stems = [module.name for module in pkgutil.iter_modules(procedures.__path__)]
+    offered = [entry.name for entry in entry_points(group=ENTRY_POINTS)]
+    return sorted({*(_dashed(stem) for stem in stems if _is_packaged(stem)), *offered})
+
+
+def find_procedure(wanted: ProcedureLike) -> Procedure:
+    """From a function, a name, `FILE.py`, `FILE.py:function` or `package.module:function`."""
+    if callable(wanted):
+        name = getattr(wanted, "__name__", "procedure")
+        return Procedure(_dashed(name), wanted, _source_of(wanted))
+    text = str(wanted)
+    if found := re.fullmatch(r"(.+\.py)(?::(\w+))?", text, re.IGNORECASE):
+        path = Path(found[1]).resolve()
+        name, function = _function_in(_load_file(path), found[2], found[1])
+        return Procedure(_dashed(name), function, f"{path}:{name}")
+    if _is_packaged(stem := text.replace("-", "_")):
+        return Procedure(_dashed(stem), getattr(import_module(f"procedures.{stem}"), stem), text)
+    for entry in entry_points(group=ENTRY_POINTS, name=text):
+        with _users_code(f"the entry point {entry.value}"):
+            return Procedure(text, entry.load(), text)
+    if re.fullmatch(r"\w+(\.\w+)*:\w+|\w+(\.\w+)+", text):
+        module_name, _, attribute = text.partition(":")
+        with _users_code(module_name):
+            module = import_module(module_name)
+        name, function = _function_in(module, attribute, module_name)
+        return Procedure(_dashed(name), function, text)
+    raise InputError(f"no procedure is named {text!r:.80}; {nearest_hint(text, procedure_names())}")
+
+
+def refuse_unknown_tables(config: Config, procedure: Procedure) -> None:
+    """Catch a misspelt `[procedure.NAME]`. Any other name may belong to a user's own file."""
+    others = set(config.procedure) - {procedure.name}
+    for name in others - set(procedure_names()) if others else ():
+        hint = nearest_hint(name, [procedure.name])
+        if hint.startswith("did you mean") and procedure.name not in config.procedure:
+            raise config.error(f"procedure.{name}", f"no procedure has this name; {hint}")
+
+
+def blame(error: BaseException, file: Path) -> str | None:
+    """An exception in one line that points into a user's file, if it passed through that file."""
+    if isinstance(error, SyntaxError):
+        return f"{error.filename}, line {error.lineno}: {error.msg}"
+    frames = traceback.extract_tb(error.__traceback__)
+    lines = [frame.lineno for frame in frames if Path(frame.filename) == file]
+    return f"{file}, line {lines[-1]}: {type(error).__name__}: {error}" if lines else None
+
+
+def _dashed(name: str) -> str:
+    return re.sub(r"\W+", "", name).strip("_").replace("_", "-") or "procedure"
+
+
+def _is_packaged(stem: str) -> bool:
+    """Whether procedures/STEM.py defines a function of its own name; any other is a helper."""
+    paths = (Path(folder, f"{stem}.py") for folder in procedures.__path__)
+    return bool(re.fullmatch("[a-z0-9_]{1,64}", stem)) and any(
+        path.is_file() and f"\ndef {stem}(" in path.read_text(encoding="utf-8") for path in paths
+    )
+
+
+def _source_of(function: Callable[..., object]) -> str | None:
+    module, name = inspect.getmodule(function), getattr(function, "__name__", "")
+    if not module or module.__name__ == "__main__" or getattr(module, name, None) is not function:
+        return None
+    return f"{module.__name__}:{name}"
+
+
+@contextmanager
+def _users_code(what: str | Path) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        plain = f"{what} cannot be loaded: {type(error).__name__}: {error}"
+        raise InputError(blame(error, Path(what)) or plain) from error
+
+
+def _load_file(path: Path) -> ModuleType:
+    if not path.is_file():
+        raise InputError(f"{path}: no such file; give a .py file, or a name from `bench list`")
+    module = ModuleType(f"bench_procedure_{path.stem}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))  # for its neighbours; last, so that it shadows nothing
+    with _users_code(path):
+        exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
+    return module
+
+
+def _function_in(module: ModuleType, name: str | None, where: str) -> tuple[str, Any]:
+    """The function asked for, else the one named after the module, else the only candidate."""
+    functions = dict(inspect.getmembers(module, inspect.isfunction))
+    if name and name not in functions:
+        raise InputError(f"{where} has no function {name!r}; {nearest_hint(name, functions)}")
+    stem = Path(module.__file__ or "").stem.replace("-", "_")
+    own = [
+        key
+        for key, function in functions.items()
+        if function.__module__ == module.__name__ and not key.startswith("_")
+    ]
+    if name or stem in own or len(own) == 1:
+        name = name or (stem if stem in own else own[0])
+        return name, functions[name]
+    raise InputError(
+        f"{where} should define a function `{stem}(notebook, ...)`"
+        + (f"; or name one of {', '.join(own)}, as {where}:{own[0]}" if own else "")
+    )

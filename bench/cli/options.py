@@ -1,0 +1,45 @@
+"""The options that several commands share; `bench.config.load_config` takes their values."""
+
+from __future__ import annotations
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+BenchFile = Annotated[
+    Path | None,
+    Option("--bench", metavar="FILE", help="The bench file: ./bench.toml, else the packaged one."),
+]
+Overrides = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Override a key, as link.scheme=qam256. Repeatable."),
+]
+Seed = Annotated[
+    int | None, Option("--seed", metavar="N", help="The seed of every random process.")
+]
+Snr = Annotated[
+    str | None,
+    Option("--snr", metavar="START:STOP:STEP", help="In dB, STOP included; or a comma list."),
+]
+Axis = Annotated[
+    str | None, Option("--axis", metavar="snr|ebn0", help="Read and print SNR or Eb/N0.")
+]
+RunFolder = Annotated[
+    Path | None,
+    Option("--out", metavar="DIR", help="A new folder for the run; by default one under ./runs."),
+]
+Title = Annotated[str | None, Option("--title", metavar="TEXT", help="The report's heading.")]
+Simulated = Annotated[
+    bool, Option("--sim", help="Use the simulated bench, whatever the bench file says.")
+]
+Force = Annotated[bool, Option("--force", help="Overwrite the file if it exists.")]
+OutputFormat = Annotated[Format, Option("--format", help="How standard output is written.")]

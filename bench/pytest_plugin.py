@@ -1,0 +1,1 @@
+"""A `bench` fixture for users' test suites."""

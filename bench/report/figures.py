@@ -1,0 +1,161 @@
+"""Draw a `Chart` from tables of columns."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from bench.cells import to_text
+from bench.report.axes import INK, MUTED, dress, literal
+from procedures.notebook import Chart, Series
+
+POINTS = "points"  # the table of a series that names no source
+
+# Okabe and Ito's colours (2008), which colour-blind readers tell apart, and two more.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#6A3D9A", "#555555")
+_MARKERS = "osD^PXph"
+_BOUND = {"marker": "v", "markersize": 7, "markerfacecolor": "white", "linestyle": "none"}
+
+Columns = dict[str, np.ndarray]
+
+
+def draw(chart: Chart, tables: Mapping[Any, Any], simulated: bool = False) -> Figure:
+    """The figure of a chart.
+
+    `tables` holds the points under "points" and each saved set of arrays under its name, as
+    mappings of columns or as DataFrames. A series whose columns are not there yet is left out.
+    """
+    size = (5.6, 5.6) if chart.axes == "square" else (7.6, 4.9)
+    figure = Figure(figsize=size, dpi=160, layout="constrained", facecolor="white")
+    axes = figure.add_subplot()
+    logarithmic = chart.axes in ("log-y", "log-log")
+    shades: dict[object, int] = {}
+    family: dict[str, Artist] = {}
+    kinds: dict[str, Artist] = {}
+    bounded = False
+    for number, series in enumerate(chart.series):
+        for member, columns in _members(series, tables):
+            shade = shades.setdefault(member or number, len(shades))
+            colour, marker = _COLOURS[shade % len(_COLOURS)], _MARKERS[shade % len(_MARKERS)]
+            _plot(axes, series, columns, colour, marker, chart.axes)
+            bounded |= logarithmic and _plot_bounds(axes, series, columns, colour)
+            if member:
+                family[member] = Line2D([], [], color=colour, linewidth=5, solid_capstyle="butt")
+            if series.label:
+                kinds[series.label] = _key(series, *((MUTED, "o") if member else (colour, marker)))
+    if bounded:
+        kinds["upper bound"] = _line(color=MUTED, **_BOUND)
+    dress(axes, chart, simulated)
+    _add_legend(figure, axes, family | kinds, chart)
+    return figure
+
+
+def _members(series: Series, tables: Mapping[Any, Any]) -> Iterator[tuple[str, Columns]]:
+    """The series' columns: once, or once for each value of `by`."""
+    table = tables.get(series.source or POINTS, tables.get(series.source))
+    if table is None or series.x not in table or series.y not in table:
+        return
+    wanted = (series.x, series.y, series.low, series.high, series.by, "status")
+    columns = {name: np.asarray(table[name]) for name in wanted if name and name in table}
+    if series.by not in columns:
+        yield "", columns
+        return
+    values = columns[series.by]
+    for value in dict.fromkeys(values.tolist()):
+        chosen = values == value
+        text = f"{value:g}" if isinstance(value, float) else to_text(value)
+        yield (
+            text if series.by == "run" or isinstance(value, str) else f"{series.by} = {text}",
+            {
+                name: column[chosen] if len(column) == len(chosen) else column
+                for name, column in columns.items()
+            },
+        )
+
+
+def _measured(columns: Columns, name: str | None) -> np.ndarray:
+    """A column as numbers, with NaN in each row whose status is not "ok"."""
+    values = columns[name or ""].astype(float)
+    return np.where(columns["status"] == "ok", values, np.nan) if "status" in columns else values
+
+
+def _plot(
+    axes: Axes, series: Series, columns: Columns, colour: str, marker: str, scale: str
+) -> None:
+    x = columns[series.x]
+    x = x if x.dtype.kind == "U" else x.astype(float)
+    # A line through the points is as a rule the prediction, which holds for skipped points too.
+    y = _measured(columns, series.y) if series.style == "marks" else columns[series.y].astype(float)
+    if scale in ("log-y", "log-log"):
+        y = np.where(y > 0, y, np.nan)
+    if scale == "rayleigh":
+        x = np.where((x > 0) & (x < 1), x, np.nan)
+    low, high = (_measured(columns, end) if end in columns else y for end in _ends(series))
+
+    if series.style == "traces":
+        traces = np.stack(np.broadcast_arrays(x, np.atleast_2d(y)), axis=-1)
+        alpha = float(np.clip(4 / math.sqrt(len(traces) or 1), 0.04, 0.8))
+        axes.add_collection(LineCollection(list(traces), colors=colour, lw=0.6, alpha=alpha))
+        axes.margins(x=0)
+    elif series.style == "cloud":
+        size, alpha = (6, 0.9) if y.size <= 1024 else (2, 0.4)
+        axes.plot(x.ravel(), y.ravel(), ".", color=colour, ms=size, mew=0, alpha=alpha)
+    elif series.style == "marks":
+        size = 5.5 if y.size <= 80 else 2.5
+        axes.plot(x, y, marker, color=colour, ms=size, mec="white", mew=size / 11, zorder=4)
+        if series.low or series.high:
+            bars = np.maximum([y - low, high - y], 0)
+            axes.errorbar(x, y, bars, fmt="none", ecolor=colour, lw=1.1, capsize=2.5, zorder=3)
+    else:
+        dashes = "--" if series.style == "dashed" else "-"
+        width = 1.5 if y.size <= 600 or series.style == "dashed" else 0.9
+        axes.plot(x, y, dashes, color=colour, lw=width, marker="." if y.size == 1 else "")
+        if series.low or series.high:
+            axes.fill_between(x, low, high, color=colour, alpha=0.15, lw=0)
+
+
+def _ends(series: Series) -> tuple[str | None, str | None]:
+    return series.low, series.high
+
+
+def _plot_bounds(axes: Axes, series: Series, columns: Columns, colour: str) -> bool:
+    """Where nothing was counted there is no value to put on a log scale, only an upper bound."""
+    if series.high not in columns:
+        return False
+    high = _measured(columns, series.high)
+    bounded = ~(columns[series.y].astype(float) > 0) & (high > 0)
+    axes.add_line(_line(columns[series.x][bounded], high[bounded], color=colour, **_BOUND))
+    return bool(bounded.any())
+
+
+def _line(x: Any = (), y: Any = (), **look: Any) -> Line2D:
+    return Line2D(x, y, zorder=4, **look)
+
+
+def _key(series: Series, colour: str, marker: str) -> Line2D:
+    if series.style in ("marks", "cloud"):
+        return _line(color=colour, marker=marker, markersize=5, linestyle="none")
+    return _line(color=colour, linestyle="--" if series.style == "dashed" else "-")
+
+
+def _add_legend(figure: Figure, axes: Axes, keys: dict[str, Artist], chart: Chart) -> None:
+    if not keys:
+        return
+    handles, labels = list(keys.values()), [literal(label) for label in keys]
+    look: dict[str, Any] = {"fontsize": 9.5, "labelcolor": INK}
+    dense = any(series.style in ("traces", "cloud") for series in chart.series)
+    if dense or len(keys) > 8:
+        columns = max(1, min(4, 72 // (max(map(len, labels)) + 6)))
+        figure.legend(
+            handles, labels, loc="outside lower center", ncols=columns, frameon=False, **look
+        )
+    else:
+        axes.legend(handles, labels, loc="best", framealpha=0.92, edgecolor="#d9dde3", **look)

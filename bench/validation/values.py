@@ -1,0 +1,51 @@
+"""What a table of reference values yields.
+
+A table is a function without arguments, titled by the first line of its docstring.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypeAlias
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from procedures.notebook import Chart
+
+
+@dataclass(frozen=True)
+class Value:
+    """One computed number, the exact one that it must meet, and what the paper printed.
+
+    Infinity stands for "never".
+    """
+
+    name: str
+    computed: float
+    exact: float
+    tolerance: float
+    relative: bool = False
+    unit: str = ""
+    published: float | None = None
+    reason: str = ""  # why the paper differs
+
+    @property
+    def met(self) -> bool:
+        if math.isinf(self.exact):
+            return self.computed == self.exact
+        allowed = self.tolerance * (abs(self.exact) if self.relative else 1)
+        return abs(self.computed - self.exact) <= allowed
+
+
+@dataclass(frozen=True)
+class Redrawn:
+    """One of a paper's figures. `arrays` holds the columns of each `source` that it names."""
+
+    chart: Chart
+    arrays: Mapping[str, Mapping[str, ArrayLike]]
+
+
+Table: TypeAlias = Callable[[], Iterator[Value | Redrawn]]

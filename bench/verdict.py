@@ -1,0 +1,173 @@
+"""From a run's record and points to pass, fail or inconclusive. Not measured is not a pass."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from bench.cells import to_text
+from bench.points import as_stored
+from bench.record import Outcome, Record, Result
+
+LOSS, CALIBRATION = "loss_db", "calibration_db"
+
+_LABELS = {LOSS: "implementation loss", CALIBRATION: "calibration check"}
+_UNIT_ENDINGS = {"db", "dbm", "dbuv", "hz", "s", "deg", "v", "percent"}
+_CAPITALS = {"ber", "ser", "snr", "evm", "apd", "inr", "isi", "fm", "cw"}
+_UNFINISHED = {
+    "running": "the run has not finished",
+    "interrupted": "the run was interrupted",
+    "failed": "the run stopped on an error",
+}
+
+Rows = Sequence[Mapping[str, Any]]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One thing that the verdict rests on."""
+
+    name: str
+    outcome: Outcome
+    reason: str
+
+
+def findings(record: Record, rows: Rows) -> list[Finding]:
+    """Each check, then whether the measurement is whole."""
+    checks = [
+        Finding(name, outcome, _explain(name, result, outcome))
+        for name, result in record.results.items()
+        if (outcome := outcome_of(result))
+    ]
+    gaps = list(_gaps(record, rows))
+    whole = Finding("points", "inconclusive" if gaps else "pass", "; ".join(gaps))
+    return [*checks, whole]
+
+
+def judge(record: Record, rows: Rows) -> None:
+    """Bring the record's verdict, reasons and headline loss into line with its content."""
+    found = findings(record, rows)
+    failed = [finding.reason for finding in found if finding.outcome == "fail"]
+    undecided = [finding.reason for finding in found if finding.outcome == "inconclusive"]
+    record.verdict = "fail" if failed else "inconclusive" if undecided else "pass"
+    record.reasons = failed + undecided
+    loss = record.results.get(LOSS)
+    record.loss_db = _finite(loss.value) if loss else None
+    record.loss_db_interval = None
+    if loss and loss.interval and record.loss_db is not None:
+        record.loss_db_interval = (_finite(loss.interval[0]), _finite(loss.interval[1]))
+
+
+def outcome_of(result: Result) -> Outcome | None:
+    """How a check came out; None for a figure that is only stated."""
+    if isinstance(result.value, str):
+        return None if result.low is None and result.high is None else "inconclusive"
+    least, most = result.interval or (result.value, result.value)
+    low = -math.inf if result.low is None else result.low
+    high = math.inf if result.high is None else result.high
+    if any(map(math.isnan, (result.value, least, most, low, high))):
+        return "inconclusive"
+    if result.low is None and result.high is None:
+        return None
+    if most < low or least > high:
+        return "fail"
+    return "pass" if low <= least and most <= high else "inconclusive"
+
+
+def missing_points(record: Record, rows: Rows) -> list[dict[str, Any]]:
+    """The planned points that have no row."""
+    names = point_columns(record.plan or [])
+    present = {point_key(row, names) for row in rows}
+    return [
+        point for point in record.plan or [] if point_key(as_stored(point), names) not in present
+    ]
+
+
+def point_columns(plan: Iterable[Mapping[str, Any]]) -> list[str]:
+    return list(dict.fromkeys(name for point in plan for name in point))
+
+
+def point_key(row: Mapping[str, Any], names: Iterable[str]) -> tuple[Any, ...]:
+    return tuple(row.get(name) for name in names)
+
+
+def label(name: str) -> str:
+    """A result's name in words.
+
+    >>> label("loss_db"), label("snr_threshold_db")
+    ('implementation loss', 'SNR threshold')
+    """
+    words = name.split("_")
+    if len(words) > 1 and words[-1] in _UNIT_ENDINGS and words[-2] != "per":
+        words.pop()
+    return _LABELS.get(name) or " ".join(w.upper() if w in _CAPITALS else w for w in words)
+
+
+def quantity(value: float | str, unit: str) -> str:
+    """A value with its unit, rounded for the eye."""
+    from dsp.units import format_quantity
+
+    if isinstance(value, str):
+        return f"{value} {unit}".strip()
+    if unit in ("Hz", "V", "b/s") or (unit == "s" and abs(value) < 1):
+        return format_quantity(float(f"{value:.5g}"), unit)
+    if unit.startswith("dB"):
+        return f"{to_text(float(value), 'db')} {unit}"
+    small = isinstance(value, float) and 0 < abs(value) < 1e-2
+    return f"{f'{value:.3e}' if small else to_text(value)} {unit}".strip()
+
+
+def span(low: float | None, high: float | None, unit: str) -> str:
+    """An interval or a pair of limits in words.
+
+    >>> span(-0.1, 1, "dB"), span(None, 1, "dB")
+    ('-0.10 dB to 1.00 dB', 'at most 1.00 dB')
+    """
+    if low is None or low == -math.inf:
+        return "" if high is None or high == math.inf else f"at most {quantity(high, unit)}"
+    if high is None or high == math.inf:
+        return f"at least {quantity(low, unit)}"
+    return f"{quantity(low, unit)} to {quantity(high, unit)}"
+
+
+def _explain(name: str, result: Result, outcome: Outcome) -> str:
+    if isinstance(result.value, str) or math.isnan(result.value):
+        return f"{label(name)} could not be measured" + (f" ({result.note})" if result.note else "")
+    stated = f"{label(name)} {quantity(result.value, result.unit)}"
+    if result.interval and (interval := span(*result.interval, result.unit)):
+        stated += f" ({interval})"
+    limits = span(result.low, result.high, result.unit)
+    if outcome == "fail" and name == CALIBRATION:
+        return f"calibration fault: the curve lies left of the prediction; {stated}, limit {limits}"
+    if outcome == "inconclusive":
+        return f"{stated} is too uncertain" + (f" to judge against {limits}" if limits else "")
+    return f"{stated} {'meets' if outcome == 'pass' else 'misses'} its limit, {limits}"
+
+
+def _gaps(record: Record, rows: Rows) -> Iterable[str]:
+    if record.status in _UNFINISHED:
+        yield _UNFINISHED[record.status]
+    if missing := missing_points(record, rows):
+        yield f"{len(missing)} of {len(record.plan or [])} points are missing"
+    statuses = Counter(str(row.get("status", "none")) for row in rows)
+    for status, count in statuses.items():
+        if status not in ("ok", "skipped"):
+            yield f'{count} of {len(rows)} points have the status "{status}"'
+    invalid = {
+        name: None
+        for row in rows
+        if row.get("status") == "ok"
+        for name, value in row.items()
+        if isinstance(value, float) and math.isnan(value)
+    }
+    if invalid:
+        yield f"a measured point has NaN for {', '.join(invalid)}"
+    if not statuses["ok"] and (record.plan is not None or not record.results):
+        yield "no point was measured"
+
+
+def _finite(value: float | str) -> float | None:
+    return None if isinstance(value, str) or not math.isfinite(value) else float(value)

@@ -1,0 +1,1 @@
+"""Test patterns, their checker, and Gray coding."""

@@ -1,0 +1,242 @@
+"""A link at work on one loop of symbols.
+
+All filtering is circular, by FFT, so a brick wall is exact and a loop has no seam.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import fft
+
+from dsp.arrays import Reals, Samples
+from dsp.channel.element import Filter
+from dsp.errors import InputError
+from dsp.modulation.pulses import Pulses, design_pulses
+
+if TYPE_CHECKING:
+    from dsp.link import Link
+
+PROBE_SYMBOLS = 1 << 14
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Where a receiver samples, in pulses after the loop's start, and the gain it divides by."""
+
+    timing: float
+    gain: complex
+
+
+class Chain:
+    """Transmitter, channel and receiver for loops of `symbols` symbols.
+
+    Samples are complex baseband (real for a baseband scheme), `link.sps` a pulse. The wanted
+    signal has unit mean power when it leaves the transmitter and each element.
+    """
+
+    def __init__(self, link: Link, symbols: int) -> None:
+        self.link = link
+        self.scheme = link.modulation
+        self.symbols = symbols
+        self.pulse_count = symbols * link.diversity
+        self.size = self.pulse_count * link.sps
+        self.sample_rate = link.pulse_rate * link.sps
+        self.frequency: Reals = fft.fftfreq(self.size, 1 / self.sample_rate)
+        self._responses: dict[Filter, Samples] = {}
+
+    # Transmitter
+
+    @cached_property
+    def pulses(self) -> Pulses:
+        """The link's filters, with the transmitter's scaled to unit power on random data."""
+        drawn = design_pulses(self.link, self.size)
+        energy = self.scheme.symbol_power * np.mean(np.abs(drawn.transmit) ** 2)
+        if drawn.pilot is not None:
+            energy += np.mean(np.abs(drawn.pilot) ** 2)
+        scale = math.sqrt(self.link.sps / energy)
+        pilot = None if drawn.pilot is None else drawn.pilot * scale
+        return Pulses(drawn.transmit * scale, drawn.receive, pilot)
+
+    def transmit(self, symbols: Samples) -> Samples:
+        """The transmitter's output for a loop of symbols."""
+        sent = np.repeat(symbols, self.link.diversity)
+        if self.scheme.staggered:
+            spectrum = self._repeated(sent.real) + 1j * self._repeated(sent.imag) * self._half_late
+        else:
+            spectrum = self._repeated(sent)
+        spectrum *= self.pulses.transmit
+        if self.pulses.pilot is not None:
+            lines = slice(None, None, self.pulse_count)
+            spectrum[lines] += self.pulse_count * self.pulses.pilot[lines]
+        return self.to_time(spectrum)
+
+    def _repeated(self, values: Samples) -> Samples:
+        """The spectrum of impulses, one a pulse."""
+        return np.tile(fft.fft(values), self.link.sps)
+
+    @cached_property
+    def _half_late(self) -> Samples:
+        return self.advance(-0.5)
+
+    def advance(self, pulses: float) -> Samples:
+        """The response that makes a signal earlier."""
+        return np.exp(2j * np.pi * pulses / self.link.pulse_rate * self.frequency)
+
+    def to_time(self, spectrum: Samples) -> Samples:
+        samples = fft.ifft(spectrum)
+        return samples if self.scheme.on_carrier else samples.real
+
+    # Channel
+
+    def response_of(self, element: Filter) -> Samples:
+        if element not in self._responses:
+            self._responses[element] = element.response_on(self)
+        return self._responses[element]
+
+    def propagate(
+        self,
+        samples: Samples,
+        rng: np.random.Generator | None = None,
+        part: slice = slice(None),
+    ) -> Samples:
+        """Pass `link.channel[part]` as far as the receiver's input.
+
+        Without `rng`, only the wanted signal passes: nothing is added to it and nothing fades.
+        """
+        steps = list(zip(self.link.channel, _level_gains(self.link), strict=False))
+        for element, gain in steps[part]:
+            if rng is not None or not (element.additive or element.random):
+                samples = gain * element.apply(samples, self, rng or np.random.default_rng(0))
+        return samples
+
+    def noise_power(self, snr_db: float) -> float:
+        """The variance of white noise samples that gives this SNR."""
+        return self.sample_rate / self.link.symbol_rate / 10 ** (snr_db / 10)
+
+    def white_noise(self, snr_db: float, rng: np.random.Generator) -> Samples:
+        if not self.scheme.on_carrier:
+            return rng.normal(0, math.sqrt(self.noise_power(snr_db)), self.size)
+        return rng.normal(0, math.sqrt(self.noise_power(snr_db) / 2), 2 * self.size).view(complex)
+
+    # Receiver
+
+    @cached_property
+    def receive_filters(self) -> Samples:
+        """A row for each filter whose output the receiver samples once a pulse.
+
+        Staggered schemes sample Q later, and a noncoherent receiver also matches the pilot.
+        """
+        rows = [self.pulses.receive if self.link.matched else np.ones(self.size)]
+        if self.scheme.staggered:
+            rows.append(rows[0] * self._half_late.conj())
+        elif not self.scheme.coherent and self.pulses.pilot is not None:
+            pilot = self.pulses.pilot.conj()
+            rows.append(pilot * np.linalg.norm(self.pulses.receive) / np.linalg.norm(pilot))
+        filters = np.array(rows, complex)
+        for element in self.link.channel:
+            if isinstance(element, Filter) and element.in_receiver:
+                filters *= self.response_of(element)
+        return filters
+
+    def sampler(self, setting: Setting) -> Samples:
+        """`receive_filters` at this setting, with the link's timing and phase errors."""
+        late = self.link.receiver.timing_error
+        slip = self.advance(late)
+        if self.link.time_limited:  # between two held samples a correlation moves in a line
+            whole, part = divmod(late * self.link.sps, 1)
+            before, after = (self.advance((whole + step) / self.link.sps) for step in (0, 1))
+            slip = (1 - part) * before + part * after
+        turn = np.exp(1j * math.radians(self.link.receiver.phase_error))
+        return self.receive_filters * (self.advance(setting.timing) * slip * (turn / setting.gain))
+
+    def sample(self, spectra: Samples) -> Samples:
+        """One sample a pulse of each row's signal. Sampling folds the spectrum."""
+        folded = spectra.reshape(len(spectra), self.link.sps, self.pulse_count).mean(axis=1)
+        return fft.ifft(folded)
+
+    def combine(self, outputs: Samples) -> Samples:
+        """Decision variables from the filters' outputs, less the link's threshold offset."""
+        if self.scheme.staggered:
+            variables = outputs[0].real + 1j * outputs[1].imag
+        elif not self.scheme.coherent:  # the difference of the two tones' energies
+            energies = (outputs[0] * outputs[1].conj()).real
+            variables = energies.reshape(-1, self.link.diversity).mean(axis=1)
+        elif self.scheme.rails == 1:
+            variables = outputs[0].real - (self.scheme.keying == "on-off")
+        else:
+            variables = outputs[0]
+        return variables - self.link.receiver.threshold_offset * self.diagonal
+
+    @property
+    def diagonal(self) -> complex:
+        """One step up on every rail."""
+        return 1 + 1j if self.scheme.rails == 2 else 1
+
+    def rail_deviation(self, setting: Setting, snr_db: float) -> float:
+        """The rms noise on one rail of a filter's output."""
+        gain = np.mean(np.abs(self.receive_filters[0] / setting.gain) ** 2)
+        return math.sqrt(gain * self.noise_power(snr_db) / (2 if self.scheme.on_carrier else 1))
+
+    def detect(self, samples: Samples, setting: Setting) -> Samples:
+        """Decision variables, before any equalizer, for samples at the receiver's input."""
+        return self.combine(self.sample(self.sampler(setting) * fft.fft(samples)))
+
+    def detect_in_noise(
+        self, samples: Samples, setting: Setting, snr_db: float, rng: np.random.Generator
+    ) -> Samples:
+        """`detect` with the link's noise.
+
+        An APD describes noise in the receiver's own bandwidth, so it joins after the filter.
+        """
+        if self.link.noise.kind == "gaussian":
+            return self.detect(samples + self.white_noise(snr_db, rng), setting)
+        outputs = self.sample(self.sampler(setting) * fft.fft(samples))
+        noise = self.link.noise.sample(outputs.size, rng).reshape(outputs.shape)
+        return self.combine(outputs + math.sqrt(2) * self.rail_deviation(setting, snr_db) * noise)
+
+
+def is_linear(link: Link) -> bool:
+    """Whether the wanted signal is a sum of its symbols' own responses."""
+    passes = (element.linear or element.additive or element.random for element in link.channel)
+    return link.modulation.keying not in ("on-off", "frequency") and all(passes)
+
+
+def probe(link: Link) -> tuple[Chain, Samples]:
+    """Symbols that stand for random data: exactly so in a linear link, as one impulse a rail."""
+    if not is_linear(link):
+        chain = Chain(link, 4 * PROBE_SYMBOLS // link.diversity)
+        symbols = chain.scheme.random_symbols(chain.symbols // 2, np.random.default_rng(0))
+        return chain, np.concatenate([symbols, -symbols])  # balanced, as endless data is
+    chain = Chain(link, PROBE_SYMBOLS)
+    rails = chain.scheme.rails
+    symbols = np.zeros(PROBE_SYMBOLS, complex if rails == 2 else float)
+    height = math.sqrt(PROBE_SYMBOLS * chain.scheme.symbol_power / rails)
+    symbols[:: PROBE_SYMBOLS // rails] = height * np.array([1, 1j] if rails == 2 else [1])
+    return chain, symbols
+
+
+@lru_cache(maxsize=64)
+def _level_gains(link: Link) -> tuple[float, ...]:
+    """For each element before the receiver, the gain that restores unit signal power."""
+    if not link.channel:
+        return ()
+    chain, symbols = probe(link)
+    samples, gains = chain.transmit(symbols), []
+    for element in link.channel:
+        if element.in_receiver:
+            break
+        gain = 1.0
+        if not (element.additive or element.random):
+            samples = element.apply(samples, chain, np.random.default_rng(0))
+            power = float(np.mean(np.abs(samples) ** 2))
+            if not 1e-30 < power < math.inf:
+                raise InputError(f"no finite signal passes the {element.kind} element")
+            gain = power**-0.5
+            samples = gain * samples
+        gains.append(gain)
+    return tuple(gains)

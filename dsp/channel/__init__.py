@@ -1,0 +1,7 @@
+"""What happens to a signal on its way. Every module here is loaded, so none needs listing."""
+
+import importlib
+import pkgutil
+
+for _module in pkgutil.iter_modules(__path__):
+    importlib.import_module(f"{__name__}.{_module.name}")

@@ -1,0 +1,76 @@
+"""What a channel element is. A subclass with a `kind` of its own is a new element."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+import numpy as np
+from scipy import fft
+
+from dsp.arrays import Reals, Samples
+from dsp.spec import Kinded
+
+if TYPE_CHECKING:
+    from dsp.chain import Chain
+    from dsp.link import Link
+
+
+class Element(Kinded):
+    """One step of a channel. The wanted signal reaches each step with unit mean power."""
+
+    external: bool = False  # it is in the cabling, so the generator must not emulate it
+
+    linear: ClassVar[bool] = False  # over the reals, and the same from symbol to symbol
+    additive: ClassVar[bool] = False  # it adds something and leaves the signal alone
+    random: ClassVar[bool] = False  # no loop can hold it; it keeps the signal's mean power
+    gaussian: ClassVar[bool] = False  # what it adds is Gaussian
+
+    @abstractmethod
+    def apply(self, samples: Samples, chain: Chain, rng: np.random.Generator) -> Samples:
+        """Pass one loop of samples, which are real for a baseband scheme."""
+
+    def check(self, link: Link) -> None:
+        """Raise `InputError` if this element makes no sense in that link."""
+
+    def reach(self, link: Link) -> float:
+        """How far from the band's centre it puts power, in Hz."""
+        return 0.0 if self.linear or self.additive or self.random else 4 * link.pulse_rate
+
+    def flat_gains(self, link: Link) -> tuple[Reals, Reals] | None:
+        """Gains in dB and their probabilities, if all it does is change each symbol's energy."""
+        return None
+
+    @property
+    def in_receiver(self) -> bool:
+        return False
+
+
+class Filter(Element):
+    """An element that is a frequency response.
+
+    At the receiver it filters the noise too, and as the detector it takes the place of the matched
+    filter.
+    """
+
+    at: Literal["transmitter", "receiver", "detector"] = "transmitter"
+
+    linear: ClassVar[bool] = True
+
+    @abstractmethod
+    def response(self, frequency: Reals, link: Link) -> Samples:
+        """The complex gain, at frequencies in Hz from the carrier (or from dc, at baseband)."""
+
+    def response_on(self, chain: Chain) -> Samples:
+        """The response on a chain's grid. At baseband, negative frequencies mirror positive ones."""
+        if chain.link.modulation.on_carrier:
+            return self.response(chain.frequency, chain.link)
+        gain = self.response(np.abs(chain.frequency), chain.link)
+        return np.where(chain.frequency < 0, gain.conj(), gain)
+
+    def apply(self, samples: Samples, chain: Chain, rng: np.random.Generator) -> Samples:
+        return chain.to_time(fft.fft(samples) * chain.response_of(self))
+
+    @property
+    def in_receiver(self) -> bool:
+        return self.at != "transmitter"

@@ -1,0 +1,79 @@
+"""What a second path, or many, does to a signal."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+from scipy import fft, special
+
+from dsp.arrays import Reals, Samples
+from dsp.channel.element import Element, Filter
+from dsp.errors import InputError
+from dsp.units import Decibels, Hertz, Seconds
+
+if TYPE_CHECKING:
+    from dsp.chain import Chain
+    from dsp.link import Link
+
+
+class TwoRay(Filter):
+    """A selective fade: H = 1 - b exp(-j2π(f - notch) delay), with 1 - b = 10^(-depth/20).
+
+    The default delay is that of Rummler's (1979) model. Unless the fade is of `minimum_phase`, the
+    weaker ray comes first.
+    """
+
+    kind: Literal["two-ray"] = "two-ray"
+    depth_db: Decibels = Field(ge=0, le=100)
+    notch: Hertz = 0.0  # from the band's centre
+    delay: Seconds = Field(default=6.3e-9, gt=0)
+    minimum_phase: bool = True
+
+    def check(self, link: Link) -> None:
+        if self.delay * link.symbol_rate > 100:
+            raise InputError('the delay is over 100 symbols; write it with its unit, as "6.3 ns"')
+
+    def response(self, frequency: Reals, link: Link) -> Samples:
+        echo = np.exp(-2j * np.pi * (frequency - self.notch) * self.delay)
+        return 1 - (1 - 10 ** (-self.depth_db / 20)) * (echo if self.minimum_phase else echo.conj())
+
+
+class Rayleigh(Element):
+    """Flat fading: a Rayleigh gain of unit mean square, whose phase the receiver is taken to track.
+
+    Each pulse has a gain of its own, or with `doppler` the gain drifts with Clarke's (1968) spectrum.
+    """
+
+    kind: Literal["rayleigh"] = "rayleigh"
+    doppler: Hertz | None = Field(default=None, gt=0)
+
+    random: ClassVar[bool] = True
+
+    def check(self, link: Link) -> None:
+        if self.doppler is None and not link.time_limited:
+            raise InputError(
+                "raised-cosine pulses overlap, so they cannot fade one by one; "
+                'give a doppler, or set link.pulse = "rectangular"'
+            )
+        if self.doppler and self.doppler > link.pulse_rate / 2:
+            raise InputError("the doppler should be under half the symbol rate")
+
+    def apply(self, samples: Samples, chain: Chain, rng: np.random.Generator) -> Samples:
+        if self.doppler is None:
+            return samples * np.repeat(rng.rayleigh(0.5**0.5, chain.pulse_count), chain.link.sps)
+        half_bin = chain.sample_rate / chain.size / 2
+        edges = np.clip(np.add.outer([-half_bin, half_bin], chain.frequency) / self.doppler, -1, 1)
+        power = np.diff(np.arcsin(edges), axis=0)[0] / np.pi
+        paths = np.sqrt(power / 2) * rng.standard_normal(2 * chain.size).view(complex)
+        return samples * np.abs(fft.ifft(paths, norm="forward"))
+
+    def flat_gains(self, link: Link) -> tuple[Reals, Reals] | None:
+        if self.doppler and (self.doppler > link.pulse_rate / 1000 or link.diversity > 1):
+            return None
+        # The mean power of L pulses has a gamma distribution, here over its logarithm.
+        gains_db = np.arange(-200 / link.diversity - 10, 18, 2 / math.sqrt(link.diversity))
+        gains = 10 ** (gains_db / 10)
+        return gains_db, special.softmax(link.diversity * (np.log(gains) - gains))

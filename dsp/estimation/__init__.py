@@ -1,0 +1,1 @@
+"""What a measured signal holds, found by comparing it with its reference."""

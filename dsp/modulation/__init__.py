@@ -1,0 +1,1 @@
+"""From bits to a waveform: schemes, pulses and the generator's loop."""

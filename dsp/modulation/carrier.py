@@ -1,0 +1,43 @@
+"""Moving a loop between complex baseband and the real signal on the cable."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from dsp.arrays import Samples
+
+
+def to_line(baseband: Samples, size: int, carrier_cycles: int) -> Samples:
+    """One loop as `size` real samples of the same power, on that many cycles of carrier.
+
+    With no cycles the loop is only resampled, and stays complex if it was. Lines that would
+    pass dc or half the new rate are left out.
+    """
+    lines = _line_numbers(len(baseband))
+    places = lines + carrier_cycles
+    kept = (2 * np.abs(places) < size) & ((places > 0) | (carrier_cycles == 0))
+    spectrum = np.zeros(size, complex)
+    spectrum[places[kept]] = fft.fft(baseband, norm="forward")[kept]
+    samples = fft.ifft(spectrum, norm="forward")
+    if carrier_cycles:
+        return math.sqrt(2) * samples.real
+    return samples if np.iscomplexobj(baseband) else samples.real
+
+
+def from_line(line: Samples, size: int, carrier_cycles: int) -> Samples:
+    """The inverse of `to_line`: `size` baseband samples of one loop."""
+    places = _line_numbers(size) + carrier_cycles
+    kept = (2 * np.abs(places) < len(line)) & ((places > 0) | (carrier_cycles == 0))
+    spectrum = np.zeros(size, complex)
+    spectrum[kept] = fft.fft(line, norm="forward")[places[kept]]
+    samples = fft.ifft(spectrum, norm="forward")
+    if carrier_cycles:
+        return math.sqrt(2) * samples
+    return samples if np.iscomplexobj(line) else samples.real
+
+
+def _line_numbers(size: int) -> Samples:
+    return fft.ifftshift(np.arange(size) - size // 2)

@@ -1,0 +1,191 @@
+"""Deal each point's tasks to the workers, and add up their tallies in order.
+
+Where a task starts, how long it is and what it draws depend on the seed and the point alone, and
+a point stops at the first task in that order which meets a rule. Whatever was computed beyond
+it is dropped, so the counts do not depend on who did the work, or when.
+"""
+
+from __future__ import annotations
+
+import math
+import numbers
+import os
+import secrets
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dsp.arrays import Integers, Reals
+from dsp.errors import InputError
+from dsp.link import Link
+from dsp.montecarlo.paths import Path, find_path
+from dsp.montecarlo.stopping import StopRules
+from dsp.montecarlo.tally import Tally
+from dsp.montecarlo.task import Task, run_task
+
+_WIDEST_SNR_DB = 200
+
+
+@dataclass(frozen=True)
+class CountedCurve:
+    """An entry a point. With no errors `ber` is 0, and `ber_high` is the bound to quote."""
+
+    snr_db: Reals
+    bits: Integers
+    errors: Integers
+    ber: Reals
+    ber_low: Reals
+    ber_high: Reals
+    symbols: Integers
+    ser: Reals
+    rail_ser: Reals
+    stop: tuple[str, ...]  # the rule that ended each point; empty while it runs
+    method: str
+    seed: int
+
+
+def simulate(
+    link: Link,
+    snr_db: ArrayLike,
+    *,
+    errors: int | None = 200,
+    bits: int = 100_000_000,
+    precision: float | None = None,
+    below: float | None = None,
+    confidence: float = 0.95,
+    seed: int | None = None,
+    method: str = "auto",
+    jobs: int | None = None,
+    executor: Executor | None = None,
+    progress: Callable[[float, CountedCurve], object] | None = None,
+) -> CountedCurve:
+    """Count a link's errors on random data at each SNR.
+
+    A point ends at `errors` errors, at `bits` bits, when its interval is within ±`precision` of
+    its BER, or when the interval lies wholly `below` a BER. The work runs on `jobs` threads (all
+    cores by default), or on any `executor`, of which `jobs` then gives the size. `progress` is
+    called now and then with the fraction done and the curve so far.
+
+    >>> curve = simulate(Link(scheme="qpsk"), [7, 20], bits=1_000_000, seed=1)
+    >>> curve.stop, curve.ber.round(2).tolist()
+    (('errors', 'bits'), [0.01, 0.0])
+    """
+    rules = StopRules(
+        errors=errors, bits=bits, precision=precision, below=below, confidence=confidence
+    )
+    jobs = available_cores() if jobs is None else _whole("jobs", jobs, least=1)
+    seed = secrets.randbits(32) if seed is None else _whole("seed", seed, least=0)
+    levels = _snr_list(snr_db)
+    path = find_path(link, method)
+    points = [_Point(path, level, seed, rules) for level in levels]
+    with ExitStack() as stack:
+        workers = executor or stack.enter_context(ThreadPoolExecutor(jobs, "simulate"))
+        stack.callback(lambda: [point.drop_pending() for point in points])
+        for _ in _rounds(points, workers, room=2 * jobs):
+            if progress:
+                done = sum(point.fraction for point in points) / len(points)
+                progress(done, _curve(points, path.name, seed, confidence))
+    return _curve(points, path.name, seed, confidence)
+
+
+def available_cores() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class _Point:
+    """One SNR: its tally so far, and the tasks that are out, oldest first."""
+
+    def __init__(self, path: Path, snr_db: float, seed: int, rules: StopRules) -> None:
+        self.path, self.snr_db, self.seed, self.rules = path, snr_db, seed, rules
+        self.tally, self.stop, self.dealt = Tally(), "", 0
+        self.pending: deque[Future[Tally]] = deque()
+
+    @property
+    def fraction(self) -> float:
+        return 1.0 if self.stop else self.tally.bits / self.rules.expected_bits(self.tally)
+
+    @property
+    def wants_more(self) -> bool:
+        """Whether another task is likely to count."""
+        dealt_bits = self.dealt * self.path.scheme.bits_per_symbol
+        return not self.stop and dealt_bits < self.rules.expected_bits(self.tally)
+
+    def deal(self, workers: Executor) -> None:
+        """Tasks grow with the point, so that it ends at most a quarter past its rule."""
+        path = self.path
+        blocks = min(max(self.dealt // path.block_symbols // 4, 1), path.most_blocks)
+        left = -(-self.rules.bits // path.scheme.bits_per_symbol) - self.dealt
+        symbols = min(blocks * path.block_symbols, left)
+        task = Task(path.link, path.name, self.snr_db, self.seed, self.dealt, symbols)
+        self.pending.append(workers.submit(run_task, task))
+        self.dealt += symbols
+
+    def collect(self) -> None:
+        while self.pending and self.pending[0].done():
+            self.tally = self.tally.plus(self.pending.popleft().result())
+            self.stop = self.rules.reason(self.tally) or ""
+            if self.stop:
+                self.drop_pending()
+
+    def drop_pending(self) -> None:
+        while self.pending:
+            self.pending.pop().cancel()
+
+
+def _rounds(points: list[_Point], workers: Executor, room: int) -> Iterator[None]:
+    """Keep `room` tasks out until every point has stopped, pausing whenever some come back."""
+    while running := [point for point in points if not point.stop]:
+        out = sum(len(point.pending) for point in running)
+        for point in running:
+            while out < room and point.wants_more:
+                point.deal(workers)
+                out += 1
+        # A wait without a timeout cannot be interrupted on Windows.
+        wait([point.pending[0] for point in running if point.pending], 0.5, FIRST_COMPLETED)
+        for point in running:
+            point.collect()
+        yield
+
+
+def _curve(points: list[_Point], method: str, seed: int, confidence: float) -> CountedCurve:
+    sums = Tally(*np.array([point.tally[:-1] for point in points]).T)
+    low, high = np.array([point.tally.interval(confidence) for point in points]).T
+    with np.errstate(invalid="ignore"):  # a point that has not begun has no ratio
+        ber, ser, rail_ser = np.divide(sums[1:6:2], sums[0:6:2])
+    return CountedCurve(
+        snr_db=np.array([point.snr_db for point in points]),
+        bits=np.asarray(sums.bits),
+        errors=np.asarray(sums.errors),
+        ber=ber,
+        ber_low=low,
+        ber_high=high,
+        symbols=np.asarray(sums.symbols),
+        ser=ser,
+        rail_ser=rail_ser,
+        stop=tuple(point.stop for point in points),
+        method=method,
+        seed=seed,
+    )
+
+
+def _whole(name: str, value: object, least: int) -> int:
+    if not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name}: should be a whole number from {least} up, not {value!r:.80}")
+    return int(value)
+
+
+def _snr_list(snr_db: ArrayLike) -> list[float]:
+    try:
+        levels = np.asarray(snr_db, float).ravel().tolist()
+    except (TypeError, ValueError):
+        levels = []
+    if not levels or not all(abs(x) <= _WIDEST_SNR_DB or x == math.inf for x in levels):
+        span = f"from -{_WIDEST_SNR_DB} to {_WIDEST_SNR_DB} dB (or inf, for no noise)"
+        raise InputError(f"snr_db: should be one or more numbers {span}, not {snr_db!r:.80}")
+    return levels

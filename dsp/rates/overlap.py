@@ -1,0 +1,65 @@
+"""Errors that cross two boundaries at once, which a sum over boundaries counts twice.
+
+A symbol with both rails wrong is one wrong symbol, and a phase that crosses two lines of the same
+Gray bit has that bit right. This is a small share of the errors and changes slowly, so a sample
+of decision variables gives it well, even at rates that the sample could never give itself.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dsp.arrays import Reals, Samples
+from dsp.modulation.schemes import Scheme
+from dsp.noise.models import Noise
+from dsp.rates.margins import along, boundaries, directions, merge
+
+RAYS = 1 << 13
+_NEAREST, _FARTHEST = 1e-9, 1e9
+
+
+def distinct_share(
+    scheme: Scheme, centres: Samples, targets: Samples, noise: Noise
+) -> Callable[[float], Reals]:
+    """True wrong symbols and wrong bits over their sums by boundary, for a given rms noise.
+
+    Circular noise moves a variable along a ray of uniform angle, further than r with the
+    probability that its APD gives. Along each ray the scheme's own slicer says what is wrong.
+    """
+    if len(centres) > RAYS:
+        chosen = np.random.default_rng(0).choice(len(centres), RAYS, replace=False)
+        centres, targets = centres[chosen], targets[chosen]
+    centres, targets = (np.tile(each, RAYS // len(each)) for each in (centres, targets))
+    rays = np.exp(2j * np.pi * (np.arange(len(centres)) + 0.5) / len(centres))
+
+    radii, steps, summed_start = [], [], np.zeros(2)
+    for direction in directions(scheme):
+        places, sides, costs = boundaries(scheme, direction, targets)
+        gaps = places - along(centres, direction)[:, None]
+        speeds = along(rays, direction)[:, None]
+        radius = gaps / np.where(speeds, speeds, _NEAREST)
+        radii.append(np.where(radius > 0, radius.clip(_NEAREST, _FARTHEST), _FARTHEST))
+        steps.append(costs * np.sign(sides * speeds) * (radius > 0))
+        summed_start += np.sum(costs * (sides * gaps < 0), axis=(1, 2))
+
+    crossings = np.hstack(radii)
+    order = np.argsort(crossings, axis=1)
+    crossings = np.take_along_axis(crossings, order, axis=1)
+    summed = np.take_along_axis(np.concatenate(steps, axis=2), order[None], axis=2)
+    ends = np.pad(crossings, [(0, 0), (1, 1)], constant_values=(0, _FARTHEST))
+    between = centres[:, None] + rays[:, None] * (ends[:, :-1] + ends[:, 1:]) / 2
+    decided = scheme.decide(between.ravel()).reshape(*between.shape, -1)
+    wrong_bits = np.sum(decided != scheme.decide(targets).reshape(len(targets), 1, -1), axis=2)
+    true = np.array([wrong_bits > 0, wrong_bits], float)
+
+    start = np.r_[true[:, :, 0].sum(axis=1), summed_start]
+    met = crossings < _FARTHEST
+    log_radii, changes = merge(np.log(crossings[met]), np.vstack([np.diff(true), summed])[:, met], 1e-3)
+
+    def share(noise_rms: float) -> Reals:
+        true, summed = np.split(start + changes @ noise.exceedance(np.exp(log_radii) / noise_rms), 2)
+        return np.divide(true, summed, out=np.ones(2), where=summed > 1e-280)
+
+    return share

@@ -1,0 +1,131 @@
+"""The error rates that a link should have, and the SNR at which it reaches one."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dsp.arrays import Reals
+from dsp.errors import InputError, nearest_hint
+from dsp.link import Link
+from dsp.rates.methods import Curve
+from dsp.rates.response import Data
+
+Measure: TypeAlias = Literal["ber", "ser", "rail_ser"]
+
+NOISELESS_DB = 300.0
+_MEASURES = ("ber", "ser", "rail_ser")
+_CONVERGED = 0.05
+_RESOLVED = 0.2
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Arrays with a value for each SNR. `uncertainty` is relative, and 0 for an exact method."""
+
+    snr_db: Reals
+    ser: Reals
+    rail_ser: Reals
+    ber: Reals
+    uncertainty: Reals
+    method: str
+    notes: tuple[str, ...] = ()  # what a reader must know before trusting the numbers
+
+
+def predict(
+    link: Link, snr_db: ArrayLike, *, method: str = "auto", data: Data = "random"
+) -> Prediction:
+    """The link's error rates, for random data or for the pattern that the generator plays.
+
+    "auto" takes the best method that holds for the link. One that does not hold is refused.
+
+    >>> curve = predict(Link(scheme="prs7", above_nyquist=0.08), [20, 24])
+    >>> curve.method, [f"{ber:.2e}" for ber in curve.ber]
+    ('exact-isi', ['1.31e-03', '1.01e-05'])
+    """
+    snrs = _checked(snr_db)
+    curve = _curve(link, method, data)
+    rates = [curve(snr) for snr in np.clip(snrs, -NOISELESS_DB, NOISELESS_DB).tolist()]
+    ser, rail_ser, ber, doubt = np.reshape(rates, (-1, 4)).T
+    uncertainty = np.divide(doubt, ber, out=np.zeros_like(ber), where=ber > 0)
+    if curve.method == "gauss-quadrature" and np.any(unsettled := uncertainty > _CONVERGED):
+        raise InputError(
+            f"gauss-quadrature does not converge at {snrs[unsettled].min():.4g} dB, where the "
+            "noise is too weak or too impulsive to smooth the interference; use exact-isi"
+        )
+    notes = _notes(link, curve.method, snrs[uncertainty > _RESOLVED])
+    return Prediction(snrs, ser, rail_ser, ber, uncertainty, curve.method, notes)
+
+
+def required_snr(
+    link: Link, target: float, of: Measure = "ber", *, method: str = "auto", data: Data = "random"
+) -> float:
+    """The SNR in dB at which an error rate falls to `target`; infinite if its floor lies above.
+
+    >>> round(required_snr(Link(scheme="qam256"), 1e-6, of="rail_ser"), 2)
+    33.06
+    """
+    if of not in _MEASURES:
+        raise InputError(f"{of!r} is no error rate; {nearest_hint(of, _MEASURES)}")
+    if not 1e-40 <= target < 1:
+        raise InputError(f"the target should be an error rate from 1e-40 to 1, not {target:g}")
+    curve = _curve(link, method, data)
+
+    @lru_cache
+    def excess(snr_db: float) -> float:
+        """Nearly straight in the SNR where the noise is Gaussian, so the root comes quickly."""
+        rate = min(max(getattr(curve(snr_db), of), 1e-300), 1 - 1e-12)
+        return math.log(math.log(target) / math.log(rate))
+
+    near, stride = 20.0, math.copysign(5.0, excess(20.0))
+    while (excess(near + stride) > 0) == (stride > 0):
+        near, stride = near + stride, 2 * stride
+        if near > NOISELESS_DB:
+            return math.inf
+        if near < -100:
+            raise InputError(f"guessing does as well as a {of} of {target:g}; choose a lower target")
+    from scipy.optimize import brentq
+
+    snr_db = float(brentq(excess, near, near + stride, xtol=1e-5))
+    if curve.method == "gauss-quadrature":
+        predict(link, snr_db, method=method, data=data)  # which refuses an unsettled rule
+    return snr_db
+
+
+def error_floor(link: Link, of: Measure = "ber", *, data: Data = "random") -> float:
+    """The error rate that is left when the link's own noise is taken away."""
+    return float(getattr(predict(link, math.inf, data=data), of)[0])
+
+
+@lru_cache(maxsize=8)
+def _curve(link: Link, method: str, data: Data) -> Curve:
+    return Curve(link, method, data)
+
+
+def _checked(snr_db: ArrayLike) -> Reals:
+    try:
+        snrs = np.array(snr_db, float, ndmin=1)
+    except (TypeError, ValueError):
+        snrs = np.array([math.nan])
+    if snrs.ndim > 1 or np.isnan(snrs).any():
+        raise InputError(f"the SNR should be a number of dB or a list of them, not {snr_db!r:.80}")
+    return snrs
+
+
+def _notes(link: Link, method: str, unresolved: Reals) -> tuple[str, ...]:
+    notes = []
+    if method == "chernoff":
+        notes.append("these are upper bounds")
+    if (equalizer := link.receiver.equalizer) and equalizer.algorithm != "mmse":
+        notes.append(f"the equalizer has its MMSE weights, which {equalizer.algorithm} only nears")
+    if unresolved.size:
+        notes.append(
+            f"from {unresolved.min():.4g} dB on, the rates rest on a few of the sampled symbols "
+            "and may be far too low"
+        )
+    return tuple(notes)

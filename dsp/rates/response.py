@@ -1,0 +1,221 @@
+"""What reaches a link's slicer: each symbol's own response, or whole loops of decision variables.
+
+Both come from the same `Chain` that the simulation and the generator's waveform use.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, TypeAlias
+
+import numpy as np
+from scipy import fft
+
+from dsp.arrays import Reals, Samples
+from dsp.chain import PROBE_SYMBOLS, Chain
+from dsp.link import Link
+from dsp.modulation.schemes import Phase, Scheme
+from dsp.modulation.waveform import close_loop, emulated_elements
+from dsp.rates.margins import along
+from dsp.receiver.acquisition import acquire, design_setting
+from dsp.receiver.equalizer import apply_weights, mmse_weights
+
+Data: TypeAlias = Literal["random", "pattern"]
+
+LOOPS = 8  # of `PROBE_SYMBOLS`, wherever something is sampled
+NO_INTERFERENCE = 1e-13  # a power, on the scale of the levels, that is only rounding
+
+
+@dataclass(frozen=True)
+class Taps:
+    """Decision variable k is `offset` + Σ I[n] taps[0, k - n] + Q[n] taps[1, k - n], in a loop."""
+
+    scheme: Scheme
+    taps: Samples
+    offset: complex
+
+    @property
+    def _main(self) -> list[int]:
+        return np.flatnonzero(self.scheme.response).tolist()
+
+    @property
+    def others(self) -> Samples:
+        """The taps with zeros for the symbols that a decision is about."""
+        others = self.taps.copy()
+        others[:, self._main] = 0
+        return others
+
+    @property
+    def memoryless(self) -> bool:
+        return bool(np.sum(np.abs(self.others) ** 2) < NO_INTERFERENCE)
+
+    @property
+    def crosstalk(self) -> bool:
+        """Whether a symbol on one rail reaches the other."""
+        across = np.r_[self.taps[0].imag, self.taps[1:].real.ravel()]
+        return bool(np.sum(across**2) > NO_INTERFERENCE)
+
+    def centres(self, rail: int | None = None) -> tuple[Samples, Samples]:
+        """Variable and target for each value of a decision's own symbols, on one rail or on all."""
+        values = self._alphabet(rail)
+        symbols = np.array(list(itertools.product(values, repeat=len(self._main))))
+        parts = zip([symbols.real, symbols.imag], self.taps[:, self._main], strict=False)
+        centres = self.offset + sum(part @ main for part, main in parts)
+        return np.asarray(centres), symbols @ np.take(self.scheme.response, self._main)
+
+    def terms(self, direction: complex, rail: int | None = None) -> Reals:
+        """What the symbols that `centres(rail)` leaves out add in a direction."""
+        rows = along(self.others, direction)
+        if isinstance(self.scheme, Phase):
+            points = self.scheme.points[: self.scheme.levels // 2]
+            terms = np.outer(rows[0], points.real) + np.outer(rows[1], points.imag)
+        else:
+            if rail is not None and len(rows) == 2:
+                rows[1 - rail] = along(self.taps[1 - rail], direction)
+            terms = np.outer(rows, np.arange(1, self.scheme.levels, 2))
+        return np.abs(terms[np.abs(terms).max(axis=1) > 1e-9])
+
+    def _alphabet(self, rail: int | None) -> Samples:
+        if isinstance(self.scheme, Phase):
+            return self.scheme.points
+        levels = np.arange(1.0 - self.scheme.levels, self.scheme.levels, 2)
+        if rail is None and self.scheme.rails == 2:
+            return np.add.outer(levels, 1j * levels).ravel()
+        return levels * (1j if rail else 1)
+
+
+@dataclass(frozen=True)
+class Received:
+    """One loop without the link's own noise: the filters' outputs and what they should be."""
+
+    outputs: Samples
+    variables: Samples
+    targets: Samples
+
+
+class Reception:
+    """A link's receiver, before any equalizer. Everything is worked out once, when first asked."""
+
+    def __init__(self, link: Link, data: Data = "random", symbols: int = PROBE_SYMBOLS) -> None:
+        self.link, self.scheme, self.data = link, link.modulation, data
+        if data == "random":
+            self.chain, self.setting = Chain(link, symbols), design_setting(link)
+        else:
+            pattern = close_loop(link).symbols
+            self.chain = Chain(link, len(pattern))
+            wanted = self.chain.propagate(self.chain.transmit(pattern))
+            self.setting = acquire(self.chain, wanted, pattern)
+        self.sampler = self.chain.sampler(self.setting)
+
+    @cached_property
+    def noise_rms(self) -> float:
+        """Of the complex noise at an SNR of 0 dB."""
+        return math.sqrt(2) * self.chain.rail_deviation(self.setting, 0.0)
+
+    @cached_property
+    def noise_correlation(self) -> Samples:
+        """E[n(k+m) n*(k)] / E[|n|²] of white noise after the filter, m pulses apart."""
+        correlation = self.chain.sample(np.abs(self.sampler[:1]) ** 2)[0]
+        return correlation / correlation[0]
+
+    def _outputs(self, samples: Samples) -> Samples:
+        return self.chain.sample(self.sampler * fft.fft(samples))
+
+    def _variables(self, symbols: Samples, rng: np.random.Generator | None = None) -> Samples:
+        return self.chain.combine(self._outputs(self.chain.propagate(self.chain.transmit(symbols), rng)))
+
+    @cached_property
+    def _silence(self) -> Samples:
+        return self._variables(np.zeros(self.chain.symbols))
+
+    @cached_property
+    def taps(self) -> Taps:
+        """The response to one symbol on each rail. It describes a linear link only."""
+        impulse = np.eye(1, self.chain.symbols)[0]
+        units = [1, 1j][: self.scheme.rails]
+        rows = [self._variables(unit * impulse) - self._silence for unit in units]
+        return Taps(self.scheme, np.array(rows), complex(self._silence.mean()))
+
+    @cached_property
+    def added(self) -> Samples:
+        """A row for each loop of what a linear link's interferers add to the variables."""
+        if not any(element.additive for element in self.link.channel):
+            return np.zeros((0, self.chain.symbols))
+        rng, nothing = np.random.default_rng(1), np.zeros(self.chain.symbols)
+        return np.array([self._variables(nothing, rng) - self._silence for _ in range(LOOPS)])
+
+    @property
+    def sampled(self) -> bool:
+        """Whether `loops` are a sample, and not all that there is."""
+        cabling = self.link.channel[emulated_elements(self.link) :]
+        return self.data == "random" or any(each.additive or each.random for each in cabling)
+
+    def loop(self, index: int = 0) -> Received:
+        """The pattern as the generator plays it, or a loop of random data."""
+        rng, chain = np.random.default_rng([2, index]), self.chain
+        if self.data == "pattern":
+            symbols, baked = close_loop(self.link).symbols, emulated_elements(self.link)
+            played = chain.propagate(chain.transmit(symbols), np.random.default_rng(0), slice(baked))
+            samples = chain.propagate(played, rng, slice(baked, None))
+        else:
+            half = self.scheme.random_symbols(chain.symbols // 2, rng)
+            symbols = np.r_[half, -half]  # balanced, as endless data is
+            samples = chain.propagate(chain.transmit(symbols), rng)
+        outputs = self._outputs(samples)
+        return Received(outputs, chain.combine(outputs), self.scheme.targets(symbols))
+
+    @cached_property
+    def loops(self) -> list[Received]:
+        if not self.sampled:
+            return [self.loop()]
+        count = max(LOOPS, min(LOOPS * PROBE_SYMBOLS // self.chain.symbols, 256))
+        return [self.loop(index) for index in range(count)]
+
+    @cached_property
+    def first_loop(self) -> Received:
+        return self.loop()
+
+
+class Slicer:
+    """The slicer's view of a reception: straight, or through the equalizer that is best at an SNR."""
+
+    def __init__(self, reception: Reception, snr_db: float = math.inf) -> None:
+        self.reception, self.scheme = reception, reception.scheme
+        self._weights: Reals | None = None
+        self._covariance = np.eye(2) * reception.noise_rms**2 / 2
+        if equalizer := reception.link.receiver.equalizer:
+            self._equalize(equalizer.taps, snr_db)
+
+    def _equalize(self, taps: int, snr_db: float) -> None:
+        rails, loop = self.scheme.rails, self.reception.first_loop
+        lags = np.arange(taps)
+        correlation = self.reception.noise_correlation.take(lags, mode="wrap")
+        power = rails * self._covariance[0, 0]
+        noise = power * 10 ** (-snr_db / 10) * correlation
+        self._weights = mmse_weights(loop.variables, loop.targets, taps, noise)
+        # Circular noise meets an output rail's two branches as one complex filter.
+        filters = self._weights @ np.array([1, 1j][:rails])
+        apart = lags[:, None] - lags
+        among = np.where(apart < 0, correlation[abs(apart)].conj(), correlation[abs(apart)])
+        self._covariance[:rails, :rails] = power / rails * (filters.conj() @ among @ filters.T).real
+
+    def passed(self, variables: Samples) -> Samples:
+        return variables if self._weights is None else apply_weights(self._weights, variables)
+
+    def noise_rms(self, direction: complex) -> float:
+        """Of the circular noise that acts as this slicer's does in a direction, at 0 dB SNR."""
+        unit = np.array([direction.real, direction.imag])
+        return math.sqrt(2 * unit @ self._covariance @ unit)
+
+    @cached_property
+    def taps(self) -> Taps:
+        before = self.reception.taps
+        offset = before.offset if self.scheme.rails == 2 else before.offset.real
+        return Taps(
+            self.scheme,
+            np.array([self.passed(row) for row in before.taps]),
+            complex(self.passed(np.array([offset]))[0]),
+        )

@@ -1,0 +1,1 @@
+"""The files that instruments save and users bring."""

@@ -1,0 +1,110 @@
+"""One cell of a table: a number as people, spreadsheets and Fortran write it, or a unit."""
+
+from __future__ import annotations
+
+import math
+import re
+
+_MISSING = frozenset(
+    ["nan", "-nan", "na", "n/a", "#n/a", "n.a.", "null", "none", "-", "--", "---", "–", "—", "?"]
+)
+_PLAIN = str.maketrans(
+    {"−": "-", "–": "-", "µ": "u", "μ": "u", "×": "x", "’": "'"}
+    | dict.fromkeys("\xa0\u2009\u202f", " ")
+    | dict.fromkeys("\u200b\u200e\u200f", "")
+)
+_UNIT = r"%|(?i:db[\w/]{0,12})|[kKMGT]?(?:Hz|hz|HZ)|[munp]?[Vs]"
+_NUMBER = {
+    comma: re.compile(
+        rf"(?P<sign>[+-]?) ?(?P<whole>\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+)?"
+        rf"(?:[{point}](?P<part>\d*))?"
+        r"(?:(?:[eEdD]| ?[x*] ?10\^)(?P<power>[+-]?\d{1,4})|(?P<bare>[+-]\d{3}))?"
+        rf" ?(?P<unit>{_UNIT})?",
+        re.ASCII,
+    )
+    for comma, point, group in ((False, ".", ","), (True, ",", "."))
+}
+_PREFIXES = {"T": 1e12, "G": 1e9, "M": 1e6, "k": 1e3, "K": 1e3, "": 1.0}
+_PREFIXES |= {"m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12}
+_UNIT_WORDS = {  # in the order of search; a code page may have mangled the micro sign
+    r"db ?\(?[^m\s]{1,2}v(?:/m|permeter|_m)": "dBuV/m",
+    r"dbm(?:/|_|per_?)hz": "dBm/Hz",
+    r"db ?\(?mv": "dBmV",
+    r"db ?\(?[^m\s(]{1,2}v": "dBuV",
+    r"db ?\(?v": "dBV",
+    r"db ?\(?mw?": "dBm",
+    r"db ?\(?w": "dBW",
+    r"db(?:fs|r|c)?": "dB",
+    r"%|percent(?:age)?|pct|prozent": "%",
+    **{f"{prefix.lower()}hz": f"{prefix}Hz" for prefix in ("G", "M", "k", "")},
+    r"mv|millivolts?": "mV",
+    r"uv|microvolts?": "uV",
+    r"v|volts?|voltage|vrms": "V",
+    **{f"{prefix}s": f"{prefix}s" for prefix in "munp"},
+    r"s|sec|seconds?": "s",
+    r"w|watts?": "W",
+    r"mw": "mW",
+}
+_UNIT_PATTERNS = {
+    re.compile(rf"(?:(?<![a-z/])|(?=%|db))(?:{words})(?![a-z])"): unit
+    for words, unit in _UNIT_WORDS.items()
+}
+_LONGEST = 64
+
+
+def parse_cell(cell: str, decimal_comma: bool = False) -> tuple[float, str] | None:
+    """A cell's number and the unit written after it; NaN for a mark of absence; None for text.
+
+    >>> parse_cell("1.234,5", decimal_comma=True), parse_cell("−80 dBm"), parse_cell("2.5D-03")
+    ((1234.5, ''), (-80.0, 'dBm'), (0.0025, ''))
+    >>> parse_cell("1.5 MHz"), parse_cell("n/a"), parse_cell("level")
+    ((1500000.0, 'Hz'), (nan, ''), None)
+    """
+    if "_" not in cell and not (decimal_comma and "." in cell):
+        try:
+            return float(cell.replace(",", ".") if decimal_comma else cell), ""
+        except ValueError:
+            pass
+    if len(cell) > _LONGEST:
+        return None
+    if cell.lower() in _MISSING:
+        return math.nan, ""
+    plain = cell.translate(_PLAIN).strip().lstrip("'=").strip('"')  # a spreadsheet's text marks
+    match = _NUMBER[decimal_comma].fullmatch(plain)
+    if not match or not (match["whole"] or match["part"]):
+        return None
+    if match["bare"] and not match["part"]:  # Fortran drops the E only from 1.00000-100
+        return None
+    whole = re.sub(r"\D", "", match["whole"] or "0")
+    power = match["power"] or match["bare"] or 0
+    value = float(f"{match['sign']}{whole}.{match['part'] or 0}e{power}")
+    unit = unit_in(match["unit"]) or match["unit"] if match["unit"] else ""
+    for base in ("Hz", "V", "s"):
+        if scale := unit_scale(unit, base):
+            return value * scale, base
+    return value, unit
+
+
+def unit_in(label: str) -> str:
+    """The unit that a label names, in this package's spelling, or "".
+
+    >>> unit_in("Level (dBµV)"), unit_in("freq_mhz"), unit_in("% exceeded"), unit_in("Trace1")
+    ('dBuV', 'MHz', '%', '')
+    """
+    label = label[:200].translate(_PLAIN).lower()
+    return next((unit for words, unit in _UNIT_PATTERNS.items() if words.search(label)), "")
+
+
+def is_unit(cell: str) -> bool:
+    """Whether the cell holds a unit and nothing else."""
+    bare = cell[:_LONGEST].translate(_PLAIN).lower().strip("()[] ")
+    return any(words.fullmatch(bare) for words in _UNIT_PATTERNS)
+
+
+def unit_scale(unit: str, base: str) -> float | None:
+    """How many `base` make one `unit`, if `unit` is `base` with a prefix.
+
+    >>> unit_scale("kHz", "Hz"), unit_scale("dBuV", "V")
+    (1000.0, None)
+    """
+    return _PREFIXES.get(unit.removesuffix(base)) if unit.endswith(base) else None

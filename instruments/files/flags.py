@@ -1,0 +1,80 @@
+"""What a user may say about a file that does not say it itself."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from dsp.errors import InputError
+from dsp.spec import Spec
+from dsp.units import Hertz, parse_quantity
+from instruments.files.text import note
+
+
+def _listed(columns: Any) -> Any:
+    if isinstance(columns, str):
+        columns = columns.split(",")
+    if isinstance(columns, list | tuple):
+        return tuple(str(column).strip() for column in columns)
+    return columns
+
+
+def _whole(count: Any) -> Any:
+    return parse_quantity(count, "") if isinstance(count, str) else count
+
+
+Label = Annotated[str, BeforeValidator(str)]
+
+
+class Flags(Spec):
+    """The keywords of every reader. On the command line `level_unit` is `--level-unit`."""
+
+    encoding: str | None = None
+    decimal: Literal["point", "comma"] | None = None
+    sheet: Label | None = None
+    columns: Annotated[tuple[str, ...], BeforeValidator(_listed)] | None = None
+    channel: Label | None = None
+    level_unit: str | None = None
+    frequency_unit: str | None = None
+    probability: Literal["fraction", "percent", "counts"] | None = None
+    samples: Annotated[int, BeforeValidator(_whole), Field(ge=1, le=10**18)] | None = None
+    bandwidth: Annotated[Hertz, Field(gt=0)] | None = None
+    sample_format: str | None = None
+    sample_rate: Annotated[Hertz, Field(gt=0)] | None = None
+    axis: Literal["snr", "ebn0", "esn0"] | None = None
+
+
+def choose_channel(source: object, names: Sequence[str], wanted: str | None) -> int:
+    """The index of the channel with that name or number (1 is first); by default, the first."""
+    listed = ", ".join(names if len(names) <= 8 else [*names[:3], "...", names[-1]])
+    if wanted is None:
+        if len(names) > 1:
+            note(f"{source} holds {listed}; reading {names[0]}. --channel chooses another")
+        return 0
+    index = find_name(names, wanted)
+    if index is None:
+        raise InputError(
+            f"{source} has no channel {wanted!r}; give --channel one of {listed}, "
+            f"or a number from 1 to {len(names)}"
+        )
+    return index
+
+
+def find_name(names: Sequence[str], wanted: str) -> int | None:
+    """Find a name, whatever its case and spaces, or else its number (1 is first).
+
+    >>> find_name(["CH1", "CH3"], "ch 3"), find_name(["CH1", "CH3"], "1")
+    (1, 0)
+    """
+    folded = ["".join(name.casefold().split()) for name in names]
+    wanted = "".join(wanted.casefold().split())
+    if wanted in folded:
+        return folded.index(wanted)
+    for index, name in enumerate(folded):  # 3 means CH3 or Trace3 where there is one
+        if name in (f"ch{wanted}", f"channel{wanted}", f"trace{wanted}"):
+            return index
+    if wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= len(names):
+        return int(wanted) - 1
+    return None

@@ -1,0 +1,142 @@
+"""Samples on disk, read a chunk at a time so that a recording's size does not matter."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from dsp.arrays import Samples
+from dsp.errors import InputError
+from instruments.files.flags import choose_channel
+from instruments.files.text import note, opened
+
+CHUNK_SAMPLES = 1 << 18
+MOST_SAMPLES_IN_MEMORY = 50_000_000
+
+_FORMAT = re.compile(r"([cr])(f32|f64|i32|i16|u32|u16|i8|u8)(?:_([lb])e)?")
+_OTHER_NAMES = {
+    "cf32": ("c64", "fc32", "cfile", "complex64"),
+    "cf64": ("c128", "fc64", "complex128"),
+    "ci16": ("cs16", "sc16"),
+    "ci8": ("cs8", "sc8"),
+    "rf32": ("f32", "float32"),
+}
+
+
+@dataclass(frozen=True)
+class Recording:
+    """One channel of samples, real or complex. Integer formats are scaled to ±1."""
+
+    source: str
+    format: str
+    count: int
+    is_complex: bool
+    read: Callable[[int, int], Samples]  # from a first sample, so many
+    sample_rate: float | None = None
+    centre_frequency: float | None = None
+
+    def chunks(self, size: int = CHUNK_SAMPLES) -> Iterator[Samples]:
+        for start in range(0, self.count, size):
+            chunk = self.read(start, min(size, self.count - start))
+            rails = chunk.view(chunk.real.dtype)
+            if not -1e18 < rails.min() <= rails.max() < 1e18:  # so that powers fit in float32
+                place = start + int(np.argmin(abs(rails) < 1e18)) // (len(rails) // len(chunk))
+                raise InputError(
+                    f"{self.source}: sample {place} is not a finite number of a likely size; "
+                    f"the file is damaged, or its format is not {self.format}"
+                )
+            yield chunk
+
+    def samples(self) -> Samples:
+        """All of it, in memory."""
+        if self.count > MOST_SAMPLES_IN_MEMORY:
+            raise InputError(
+                f"{self.source} holds {self.count:,} samples, and at most "
+                f"{MOST_SAMPLES_IN_MEMORY:,} are loaded at once; cut a shorter piece"
+            )
+        return np.concatenate(list(self.chunks()))
+
+    def mean_power(self) -> float:
+        squares = (np.square(c.view(c.real.dtype), dtype=float).sum() for c in self.chunks())
+        return float(sum(squares)) / self.count
+
+
+@dataclass(frozen=True)
+class SampleFormat:
+    """How one sample is stored. `rail` is numpy's name for its I or Q, or "<i3" for 24 bits."""
+
+    name: str
+    rail: str
+    is_complex: bool
+
+    @classmethod
+    def named(cls, name: str) -> SampleFormat | None:
+        """The format of a SigMF datatype or a customary file ending.
+
+        >>> SampleFormat.named("cs16")
+        SampleFormat(name='ci16', rail='<i2', is_complex=True)
+        """
+        name = name.lower()
+        name = next((usual for usual, others in _OTHER_NAMES.items() if name in others), name)
+        if not (match := _FORMAT.fullmatch(name)):
+            return None
+        order = ">" if match[3] == "b" else "<"
+        return cls(name, f"{order}{match[2][0]}{int(match[2][1:]) // 8}", match[1] == "c")
+
+    @property
+    def size(self) -> int:
+        return int(self.rail[2:]) * (2 if self.is_complex else 1)
+
+    def decode(self, data: np.ndarray) -> Samples:
+        """Samples from contiguous bytes. An unsigned code's zero lies midway, as 127.5 of 255."""
+        kind, width = self.rail[1], int(self.rail[2:])
+        if width == 3:
+            padded = np.zeros((len(data) // 3, 4), np.uint8)
+            padded[:, 1:] = data.reshape(-1, 3)
+            codes, width = padded.view("<i4").ravel(), 4
+        else:
+            codes = data.view(self.rail)
+        single = width < 4 or (kind, width) == ("f", 4)
+        rails = codes.astype(np.float32 if single else np.float64, copy=False)
+        if kind == "i":
+            rails *= 2.0 ** (1 - 8 * width)
+        elif kind == "u":
+            middle = (2 ** (8 * width) - 1) / 2
+            rails -= middle
+            rails /= middle
+        return rails.view(np.complex64 if single else np.complex128) if self.is_complex else rails
+
+
+def stream(
+    path: Path,
+    form: SampleFormat,
+    *,
+    offset: int = 0,
+    length: int | None = None,
+    channels: int = 1,
+    channel: str | None = None,
+) -> Recording:
+    """One of the interleaved channels in `length` bytes of a file, from `offset` on."""
+    with opened(path) as file:
+        there = max(file.seek(0, 2) - offset, 0)
+    frame = form.size * channels
+    count, spare = divmod(there if length is None else min(length, there), frame)
+    if count <= 0:
+        raise InputError(f"{path} holds no samples")
+    if spare or (length or 0) > there:
+        note(f"{path} is cut short; reading its {count:,} whole samples of {form.name}")
+    first = form.size * choose_channel(path, [f"CH{n + 1}" for n in range(channels)], channel)
+
+    def read(start: int, wanted: int) -> Samples:
+        data = np.empty((wanted, frame), np.uint8)
+        with opened(path) as file:
+            file.seek(offset + start * frame)
+            if file.readinto(data.data) != data.size:  # type: ignore[attr-defined]
+                raise InputError(f"{path} became shorter while it was read")
+        return form.decode(np.ascontiguousarray(data[:, first : first + form.size]).ravel())
+
+    return Recording(str(path), form.name, count, form.is_complex, read)

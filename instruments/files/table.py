@@ -1,0 +1,120 @@
+"""A block of numbers from a user's file, with what is needed to say where a fault lies."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dsp.arrays import Integers, Reals
+from dsp.errors import InputError
+from instruments.files.cells import parse_cell
+from instruments.files.flags import find_name
+
+
+@dataclass(eq=False)
+class Column:
+    number: int  # 1 is the file's first
+    name: str
+    unit: str
+    values: Reals  # NaN where the cell is empty or text
+    words: dict[int, str] = field(default_factory=dict)  # the cells that are text, by row
+
+    @property
+    def title(self) -> str:
+        return self.name or f"column {self.number}"
+
+    @property
+    def is_numeric(self) -> bool:
+        return np.count_nonzero(~np.isnan(self.values)) >= max(len(self.words), 1)
+
+    @property
+    def is_row_number(self) -> bool:
+        unnamed = re.fullmatch(r"|#|n|no\.?|nr\.?|i|id|idx|index|row|unnamed.*", self.name.lower())
+        return bool(unnamed and self.values[0] in (0, 1) and np.all(np.diff(self.values) == 1))
+
+    def says(self, pattern: str) -> bool:
+        """Whether the name holds the pattern, in lower case and with spaces for punctuation."""
+        return bool(re.search(pattern, re.sub(r"[\W_]+", " ", self.name.lower()).strip()))
+
+
+@dataclass(eq=False)
+class Table:
+    source: str
+    columns: list[Column]
+    lines: Integers  # where each row stands in the file; 1 is the first line
+    above: list[list[str]]  # the cells of the lines between the table before and this one
+    decimal_comma: bool = False
+
+    @property
+    def numeric(self) -> list[Column]:
+        """The columns of numbers, without one that only numbers the rows."""
+        columns = [column for column in self.columns if column.is_numeric]
+        return columns[1:] if len(columns) > 2 and columns[0].is_row_number else columns
+
+    def error(self, reason: str, row: int | np.integer | None = None) -> InputError:
+        where = "" if row is None else f", line {self.lines[row]}"
+        return InputError(f"{self.source}{where}: {reason}")
+
+    def numbers(self, column: Column, *, gaps: bool = False) -> Reals:
+        """A column's values. Text is refused with its line, as are empty cells unless `gaps`."""
+        for row, word in column.words.items():
+            other_mark = parse_cell(word, not self.decimal_comma) is not None
+            hint = "; its decimal mark or unit is not that of the other rows" if other_mark else ""
+            raise self.error(f"{word!r:.40} in {column.title} is not a number{hint}", row)
+        if not gaps:
+            self.require(np.isfinite(column.values), f"{column.title} has no finite value")
+        return column.values
+
+    def require(self, good: np.ndarray, reason: str) -> None:
+        """Refuse the first row that is not good."""
+        if not good.all():
+            raise self.error(reason, np.argmin(good))
+
+    def chosen(self, wanted: Sequence[str], *meanings: str) -> list[Column]:
+        """The columns that --columns names; each of `meanings` is one way to list them."""
+        if len(wanted) not in [meaning.count(",") + 1 for meaning in meanings]:
+            raise self.error(f"give --columns as {' or '.join(meanings)}")
+        names = [column.name for column in self.columns]
+        bare = [re.sub(r"\s*[(\[].*", "", name) for name in names]
+        found = []
+        for name in wanted:
+            index = find_name(names, name) if name else None
+            if index is None and (not name or (index := find_name(bare, name)) is None):
+                raise self.error(f"there is no column {name!r}; it has {self.listing()}")
+            found.append(self.columns[index])
+        if len(set(found)) < len(found):
+            raise self.error("--columns names one column twice")
+        return found
+
+    def listing(self) -> str:
+        columns = [column for column in self.columns if column.is_numeric][:12]
+        return ", ".join(f"{c.number} ({c.name:.40})" if c.name else str(c.number) for c in columns)
+
+    def setting(self, key: str) -> list[str]:
+        """The cells after the last `key` above the table: `key,value,unit` or `key: value`."""
+        for cells in reversed(self.above):
+            for index, cell in enumerate(cells):
+                name, *value = re.split("[:=]", cell.lstrip("#!%/;* "), maxsplit=1)
+                if re.fullmatch(key, name.strip(), re.IGNORECASE):
+                    return [text.strip() for text in [*value, *cells[index + 1 :]] if text.strip()]
+        return []
+
+    def number_setting(self, key: str) -> float | None:
+        """A positive setting, in its base unit."""
+        cells = self.setting(key)
+        for text in (" ".join(cells[:2]), *cells[:1]):
+            parsed = parse_cell(text, self.decimal_comma) or parse_cell(text)
+            if parsed and (parsed[1] or text == cells[0]) and 0 < parsed[0] < math.inf:
+                return parsed[0]
+        return None
+
+
+def evenly_spaced(values: Reals, tolerance: float = 0.02) -> bool:
+    """Whether three or more values step by one amount, up or down."""
+    with np.errstate(all="ignore"):
+        steps = np.diff(values)
+        return len(steps) > 1 and bool(np.all(abs(steps / np.mean(steps) - 1) <= tolerance))

@@ -1,0 +1,143 @@
+"""Opening a user's file, and turning its bytes into text however it was saved."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO, TypeAlias
+
+from dsp.errors import InputError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+MOST_TEXT_BYTES = 100_000_000
+
+_MARKS = (  # UTF-32's little-endian mark begins with UTF-16's
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_CONTROL = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1f]")
+_SNIFFED = 65536
+
+
+class FileNote(UserWarning):
+    """A choice that a reader made, or a flaw that it passed over."""
+
+
+def note(message: str) -> None:
+    warnings.warn(message, FileNote, stacklevel=3)
+
+
+@contextmanager
+def opened(path: Path, limit: int | None = None) -> Iterator[BinaryIO]:
+    """Open a file to read. One that is missing, empty or over `limit` bytes is an `InputError`."""
+    try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder; name a file in it")
+        size = path.stat().st_size
+        if not path.is_file():
+            raise InputError(f"{path} is a pipe or a device; save what it gives to a file")
+        if size == 0:
+            raise InputError(f"{path} is empty")
+        if limit is not None and size > limit:
+            raise InputError(
+                f"{path} holds {size / 1e6:.4g} MB, and the limit for its kind is "
+                f"{limit / 1e6:.4g} MB"
+            )
+        with path.open("rb") as file:
+            yield file
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror or error}") from None
+
+
+def first_bytes(path: Path, count: int = 512) -> bytes:
+    with opened(path) as file:
+        return file.read(count)
+
+
+def read_text(path: PathLike, encoding: str | None = None, limit: int = MOST_TEXT_BYTES) -> str:
+    """A file's text, with "\\n" ending each line."""
+    with opened(Path(path), limit) as file:
+        return decode(file.read(), str(path), encoding)
+
+
+def decode(data: bytes, name: str, encoding: str | None = None) -> str:
+    r"""Decode by `encoding`, else by the byte-order mark, else as UTF-8, UTF-16 or a code page.
+
+    >>> decode("40 dBµV\r\n".encode("cp1252"), "level.csv")
+    '40 dBµV\n'
+    """
+    encoding = encoding or _unicode_form(data)
+    try:
+        text = data.decode(encoding) if encoding else _decode_unmarked(data)
+    except LookupError:
+        raise InputError(f"{encoding!r} is no encoding; try utf-8, utf-16 or cp1252") from None
+    except UnicodeError:
+        raise InputError(f"{name} is not {encoding} text; save it as UTF-8") from None
+    if _looks_binary(text[:_SNIFFED]):
+        raise InputError(f"{name} is not a text file")
+    # Some analyzers end every field with a NUL, and DOS ended files with Ctrl-Z.
+    text = text.replace("\0", "").replace("\ufeff", "").rstrip("\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def is_text(path: Path) -> bool:
+    head = first_bytes(path, 4096)
+    return not _looks_binary(head.decode(_unicode_form(head) or "latin-1", errors="replace"))
+
+
+def _looks_binary(text: str) -> bool:
+    return len(_CONTROL.findall(text)) > 1 + len(text) / 100 or text.count("\0") > len(text) / 2
+
+
+def _unicode_form(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:4096]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > 0.35 * len(head) and min(even, odd) < 0.02 * len(head):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _decode_unmarked(data: bytes) -> str:
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        pass
+    # Lone accents and signs are Western; whole words of high bytes are another script.
+    if re.search(rb"[\x80-\xff]{4}", data[:_SNIFFED]):
+        from charset_normalizer import from_bytes
+
+        if best := from_bytes(data[:_SNIFFED]).best():
+            return data.decode(best.encoding, errors="replace")
+    return data.decode("cp1252", errors="replace")
+
+
+@contextmanager
+def created(path: Path, overwrite: bool = False) -> Iterator[BinaryIO]:
+    """Write a file whole or not at all, and over an existing one only if asked."""
+    if path.exists() and not (overwrite and path.is_file()):
+        raise InputError(f"{path} exists already; choose another name, or remove it")
+    partial = path.with_name(f"{path.name}.{os.getpid()}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with partial.open("wb") as file:
+                yield file
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror or error}") from None
