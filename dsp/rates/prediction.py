@@ -102,6 +102,22 @@ def error_floor(link: Link, of: Measure = "ber", *, data: Data = "random") -> fl
     return float(getattr(predict(link, math.inf, data=data), of)[0])
 
 
+def waterfall_snrs(link: Link, lowest: float = 1e-12, most: int = 25) -> list[float]:
+    """Evenly spaced whole SNRs that show the curve, from a BER of 0.05 to `lowest` or its floor.
+
+    >>> snrs = waterfall_snrs(Link(scheme="qpsk"), 1e-6)
+    >>> snrs[0], snrs[-1]
+    (4.0, 14.0)
+    """
+    floor = error_floor(link)
+    if floor > 0.05:
+        return np.arange(0.0, 41, 2).tolist()
+    first = math.floor(required_snr(link, max(0.05, 4 * floor)))
+    last = min(required_snr(link, max(lowest, 2 * floor)), first + 60)
+    step = math.ceil((last - first + 1) / (most - 1))
+    return np.arange(first, last + step, step, dtype=float).tolist()
+
+
 @lru_cache(maxsize=8)
 def _curve(link: Link, method: str, data: Data) -> Curve:
     return Curve(link, method, data)
