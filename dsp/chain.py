@@ -85,7 +85,12 @@ class Chain:
 
     def advance(self, pulses: float) -> Samples:
         """The response that makes a signal earlier."""
-        return np.exp(2j * np.pi * pulses / self.link.pulse_rate * self.frequency)
+        turn = 2j * np.pi * pulses / self.pulse_count  # from one line to the next
+        side = math.isqrt(self.size) + 1  # two short tables are quicker than one long one
+        steps = np.arange(side)
+        ramp = np.outer(np.exp(turn * side * steps), np.exp(turn * steps)).ravel()[: self.size]
+        ramp[(self.size + 1) // 2 :] *= np.exp(-turn * self.size)
+        return ramp
 
     def to_time(self, spectrum: Samples) -> Samples:
         samples = fft.ifft(spectrum)
@@ -131,7 +136,10 @@ class Chain:
 
         Staggered schemes sample Q later, and a noncoherent receiver also matches the pilot.
         """
-        rows = [self.pulses.receive if self.link.matched else np.ones(self.size)]
+        return self._filters(self.pulses.receive if self.link.matched else np.ones(self.size))
+
+    def _filters(self, detector: Samples) -> Samples:
+        rows = [detector]
         if self.scheme.staggered:
             rows.append(rows[0] * self._half_late.conj())
         elif not self.scheme.coherent and self.pulses.pilot is not None:
@@ -145,19 +153,36 @@ class Chain:
 
     def sampler(self, setting: Setting) -> Samples:
         """`receive_filters` at this setting, with the link's timing and phase errors."""
-        late = self.link.receiver.timing_error
-        slip = self.advance(late)
-        if self.link.time_limited:  # between two held samples a correlation moves in a line
-            whole, part = divmod(late * self.link.sps, 1)
-            before, after = (self.advance((whole + step) / self.link.sps) for step in (0, 1))
-            slip = (1 - part) * before + part * after
-        turn = np.exp(1j * math.radians(self.link.receiver.phase_error))
-        return self.receive_filters * (self.advance(setting.timing) * slip * (turn / setting.gain))
+        link, late = self.link, self.link.receiver.timing_error
+        filters = self.receive_filters
+        flat = link.time_limited and self.scheme.keying in (None, "on-off")
+        if late and flat and link.matched:
+            filters, late = self._filters(self._late_integrator()), 0.0
+        turn = np.exp(1j * math.radians(link.receiver.phase_error))
+        return filters * (self.advance(setting.timing + late) * (turn / setting.gain))
+
+    def _late_integrator(self) -> Samples:
+        """Integrate and dump, with the timing error: the corners of a rectangle defeat `advance`.
+
+        A window that ends between two samples takes a share of each. That is right for the signal
+        but passes too little noise, so a difference of two samples of one pulse makes up the rest.
+        """
+        sps, late = self.link.sps, self.link.receiver.timing_error
+        whole, part = divmod(abs(late) * sps, 1)
+        taps = np.r_[1 - part, np.ones(sps - 1), part]
+        taps[:2] += np.array([-1, 1]) * (math.sqrt(part * (4 - 3 * part)) - part) / 2
+        places = int(whole) + np.arange(sps + 1)
+        window = np.zeros(self.size)
+        np.add.at(window, (places if late > 0 else sps - 1 - places) % self.size, taps)
+        return fft.fft(window).conj()
+
+    def fold(self, spectra: Samples) -> Samples:
+        """The spectrum of one sample a pulse of each row's signal."""
+        return spectra.reshape(len(spectra), self.link.sps, self.pulse_count).mean(axis=1)
 
     def sample(self, spectra: Samples) -> Samples:
-        """One sample a pulse of each row's signal. Sampling folds the spectrum."""
-        folded = spectra.reshape(len(spectra), self.link.sps, self.pulse_count).mean(axis=1)
-        return fft.ifft(folded)
+        """One sample a pulse of each row's signal."""
+        return fft.ifft(self.fold(spectra))
 
     def combine(self, outputs: Samples) -> Samples:
         """Decision variables from the filters' outputs, less the link's threshold offset."""

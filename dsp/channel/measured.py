@@ -57,12 +57,16 @@ class Touchstone(Filter):
                 raise InputError(f"{link.scheme} has no carrier; leave out centre")
             if first > edge / 10 or last < edge:
                 band = format_quantity(edge, "Hz")
-                raise InputError(f"the signal fills dc to {band}, and the response covers {measured}")
+                raise InputError(
+                    f"the signal fills dc to {band}, and the response covers {measured}"
+                )
         elif not centre:
             raise InputError(f"set centre to where the carrier lies in the response, {measured}")
         elif not first <= centre - edge < centre + edge <= last:
             band = f"{format_quantity(centre, 'Hz')} ± {format_quantity(edge, 'Hz')}"
-            raise InputError(f"the signal fills {band}, outside the measured {measured}; move centre")
+            raise InputError(
+                f"the signal fills {band}, outside the measured {measured}; move centre"
+            )
 
     def _centre(self, link: Link) -> float:
         return self.centre or link.carrier or 0.0

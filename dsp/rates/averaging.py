@@ -7,7 +7,7 @@ symbols and wrong bits for each symbol sent, and how far off those two figures m
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -101,7 +101,9 @@ def by_importance_sampling(margins: Margins, noise: Noise) -> Average:
         rng = np.random.default_rng(0)
         slope, log_bound = tilting.best(sizes, snr_db)
         chosen = rng.choice(
-            len(sizes), IMPORTANCE_SYMBOLS, p=special.softmax(np.log(sizes) - slope * margins.distances)
+            len(sizes),
+            IMPORTANCE_SYMBOLS,
+            p=special.softmax(np.log(sizes) - slope * margins.distances),
         )
         beyond = tilting.draw(slope, snr_db, rng) - margins.distances[chosen]
         weights = (beyond > 0) * np.exp(log_bound - slope * np.abs(beyond))
@@ -109,6 +111,26 @@ def by_importance_sampling(margins: Margins, noise: Noise) -> Average:
         return counted.mean(axis=1), counted.std(axis=1) / math.sqrt(IMPORTANCE_SYMBOLS)
 
     return average
+
+
+AVERAGES: dict[str, Callable[[Margins, Noise], Average]] = {  # by method, the best first
+    "closed-form": directly,
+    "exact-isi": by_convolution,
+    "semi-analytic": directly,
+    "gauss-quadrature": by_quadrature,
+    "importance-sampling": by_importance_sampling,
+    "chernoff": chernoff_bound,
+}
+
+
+def pooled(results: Sequence[tuple[Reals, Reals]]) -> tuple[Reals, Reals]:
+    """The mean over independent samples, whose scatter gives its standard error."""
+    if len(results) == 1:
+        return results[0]
+    costs, doubts = np.array(results).transpose(1, 0, 2)
+    scale = np.maximum(np.abs(costs).max(axis=0), 1e-300)  # the squares must not underflow
+    scatter = scale * (costs / scale).std(axis=0, ddof=1) / math.sqrt(len(costs))
+    return costs.mean(axis=0), np.hypot(scatter, doubts.mean(axis=0))
 
 
 class _Tilting:
@@ -145,5 +167,7 @@ class _Tilting:
         total = rng.normal(slope * variance, math.sqrt(variance), IMPORTANCE_SYMBOLS)
         for values, shares in zip(self.values, self._shares(slope), strict=True):
             uniform = rng.random(IMPORTANCE_SYMBOLS, np.float32)
-            total += values[sum(uniform > edge for edge in np.cumsum(shares[:-1], dtype=np.float32))]
+            total += values[
+                sum(uniform > edge for edge in np.cumsum(shares[:-1], dtype=np.float32))
+            ]
         return total

@@ -7,6 +7,7 @@ and a partial response that is M levels off decodes correctly.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,22 +18,23 @@ from dsp.modulation.schemes import Amplitude, Scheme
 from dsp.noise.models import Noise
 
 SYMBOLS, BITS = 0, 1  # the rows of `costs`
-FINEST_STEP = 1 / 4000  # of half a level spacing
+FINEST_STEP = 1 / 2000  # of half a level spacing
 _FARTHEST = 256  # half spacings; a margin beyond is taken to be here
 _NO_TERMS = np.zeros((0, 1))
 
 
 @dataclass(frozen=True)
 class Margins:
-    """The margins to one set of parallel boundaries, on the scale of the scheme's levels."""
+    """The margins to one set of parallel boundaries. In a perfect link the nearest is 1."""
 
     distances: Reals  # negative where the boundary is crossed without any noise
     costs: Reals  # (2, distances): wrong rail symbols and wrong bits, for each symbol sent
     terms: Reals  # intersymbol interference, as `dsp.rates.isi` takes it
     noise_rms: float  # of the complex noise at an SNR of 0 dB
+    steady_rms: float = 0.0  # of Gaussian noise that the SNR does not count
 
     def noise_at(self, snr_db: float) -> float:
-        return self.noise_rms * 10 ** (-snr_db / 20)
+        return math.hypot(self.noise_rms * 10 ** (-snr_db / 20), self.steady_rms)
 
     def crossed(self, noise: Noise, snr_db: float) -> Reals:
         """The two costs that noise alone brings about."""
@@ -45,7 +47,9 @@ class Margins:
         return replace(self, distances=distances, costs=costs).merged()
 
     def merged(self) -> Margins:
-        distances, costs = merge(self.distances.clip(-_FARTHEST, _FARTHEST), self.costs, FINEST_STEP)
+        distances, costs = merge(
+            self.distances.clip(-_FARTHEST, _FARTHEST), self.costs, FINEST_STEP
+        )
         return replace(self, distances=distances, costs=costs)
 
 
@@ -66,10 +70,14 @@ def merge(values: Reals, weights: Reals, step: float) -> tuple[Reals, Reals]:
 
 
 def directions(scheme: Scheme) -> Samples:
-    """The unit normal of each set of parallel boundaries: the rails, or the lines between phases."""
+    """The normal of each set of parallel boundaries: the rails, or the lines between phases.
+
+    Its length makes a perfect link's nearest margin 1.
+    """
     if isinstance(scheme, Amplitude):
         return np.array([1, 1j][: scheme.rails], complex)
-    return 1j * np.exp(1j * np.pi * np.arange(1, scheme.levels, 2) / scheme.levels)
+    half_sector = np.pi / scheme.levels
+    return 1j * np.exp(1j * half_sector * np.arange(1, scheme.levels, 2)) / np.sin(half_sector)
 
 
 def along(values: Samples, direction: complex) -> Reals:
@@ -86,7 +94,7 @@ def boundaries(
     aims = along(targets, direction)
     if not isinstance(scheme, Amplitude):
         # Each line between phases holds one Gray bit. A wrong symbol crosses one of the two nearest.
-        nearest = np.abs(aims) < 1.5 * np.sin(np.pi / scheme.levels)
+        nearest = np.abs(aims) < 1.5
         costs = np.array([nearest, np.ones(len(aims))])[:, :, None]
         return np.zeros(1), np.where(aims < 0, 1, -1)[:, None], costs
     count = scheme.received_levels
@@ -108,6 +116,11 @@ def margins_of(
     terms: Reals = _NO_TERMS,
 ) -> Margins:
     """The margins of equally likely decision variables, each meant to be at its target."""
-    places, sides, costs = boundaries(scheme, direction, targets)
-    distances = sides * (places - along(centres, direction)[:, None])
-    return Margins(distances.ravel(), costs.reshape(2, -1) / len(centres), terms, noise_rms).merged()
+    values, aims = along(centres, direction), along(targets, direction)
+    # Variables that share a target and lie within a step of each other go together.
+    cells = np.rint(values.clip(-_FARTHEST, _FARTHEST) / FINEST_STEP) * 2**16 + np.rint(64 * aims)
+    _, first, cell, counts = np.unique(cells, True, True, True)
+    places, sides, costs = boundaries(scheme, direction, targets[first])
+    distances = sides * (places - (np.bincount(cell, values) / counts)[:, None])
+    costs = costs * (counts / len(centres))[:, None]
+    return Margins(distances.ravel(), costs.reshape(2, -1), terms, noise_rms).merged()

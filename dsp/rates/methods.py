@@ -2,42 +2,22 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from dsp.arrays import Reals, Samples
+from dsp.arrays import Reals
 from dsp.errors import InputError, nearest_hint
 from dsp.link import Link
 from dsp.modulation.schemes import Phase
-from dsp.noise.models import Noise
-from dsp.rates import averaging, noncoherent
-from dsp.rates.averaging import Average
-from dsp.rates.margins import BITS, SYMBOLS, Margins, along, directions, margins_of, merge
-from dsp.rates.overlap import distinct_share
+from dsp.rates import noncoherent
+from dsp.rates.averaging import AVERAGES, pooled
+from dsp.rates.coherent import Evaluation, Rates
+from dsp.rates.margins import BITS
 from dsp.rates.response import Data, Reception, Slicer
 
-AVERAGES: dict[str, Callable[[Margins, Noise], Average]] = {  # the best first
-    "closed-form": averaging.directly,
-    "exact-isi": averaging.by_convolution,
-    "semi-analytic": averaging.directly,
-    "gauss-quadrature": averaging.by_quadrature,
-    "importance-sampling": averaging.by_importance_sampling,
-    "chernoff": averaging.chernoff_bound,
-}
 METHODS = tuple(AVERAGES)
-
-
-class Rates(NamedTuple):
-    ser: float
-    rail_ser: float
-    ber: float
-    doubt: float  # how far off `ber` may be: a standard error, or a rule's last change
 
 
 class Curve:
@@ -46,7 +26,7 @@ class Curve:
     def __init__(self, link: Link, method: str = "auto", data: Data = "random") -> None:
         if data not in ("random", "pattern"):
             raise InputError(f'the data should be "random" or "pattern", not {data!r}')
-        self._fading = _flat_fading(link) if method in ("auto", "closed-form") else None
+        self._fading = _flat_fading(link) if method != "semi-analytic" else None
         if self._fading is not None:
             link, data = link.replace(channel=[]), "random"
         self.link, self.reception = link, Reception(link, data)
@@ -54,7 +34,7 @@ class Curve:
 
     def __call__(self, snr_db: float) -> Rates:
         if self.link.receiver.equalizer:
-            return _Evaluation(Slicer(self.reception, snr_db), self.method, self._linear)(snr_db)
+            return Evaluation(Slicer(self.reception, snr_db), self.method, self._linear)(snr_db)
         if self._fading is None:
             return self._unequalized(snr_db)
         gains_db, probabilities = self._fading
@@ -64,16 +44,24 @@ class Curve:
     @cached_property
     def _unequalized(self) -> Callable[[float], Rates]:
         if self.link.modulation.coherent:
-            return _Evaluation(Slicer(self.reception), self.method, self._linear)
+            return Evaluation(Slicer(self.reception), self.method, self._linear)
         exact = self.method == "closed-form"
         loops = [self.reception.first_loop] if exact else self.reception.loops
         averages = noncoherent.average_over(self.reception, loops)
 
         def rates(snr_db: float) -> Rates:
-            costs, doubt = _pooled([average(snr_db) for average in averages])
+            costs, doubt = pooled([average(snr_db) for average in averages])
             return Rates(*[float(costs[BITS])] * 3, float(doubt[BITS]))
 
         return rates
+
+    @property
+    def draws_disturbances(self) -> bool:
+        """Whether it samples something other than data, and so cannot see its rarest values."""
+        drawn = [each for each in self.link.channel if each.additive or each.random]
+        if self._linear:
+            return any(not each.gaussian for each in drawn)
+        return bool(drawn) and self.reception.sampled
 
     @property
     def _linear(self) -> bool:
@@ -142,83 +130,3 @@ def _flat_fading(link: Link) -> tuple[Reals, Reals] | None:
     if scheme.staggered or not (scheme.coherent or link.noise.kind == "gaussian"):
         return None
     return link.channel[0].flat_gains(link)
-
-
-class _Evaluation:
-    """The error rates of a coherent slicer."""
-
-    def __init__(self, slicer: Slicer, method: str, linear: bool) -> None:
-        self.slicer, self.method, self.linear = slicer, method, linear
-        self.scheme, self.noise = slicer.scheme, slicer.reception.link.noise
-        self.averages = [
-            [AVERAGES[method](margins, self.noise) for margins in self._margins(rail, direction)]
-            for rail, direction in enumerate(directions(self.scheme))
-        ]
-
-    def __call__(self, snr_db: float) -> Rates:
-        pooled = [_pooled([average(snr_db) for average in loops]) for loops in self.averages]
-        costs, doubts = np.array(pooled).transpose(1, 2, 0)
-        symbols, bits = costs.sum(axis=1)
-        if self.method == "chernoff" or self.scheme.rails == 1:
-            share = np.ones(2)
-        elif self._independent_rails:
-            share = np.array([1 - costs[SYMBOLS].prod() / (symbols or 1), 1])
-        else:
-            share = self._share(self.slicer.noise_rms(1) * 10 ** (-snr_db / 20))
-        phases = isinstance(self.scheme, Phase)
-        ser = symbols * share[SYMBOLS]
-        rail_ser = ser if phases else symbols / self.scheme.rails
-        per_bit = (share[BITS] if phases else 1) / self.scheme.bits_per_symbol
-        rates = np.clip([ser, rail_ser, bits * per_bit], 0, 1).tolist()
-        return Rates(*rates, doubt=float(doubts[BITS].sum() * per_bit))
-
-    def _margins(self, rail: int, direction: complex) -> list[Margins]:
-        """The margins to one direction's boundaries: one set, or one for each sampled loop."""
-        slicer, rms = self.slicer, self.slicer.noise_rms(direction)
-        if not self.linear:
-            return [
-                margins_of(self.scheme, direction, slicer.passed(loop.variables), loop.targets, rms)
-                for loop in slicer.reception.loops
-            ]
-        if self.method == "closed-form":
-            return [margins_of(self.scheme, direction, *slicer.taps.centres(), rms)]
-        terms = slicer.taps.terms(direction, rail)
-        margins = margins_of(self.scheme, direction, *slicer.taps.centres(rail), rms, terms)
-        if not len(slicer.reception.added):
-            return [margins]
-        added = along(np.array([slicer.passed(row) for row in slicer.reception.added]), direction)
-        return [margins.disturbed(*_histogram(added, slicer.reception.link))]
-
-    @cached_property
-    def _independent_rails(self) -> bool:
-        if isinstance(self.scheme, Phase) or not self.linear or len(self.slicer.reception.added):
-            return False
-        apart = self.noise.kind == "gaussian" or self.scheme.staggered
-        return apart and not self.slicer.taps.crosstalk
-
-    @cached_property
-    def _share(self) -> Callable[[float], Reals]:
-        if self.method == "closed-form":
-            centres, targets = self.slicer.taps.centres()
-        else:
-            loop = self.slicer.reception.first_loop
-            centres, targets = self.slicer.passed(loop.variables), loop.targets
-        return distinct_share(self.scheme, centres, targets, self.noise)
-
-
-def _histogram(added: Samples, link: Link) -> tuple[Reals, Reals]:
-    """Values and probabilities for what the channel adds. A Gaussian gets its whole tail."""
-    if all(element.gaussian for element in link.channel if element.additive):
-        deviations = np.linspace(-10, 10, 1001)
-        return deviations * math.sqrt(np.mean(added**2)), special.softmax(-(deviations**2) / 2)
-    both = np.r_[added.ravel(), -added.ravel()]
-    values, weights = merge(both, np.full((1, len(both)), 1 / len(both)), both.max() / 256 or 1.0)
-    return values, weights[0]
-
-
-def _pooled(results: Sequence[tuple[Reals, Reals]]) -> tuple[Reals, Reals]:
-    """The mean over independent loops, whose scatter gives its standard error."""
-    if len(results) == 1:
-        return results[0]
-    costs = np.array([cost for cost, _ in results])
-    return costs.mean(axis=0), costs.std(axis=0, ddof=1) / math.sqrt(len(costs))

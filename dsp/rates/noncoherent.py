@@ -27,20 +27,20 @@ def weaker_tone_wins(right: ArrayLike, wrong: ArrayLike, diversity: int = 1) -> 
     >>> print(f"{weaker_tone_wins(10.0, 0.0):.4e}", f"{math.exp(-5) / 2:.4e}")
     3.3690e-03 3.3690e-03
     """
-    from scipy.stats import ncx2
-
     right, wrong = np.broadcast_arrays(np.asarray(right, float), np.asarray(wrong, float))
     lead = np.sqrt(right) - np.sqrt(wrong)
     close = (np.abs(lead) < 40 + diversity) & (wrong < 1e6)
     rate = np.array(special.ndtr(-lead))  # the limit for two strong tones
-    right, wrong, total = right[close], wrong[close], 0.0
-    for heads in range(2 * diversity):
-        least = heads - diversity + 1
-        reached = (
-            ncx2.cdf(wrong, 2 * least, right) if least > 0 else ncx2.sf(right, 2 - 2 * least, wrong)
-        )
-        total += math.comb(2 * diversity - 1, heads) / 2 ** (2 * diversity - 1) * reached
-    rate[close] = total
+    right, wrong = right[close], wrong[close]
+    orders = np.arange(1, diversity + 1)[:, None]
+    shares = special.binom(2 * diversity - 1, diversity - orders) / 2.0 ** (2 * diversity - 1)
+    if np.all(wrong <= 1e-20 * right):
+        reached = special.gammaincc(orders, right / 2)
+    else:
+        from scipy.stats import ncx2
+
+        reached = ncx2.sf(right, 2 * orders, wrong) + ncx2.cdf(wrong, 2 * orders, right)
+    rate[close] = np.sum(shares * reached, axis=0)
     return rate
 
 

@@ -56,10 +56,14 @@ def distinct_share(
 
     start = np.r_[true[:, :, 0].sum(axis=1), summed_start]
     met = crossings < _FARTHEST
-    log_radii, changes = merge(np.log(crossings[met]), np.vstack([np.diff(true), summed])[:, met], 1e-3)
+    log_radii, changes = merge(
+        np.log(crossings[met]), np.vstack([np.diff(true), summed])[:, met], 1e-3
+    )
 
     def share(noise_rms: float) -> Reals:
-        true, summed = np.split(start + changes @ noise.exceedance(np.exp(log_radii) / noise_rms), 2)
+        true, summed = np.split(
+            start + changes @ noise.exceedance(np.exp(log_radii) / noise_rms), 2
+        )
         return np.divide(true, summed, out=np.ones(2), where=summed > 1e-280)
 
     return share

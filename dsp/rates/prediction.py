@@ -52,8 +52,9 @@ def predict(
     curve = _curve(link, method, data)
     rates = [curve(snr) for snr in np.clip(snrs, -NOISELESS_DB, NOISELESS_DB).tolist()]
     ser, rail_ser, ber, doubt = np.reshape(rates, (-1, 4)).T
-    uncertainty = np.divide(doubt, ber, out=np.zeros_like(ber), where=ber > 0)
-    if curve.method == "gauss-quadrature" and np.any(unsettled := uncertainty > _CONVERGED):
+    unseen = np.full_like(ber, curve.draws_disturbances)
+    uncertainty = np.divide(doubt, ber, out=unseen, where=ber > 0)
+    if curve.method == "gauss-quadrature" and np.any(unsettled := doubt > _CONVERGED * ber):
         raise InputError(
             f"gauss-quadrature does not converge at {snrs[unsettled].min():.4g} dB, where the "
             "noise is too weak or too impulsive to smooth the interference; use exact-isi"
@@ -88,7 +89,9 @@ def required_snr(
         if near > NOISELESS_DB:
             return math.inf
         if near < -100:
-            raise InputError(f"guessing does as well as a {of} of {target:g}; choose a lower target")
+            raise InputError(
+                f"guessing does as well as a {of} of {target:g}; choose a lower target"
+            )
     from scipy.optimize import brentq
 
     snr_db = float(brentq(excess, near, near + stride, xtol=1e-5))

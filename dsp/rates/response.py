@@ -16,6 +16,7 @@ from scipy import fft
 
 from dsp.arrays import Reals, Samples
 from dsp.chain import PROBE_SYMBOLS, Chain
+from dsp.channel.element import Element
 from dsp.link import Link
 from dsp.modulation.schemes import Phase, Scheme
 from dsp.modulation.waveform import close_loop, emulated_elements
@@ -66,17 +67,23 @@ class Taps:
         centres = self.offset + sum(part @ main for part, main in parts)
         return np.asarray(centres), symbols @ np.take(self.scheme.response, self._main)
 
-    def terms(self, direction: complex, rail: int | None = None) -> Reals:
-        """What the symbols that `centres(rail)` leaves out add in a direction."""
+    def sizes(self, direction: complex, rail: int | None = None) -> Reals:
+        """What the symbols that `centres(rail)` leaves out can add in a direction, but for its sign.
+
+        The shape is (independent part of a symbol, lag, value of that part).
+        """
         rows = along(self.others, direction)
         if isinstance(self.scheme, Phase):
             points = self.scheme.points[: self.scheme.levels // 2]
-            terms = np.outer(rows[0], points.real) + np.outer(rows[1], points.imag)
-        else:
-            if rail is not None and len(rows) == 2:
-                rows[1 - rail] = along(self.taps[1 - rail], direction)
-            terms = np.outer(rows, np.arange(1, self.scheme.levels, 2))
-        return np.abs(terms[np.abs(terms).max(axis=1) > 1e-9])
+            return np.abs(np.outer(rows[0], points.real) + np.outer(rows[1], points.imag))[None]
+        if rail is not None and len(rows) == 2:
+            rows[1 - rail] = along(self.taps[1 - rail], direction)
+        return np.multiply.outer(np.abs(rows), np.arange(1, self.scheme.levels, 2))
+
+    def terms(self, direction: complex, rail: int | None = None) -> Reals:
+        """The `sizes` that are more than rounding, as `dsp.rates.isi` takes them."""
+        sizes = self.sizes(direction, rail)
+        return sizes[sizes.max(axis=2) > 1e-9]
 
     def _alphabet(self, rail: int | None) -> Samples:
         if isinstance(self.scheme, Phase):
@@ -99,15 +106,15 @@ class Received:
 class Reception:
     """A link's receiver, before any equalizer. Everything is worked out once, when first asked."""
 
-    def __init__(self, link: Link, data: Data = "random", symbols: int = PROBE_SYMBOLS) -> None:
+    def __init__(self, link: Link, data: Data = "random") -> None:
         self.link, self.scheme, self.data = link, link.modulation, data
         if data == "random":
-            self.chain, self.setting = Chain(link, symbols), design_setting(link)
+            self.chain, self.setting = Chain(link, PROBE_SYMBOLS), design_setting(link)
         else:
             pattern = close_loop(link).symbols
             self.chain = Chain(link, len(pattern))
-            wanted = self.chain.propagate(self.chain.transmit(pattern))
-            self.setting = acquire(self.chain, wanted, pattern)
+            self._sent = self.chain.transmit(pattern)
+            self.setting = acquire(self.chain, self.chain.propagate(self._sent), pattern)
         self.sampler = self.chain.sampler(self.setting)
 
     @cached_property
@@ -124,28 +131,38 @@ class Reception:
     def _outputs(self, samples: Samples) -> Samples:
         return self.chain.sample(self.sampler * fft.fft(samples))
 
-    def _variables(self, symbols: Samples, rng: np.random.Generator | None = None) -> Samples:
-        return self.chain.combine(self._outputs(self.chain.propagate(self.chain.transmit(symbols), rng)))
+    def _variables(self, samples: Samples) -> Samples:
+        return self.chain.combine(self._outputs(samples))
 
-    @cached_property
-    def _silence(self) -> Samples:
-        return self._variables(np.zeros(self.chain.symbols))
+    def wanted(self, symbols: Samples) -> Samples:
+        """The decision variables of a loop to which nothing is added, and which does not fade."""
+        return self._variables(self.chain.propagate(self.chain.transmit(symbols)))
 
     @cached_property
     def taps(self) -> Taps:
         """The response to one symbol on each rail. It describes a linear link only."""
         impulse = np.eye(1, self.chain.symbols)[0]
         units = [1, 1j][: self.scheme.rails]
-        rows = [self._variables(unit * impulse) - self._silence for unit in units]
-        return Taps(self.scheme, np.array(rows), complex(self._silence.mean()))
+        silence = self.wanted(0 * impulse)
+        rows = [self.wanted(unit * impulse) - silence for unit in units]
+        return Taps(self.scheme, np.array(rows), complex(silence.mean()))
 
     @cached_property
-    def added(self) -> Samples:
-        """A row for each loop of what a linear link's interferers add to the variables."""
-        if not any(element.additive for element in self.link.channel):
-            return np.zeros((0, self.chain.symbols))
-        rng, nothing = np.random.default_rng(1), np.zeros(self.chain.symbols)
-        return np.array([self._variables(nothing, rng) - self._silence for _ in range(LOOPS)])
+    def added(self) -> list[tuple[Element, Samples]]:
+        """Each additive element of a linear link, with some loops of what it adds to the variables."""
+        chain, rng = self.chain, np.random.default_rng(1)
+        nothing = np.zeros(chain.size, complex if self.scheme.on_carrier else float)
+
+        def alone(index: int) -> Samples:
+            samples = chain.propagate(nothing, rng, slice(index, index + 1))
+            arriving = chain.propagate(samples, part=slice(index + 1, None))
+            return self._variables(arriving) - chain.combine(np.zeros((2, 1)))
+
+        return [
+            (element, np.array([alone(index) for _ in range(LOOPS)]))
+            for index, element in enumerate(self.link.channel)
+            if element.additive
+        ]
 
     @property
     def sampled(self) -> bool:
@@ -158,7 +175,7 @@ class Reception:
         rng, chain = np.random.default_rng([2, index]), self.chain
         if self.data == "pattern":
             symbols, baked = close_loop(self.link).symbols, emulated_elements(self.link)
-            played = chain.propagate(chain.transmit(symbols), np.random.default_rng(0), slice(baked))
+            played = chain.propagate(self._sent, np.random.default_rng(0), slice(baked))
             samples = chain.propagate(played, rng, slice(baked, None))
         else:
             half = self.scheme.random_symbols(chain.symbols // 2, rng)
@@ -169,10 +186,8 @@ class Reception:
 
     @cached_property
     def loops(self) -> list[Received]:
-        if not self.sampled:
-            return [self.loop()]
         count = max(LOOPS, min(LOOPS * PROBE_SYMBOLS // self.chain.symbols, 256))
-        return [self.loop(index) for index in range(count)]
+        return [self.first_loop, *map(self.loop, range(1, count if self.sampled else 1))]
 
     @cached_property
     def first_loop(self) -> Received:
@@ -185,6 +200,8 @@ class Slicer:
     def __init__(self, reception: Reception, snr_db: float = math.inf) -> None:
         self.reception, self.scheme = reception, reception.scheme
         self._weights: Reals | None = None
+        # The thresholds lie behind the equalizer, which knows nothing of their offset.
+        self._offset = reception.link.receiver.threshold_offset * reception.chain.diagonal
         self._covariance = np.eye(2) * reception.noise_rms**2 / 2
         if equalizer := reception.link.receiver.equalizer:
             self._equalize(equalizer.taps, snr_db)
@@ -195,15 +212,19 @@ class Slicer:
         correlation = self.reception.noise_correlation.take(lags, mode="wrap")
         power = rails * self._covariance[0, 0]
         noise = power * 10 ** (-snr_db / 10) * correlation
-        self._weights = mmse_weights(loop.variables, loop.targets, taps, noise)
+        self._weights = mmse_weights(loop.variables + self._offset, loop.targets, taps, noise)
         # Circular noise meets an output rail's two branches as one complex filter.
         filters = self._weights @ np.array([1, 1j][:rails])
         apart = lags[:, None] - lags
         among = np.where(apart < 0, correlation[abs(apart)].conj(), correlation[abs(apart)])
         self._covariance[:rails, :rails] = power / rails * (filters.conj() @ among @ filters.T).real
 
+    def filtered(self, changes: Samples) -> Samples:
+        """What becomes of a change in the reception's variables."""
+        return changes if self._weights is None else apply_weights(self._weights, changes)
+
     def passed(self, variables: Samples) -> Samples:
-        return variables if self._weights is None else apply_weights(self._weights, variables)
+        return self.filtered(variables + self._offset) - self._offset
 
     def noise_rms(self, direction: complex) -> float:
         """Of the circular noise that acts as this slicer's does in a direction, at 0 dB SNR."""
@@ -216,6 +237,6 @@ class Slicer:
         offset = before.offset if self.scheme.rails == 2 else before.offset.real
         return Taps(
             self.scheme,
-            np.array([self.passed(row) for row in before.taps]),
+            np.array([self.filtered(row) for row in before.taps]),
             complex(self.passed(np.array([offset]))[0]),
         )

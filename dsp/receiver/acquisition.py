@@ -9,10 +9,13 @@ import numpy as np
 from scipy import fft
 
 from dsp.arrays import Samples
-from dsp.chain import Chain, Setting, probe
+from dsp.chain import PROBE_SYMBOLS, Chain, Setting, probe
+from dsp.channel.element import Filter
+from dsp.errors import InputError
 from dsp.link import Link
 
-_REFINEMENTS = 4
+_FINEST_TIMING = 5e-4  # pulses between the last parabola's points
+_MOST_PARABOLAS = 20
 
 
 def acquire(chain: Chain, samples: Samples, symbols: Samples) -> Setting:
@@ -21,9 +24,9 @@ def acquire(chain: Chain, samples: Samples, symbols: Samples) -> Setting:
     The best instant is the one of least mean-square error, and the gain the least-squares one.
     The link's rules (`[link.receiver]`) then move both as they move the designed receiver's.
     """
-    best = _least_squares(chain, samples, symbols)
+    best = _Fit(chain, samples, symbols).best()
     rules = chain.link.receiver
-    if (rules.gain, rules.phase, rules.timing) == ("main-tap", "main-tap", "best"):
+    if "band-centre" not in (rules.gain, rules.phase, rules.timing):
         return best
     ruled, free = design_setting(chain.link), _best_setting(chain.link)
     return Setting(best.timing + ruled.timing - free.timing, best.gain * ruled.gain / free.gain)
@@ -32,12 +35,12 @@ def acquire(chain: Chain, samples: Samples, symbols: Samples) -> Setting:
 @lru_cache(maxsize=64)
 def design_setting(link: Link) -> Setting:
     """The setting for `Chain.propagate`'s output on random data."""
-    setting = _best_setting(link)
     rules = link.receiver
-    if rules.timing == "nominal":
-        chain, symbols = probe(link)
-        samples = chain.propagate(chain.transmit(symbols))
-        setting = Setting(0.0, _Fit(chain, samples, symbols).at(0.0)[0])
+    if rules.timing == "band-centre":
+        timing = _centre_delay(link)
+        setting = Setting(timing, _probe_fit(link).at(timing)[0])
+    else:
+        setting = _best_setting(link)
     if "band-centre" not in (rules.gain, rules.phase):
         return setting
     centre = _centre_gain(link)
@@ -48,61 +51,83 @@ def design_setting(link: Link) -> Setting:
 
 @lru_cache(maxsize=64)
 def _best_setting(link: Link) -> Setting:
+    return _probe_fit(link).best()
+
+
+def _probe_fit(link: Link) -> _Fit:
     chain, symbols = probe(link)
-    return _least_squares(chain, chain.propagate(chain.transmit(symbols)), symbols)
+    return _Fit(chain, chain.propagate(chain.transmit(symbols)), symbols)
 
 
 def _centre_gain(link: Link) -> complex:
     """The gain of the undistorted link, times what the channel does to a tone at band centre."""
-    plain = link.replace(channel=[])
-    chain, plain_chain = Chain(link, 64), Chain(plain, 64)
+    plain = link.model_copy(update={"channel": (), "samples_per_symbol": link.sps})
+    chain = Chain(link, 64)
     tone = np.ones(chain.size, complex if link.modulation.on_carrier else float)
-    through = np.mean(chain.propagate(tone))
-    at_receiver = chain.receive_filters[0, 0] / (plain_chain.receive_filters[0, 0] or 1) or 1
-    undistorted = _best_setting(plain.replace(samples_per_symbol=link.sps)).gain
-    return complex(undistorted * through * at_receiver)
+    through = complex(np.mean(chain.propagate(tone)))
+    for element in link.channel:
+        if isinstance(element, Filter) and element.in_receiver:
+            through *= chain.response_of(element)[0]
+    if not link.matched:
+        through /= chain.pulses.receive[0] or 1
+    if abs(through) < 1e-9:
+        raise InputError('link.receiver: nothing passes at the band\'s centre; use "main-tap"')
+    return _best_setting(plain).gain * through
+
+
+def _centre_delay(link: Link) -> float:
+    """The group delay of the channel's filters at band centre, in pulses."""
+    step = link.pulse_rate / PROBE_SYMBOLS
+    frequency = np.array([-step if link.modulation.on_carrier else step / 2, step])
+    gains = [each.response(frequency, link) for each in link.channel if isinstance(each, Filter)]
+    turn = sum(cmath.phase(above * below.conjugate()) for below, above in gains)
+    # A matched filter takes out the time to a pulse's middle, and a detection filter does not.
+    middle = (link.sps - 1) / (2 * link.sps) if link.time_limited and not link.matched else 0.0
+    return middle - turn / (2 * np.pi * float(np.ptp(frequency))) * link.pulse_rate
 
 
 class _Fit:
-    """Gain and mean-square error against the ideal levels, as functions of the instant."""
+    """Gain and mean-square error against the ideal levels, as functions of the instant.
+
+    By Parseval's theorem both come from the spectra, so that trying an instant takes no FFT.
+    """
 
     def __init__(self, chain: Chain, samples: Samples, symbols: Samples) -> None:
         scheme = chain.scheme
         self.chain = chain
-        targets = np.repeat(scheme.targets(symbols), chain.link.diversity)
-        targets = targets + (scheme.keying == "on-off")
-        self.targets = np.array([targets.real, 1j * targets.imag] if scheme.staggered else [targets])
+        levels = np.repeat(scheme.targets(symbols), chain.link.diversity)
+        levels = levels + (scheme.keying == "on-off")
+        self.targets = fft.fft([levels.real, 1j * levels.imag] if scheme.staggered else [levels])
         self.spectra = chain.receive_filters[: len(self.targets)] * fft.fft(samples)
 
-    def coarse_timing(self) -> float:
+    def best(self) -> Setting:
+        timing, step = self._coarse_timing(), 0.5 / self.chain.link.sps
+        for _ in range(_MOST_PARABOLAS):  # through ever closer points
+            here = self.at(timing)[1]
+            if here < 1e-24 or step < _FINEST_TIMING / 8:
+                break
+            early, late = self.at(timing - step)[1], self.at(timing + step)[1]
+            bend = early - 2 * here + late
+            move = (early - late) / (2 * bend) if bend > 0 else 3 * np.sign(early - late)
+            timing += step * float(np.clip(move, -2, 2))
+            step /= 1 if abs(move) > 2 else 8 if abs(move) > 1e-6 else np.inf
+        return Setting(timing, self.at(timing)[0])
+
+    def _coarse_timing(self) -> float:
         chain = self.chain
-        wanted = np.tile(fft.fft(self.targets), chain.link.sps)
-        correlation = np.abs(fft.ifft(np.sum(self.spectra * wanted.conj(), axis=0)))
+        wanted = np.tile(self.targets.conj(), chain.link.sps)
+        correlation = np.abs(fft.ifft(np.sum(self.spectra * wanted, axis=0)))
         # A loop that repeats within itself has equal peaks; the nearest to the start is meant.
         peaks = np.flatnonzero(correlation >= correlation.max() * (1 - 1e-9))
         delays = (peaks + chain.size // 2) % chain.size - chain.size // 2
         return float(delays[np.argmin(np.abs(delays))] / chain.link.sps)
 
     def at(self, timing: float) -> tuple[complex, float]:
-        outputs = self.chain.sample(self.spectra * self.chain.advance(timing))
+        chain = self.chain
+        outputs = chain.fold(self.spectra * chain.advance(timing))
         gain = complex(np.vdot(self.targets, outputs) / np.vdot(self.targets, self.targets)) or 1.0
         error = outputs / gain - self.targets
-        if self.chain.scheme.staggered:
-            error = error[0].real + 1j * error[1].imag
-        elif self.chain.scheme.rails == 1:
-            error = error.real
-        return gain, float(np.mean(np.abs(error) ** 2))
-
-
-def _least_squares(chain: Chain, samples: Samples, symbols: Samples) -> Setting:
-    fit = _Fit(chain, samples, symbols)
-    timing, step = fit.coarse_timing(), 0.5 / chain.link.sps
-    for _ in range(_REFINEMENTS):  # parabolas through ever closer points
-        early, here, late = (fit.at(timing + shift)[1] for shift in (-step, 0, step))
-        if here < 1e-24:
-            break
-        bend = early - 2 * here + late
-        move = (early - late) / (2 * bend) if bend > 0 else np.sign(early - late)
-        timing += step * float(np.clip(move, -2, 2))
-        step /= 1 if abs(move) > 2 else 8
-    return Setting(timing, fit.at(timing)[0])
+        if chain.scheme.staggered or chain.scheme.rails == 1:  # each row is decided on one rail
+            mirrored = np.roll(error[:, ::-1], 1, axis=1).conj()
+            error = (error + np.array([[1], [-1]])[: len(error)] * mirrored) / 2
+        return gain, np.vdot(error, error).real / chain.pulse_count**2

@@ -16,7 +16,7 @@ class ReceiverSettings(Spec):
 
     gain: Literal["main-tap", "band-centre"] = "main-tap"
     phase: Literal["main-tap", "band-centre"] = "main-tap"
-    timing: Literal["best", "nominal"] = "best"
+    timing: Literal["best", "band-centre"] = "best"
     timing_error: Ratio = Field(default=0.0, ge=-0.5, le=0.5)  # symbols late
     phase_error: Degrees = Field(default=0.0, ge=-180, le=180)
     threshold_offset: Ratio = Field(default=0.0, gt=-1, lt=1)  # half level spacings up

@@ -1,0 +1,122 @@
+"""The error rates of a coherent slicer: its margins, averaged by one method, rail by rail."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property, reduce
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from dsp.arrays import Reals
+from dsp.modulation.schemes import Phase
+from dsp.rates.averaging import AVERAGES, pooled
+from dsp.rates.margins import BITS, SYMBOLS, Margins, along, directions, margins_of
+from dsp.rates.overlap import distinct_share
+from dsp.rates.response import Slicer
+
+_GROUPS = 4  # of an interferer's loops; their scatter gives the uncertainty
+_BINS = 256  # from no interference to its peak
+
+
+class Rates(NamedTuple):
+    ser: float
+    rail_ser: float
+    ber: float
+    doubt: float  # how far off `ber` may be: a standard error, or a rule's last change
+
+
+class Evaluation:
+    """A function of the SNR in dB. If `linear`, the taps stand for the data; if not, loops do."""
+
+    def __init__(self, slicer: Slicer, method: str, linear: bool) -> None:
+        self.slicer, self.method, self.linear = slicer, method, linear
+        self.scheme, self.noise = slicer.scheme, slicer.reception.link.noise
+        self.averages = [
+            [AVERAGES[method](margins, self.noise) for margins in self._margins(rail, direction)]
+            for rail, direction in enumerate(directions(self.scheme))
+        ]
+
+    def __call__(self, snr_db: float) -> Rates:
+        means = [pooled([average(snr_db) for average in samples]) for samples in self.averages]
+        costs, doubts = np.array(means).transpose(1, 2, 0)
+        symbols, bits = costs.sum(axis=1)
+        if self.method == "chernoff" or self.scheme.rails == 1:
+            share = np.ones(2)
+        elif self._independent_rails:
+            share = np.array([1 - costs[SYMBOLS].prod() / (symbols or 1), 1])
+        else:
+            share = self._share(self.slicer.noise_rms(1) * 10 ** (-snr_db / 20))
+        phases = isinstance(self.scheme, Phase)
+        ser = symbols * share[SYMBOLS]
+        rail_ser = ser if phases else symbols / self.scheme.rails
+        per_bit = (share[BITS] if phases else 1) / self.scheme.bits_per_symbol
+        ser, rail_ser, ber = np.clip([ser, rail_ser, bits * per_bit], 0, 1).tolist()
+        return Rates(ser, rail_ser, ber, doubt=float(doubts[BITS].sum() * per_bit))
+
+    def _margins(self, rail: int, direction: complex) -> list[Margins]:
+        """The margins to one direction's boundaries: one set, or one for each sample."""
+        slicer, rms = self.slicer, self.slicer.noise_rms(direction)
+        if not self.linear:
+            return [
+                margins_of(self.scheme, direction, slicer.passed(loop.variables), loop.targets, rms)
+                for loop in slicer.reception.loops
+            ]
+        if self.method == "closed-form":
+            return [margins_of(self.scheme, direction, *slicer.taps.centres(), rms)]
+        terms = slicer.taps.terms(direction, rail)
+        margins = margins_of(self.scheme, direction, *slicer.taps.centres(rail), rms, terms)
+        return self._disturbed(margins, direction)
+
+    def _disturbed(self, margins: Margins, direction: complex) -> list[Margins]:
+        """With what the channel adds. Noise gets its whole tail, and interferers are sampled."""
+        power, drawn = 0.0, []
+        for element, loops in self.slicer.reception.added:
+            added = along(np.array([self.slicer.filtered(loop) for loop in loops]), direction)
+            if element.gaussian:
+                power += float(np.mean(added**2))
+            else:
+                drawn.append(added.reshape(_GROUPS, -1))
+        if self.noise.kind == "gaussian":
+            margins = replace(margins, steady_rms=math.sqrt(2 * power))
+        elif power:
+            deviations = np.linspace(-10, 10, 201)
+            bell = special.softmax(-(deviations**2) / 2)
+            margins = margins.disturbed(deviations * math.sqrt(power), bell)
+        groups = zip(*drawn, strict=True)
+        return [margins.disturbed(*_histogram_of_sum(group)) for group in groups] or [margins]
+
+    @cached_property
+    def _independent_rails(self) -> bool:
+        if isinstance(self.scheme, Phase):
+            return False
+        if self.scheme.staggered:  # they are decided at different instants
+            return True
+        if not self.linear or self.slicer.reception.added or self.noise.kind != "gaussian":
+            return False
+        return not self.slicer.taps.crosstalk
+
+    @cached_property
+    def _share(self) -> Callable[[float], Reals]:
+        if self.method == "closed-form":
+            centres, targets = self.slicer.taps.centres()
+        else:
+            loop = self.slicer.reception.first_loop
+            centres, targets = self.slicer.passed(loop.variables), loop.targets
+        return distinct_share(self.scheme, centres, targets, self.noise)
+
+
+def _histogram_of_sum(samples: Sequence[Reals]) -> tuple[Reals, Reals]:
+    """Values and probabilities of a sum of independent, symmetric variables, given samples of each."""
+    step = sum(float(np.abs(each).max()) for each in samples) / _BINS or 1.0
+    histograms = []
+    for each in samples:
+        below, share = np.divmod(np.abs(each) / step, 1)
+        places = np.r_[below, below + 1].astype(int)
+        side = np.bincount(places, np.r_[1 - share, share]) / (2 * len(each))
+        histograms.append(np.r_[side[:0:-1], 2 * side[0], side[1:]])
+    probabilities = reduce(np.convolve, histograms)
+    return (np.arange(len(probabilities)) - len(probabilities) // 2) * step, probabilities
