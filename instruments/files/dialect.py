@@ -28,7 +28,9 @@ class Dialect:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip(' "').startswith(COMMENT_MARKS) and not re.match(r"\s*(#N/A|;+\s*[-+\d])", line)
+    return line.lstrip(' "').startswith(COMMENT_MARKS) and not re.match(
+        r"\s*(#N/A|;+\s*[-+\d])", line
+    )
 
 
 def split(line: str, delimiter: str) -> list[str]:

@@ -45,6 +45,10 @@ def _mapped(path: Path) -> np.ndarray:
         array = np.atleast_2d(np.load(path, mmap_mode="r", allow_pickle=False).squeeze())
     except Exception:  # numpy parses the header as Python, with all of Python's errors
         raise InputError(f"{path} is cut short, or is no plain array of numbers") from None
-    if array.ndim > 2 or array.dtype.kind not in "iufc" or not 0 < min(array.shape) <= _MOST_CHANNELS:
+    if (
+        array.ndim > 2
+        or array.dtype.kind not in "iufc"
+        or not 0 < min(array.shape) <= _MOST_CHANNELS
+    ):
         raise InputError(f"{path} holds {array.dtype} of shape {array.shape}, not a row of samples")
     return array.T if array.shape[0] > array.shape[1] else array

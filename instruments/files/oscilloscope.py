@@ -49,7 +49,7 @@ def waveform_from_table(table: Table, flags: Flags) -> Recording:
         len(samples),
         len(rails) == 2,
         lambda start, count: samples[start : start + count],
-        float(f"{1 / step:.12g}") if step else table.number_setting(r"sampl\w*[ _]rate(_hz)?"),
+        float(f"{1 / step:.12g}") if step else table.number_setting(r"sampl\w* rate( hz)?"),
     )
 
 

@@ -21,7 +21,7 @@ from instruments.files.dialect import (
     split,
     without_remark,
 )
-from instruments.files.flags import Flags, choose_channel
+from instruments.files.flags import Flags
 from instruments.files.headings import find_headings
 from instruments.files.table import Column, Table
 from instruments.files.text import first_bytes, read_text
@@ -47,20 +47,6 @@ def read_tables(path: Path, flags: Flags) -> list[Table]:
     if text.count("\n") > MOST_LINES:
         raise InputError(f"{path} has more lines than the limit of {MOST_LINES:,}")
     return parse_tables(text.split("\n"), str(path), flags.decimal)
-
-
-def only_table(tables: Sequence[Table], flags: Flags) -> Table:
-    """The table of a file that should hold one."""
-    if len(tables) == 1:
-        return tables[0]
-    if flags.channel is None:
-        raise tables[1].error(
-            "the text above this line breaks the numbers into separate tables; "
-            f"mend it, or choose one with --channel 1 to {len(tables)}",
-            0,
-        )
-    names = [str(number + 1) for number in range(len(tables))]
-    return tables[choose_channel(tables[0].source, names, flags.channel)]
 
 
 def parse_tables(

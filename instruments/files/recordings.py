@@ -9,9 +9,10 @@ from typing import Any
 from dsp.errors import InputError
 from instruments.files.flags import Flags
 from instruments.files.npy import is_npy, open_npy
-from instruments.files.ntia import is_sensor_archive
+from instruments.files.ntia import sensor_dataset
 from instruments.files.oscilloscope import waveform_from_table
-from instruments.files.reader import only_table, read_tables
+from instruments.files.reader import read_tables
+from instruments.files.table import only_table
 from instruments.files.samples import Recording, SampleFormat, stream
 from instruments.files.sigmf import find_dataset, is_sigmf, open_sigmf
 from instruments.files.text import PathLike, first_bytes, is_text
@@ -28,7 +29,7 @@ def open_recording(path: PathLike, **flags: Any) -> Recording:
     path, known = Path(path), Flags(**flags)
     recording = open_binary(path, known)
     if recording is None:
-        recording = waveform_from_table(only_table(read_tables(path, known), known), known)
+        recording = waveform_from_table(*only_table(read_tables(path, known), known))
     return replace(recording, sample_rate=known.sample_rate or recording.sample_rate)
 
 
@@ -42,17 +43,17 @@ def open_binary(path: Path, flags: Flags) -> Recording | None:
         return open_wav(path, flags)
     if is_npy(head):
         return open_npy(path, flags)
-    lone_data = form and path.suffix == ".sigmf-data" and not path.with_suffix(".sigmf-meta").exists()
-    if is_sigmf(path) and not lone_data:
-        dataset = find_dataset(path)
-        if is_sensor_archive(dataset):
+    if is_sigmf(path):
+        if sensor_dataset(path):
             raise InputError(f"{path} holds a sensor's APDs, not samples; `bench apd` reads it")
-        return open_sigmf(dataset, flags)
+        return open_sigmf(find_dataset(path), flags)
     # One --sample-format may be meant for a raw file beside a table.
     if path.suffix.lower() in (".csv", ".tsv", ".txt") and is_text(path):
         return None
     if form:
         return stream(path, form, channel=flags.channel)
+    if path.suffix.lower() == ".sigmf-data":
+        raise InputError(f"{path} lacks its .sigmf-meta; restore that, or give --sample-format")
     if is_workbook(head) or (is_text(path) and (path.suffix.lower() not in _RAW_ENDINGS)):
         return None
     if head.startswith(_PACKED):

@@ -38,6 +38,7 @@ class Recording:
     read: Callable[[int, int], Samples]  # from a first sample, so many
     sample_rate: float | None = None
     centre_frequency: float | None = None
+    full_scale: float | None = None  # the top code, where the format has one
 
     def chunks(self, size: int = CHUNK_SAMPLES) -> Iterator[Samples]:
         for start in range(0, self.count, size):
@@ -59,6 +60,12 @@ class Recording:
                 f"{MOST_SAMPLES_IN_MEMORY:,} are loaded at once; cut a shorter piece"
             )
         return np.concatenate(list(self.chunks()))
+
+    def count_clipped(self, chunk: Samples) -> int:
+        """How many I or Q values of a chunk stand at the converter's limit."""
+        if self.full_scale is None:
+            return 0
+        return int(np.count_nonzero(abs(chunk.view(chunk.real.dtype)) >= self.full_scale))
 
     def mean_power(self) -> float:
         squares = (np.square(c.view(c.real.dtype), dtype=float).sum() for c in self.chunks())
@@ -90,6 +97,10 @@ class SampleFormat:
     @property
     def size(self) -> int:
         return int(self.rail[2:]) * (2 if self.is_complex else 1)
+
+    @property
+    def full_scale(self) -> float | None:
+        return {"i": 1 - 2.0 ** (1 - 8 * int(self.rail[2:])), "u": 1.0}.get(self.rail[1])
 
     def decode(self, data: np.ndarray) -> Samples:
         """Samples from contiguous bytes. An unsigned code's zero lies midway, as 127.5 of 255."""
@@ -139,4 +150,4 @@ def stream(
                 raise InputError(f"{path} became shorter while it was read")
         return form.decode(np.ascontiguousarray(data[:, first : first + form.size]).ravel())
 
-    return Recording(str(path), form.name, count, form.is_complex, read)
+    return Recording(str(path), form.name, count, form.is_complex, read, full_scale=form.full_scale)

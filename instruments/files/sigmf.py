@@ -32,7 +32,10 @@ class Dataset:
 
 
 def is_sigmf(path: Path) -> bool:
-    return path.suffix.lower() in (".sigmf", _META, _DATA) or _is_tar(path)
+    """A data file that has lost its metadata is only a raw recording."""
+    if path.suffix.lower() == _DATA:
+        return path.with_suffix(_META).exists()
+    return path.suffix.lower() in (".sigmf", _META) or _is_tar(path)
 
 
 def _is_tar(path: Path) -> bool:
@@ -44,8 +47,6 @@ def find_dataset(path: Path) -> Dataset:
     if path.suffix.lower() not in (_META, _DATA):
         return _in_archive(path)
     meta = path if path.suffix.lower() == _META else path.with_suffix(_META)
-    if meta != path and path.exists() and not meta.exists():
-        raise InputError(f"{path} lacks its {meta.name}; restore that, or give --sample-format")
     fields, captures = _parse(read_text(meta, limit=MOST_METADATA_BYTES), meta)
     named = fields.get("core:dataset")
     data = meta.parent / Path(named).name if isinstance(named, str) else path.with_suffix(_DATA)

@@ -11,8 +11,8 @@ import numpy as np
 
 from dsp.arrays import Integers, Reals
 from dsp.errors import InputError
-from instruments.files.cells import parse_cell
-from instruments.files.flags import find_name
+from instruments.files.cells import parse_cell, unit_in
+from instruments.files.flags import Flags, choose_channel, find_name
 
 
 @dataclass(eq=False)
@@ -38,7 +38,7 @@ class Column:
 
     def says(self, pattern: str) -> bool:
         """Whether the name holds the pattern, in lower case and with spaces for punctuation."""
-        return bool(re.search(pattern, re.sub(r"[\W_]+", " ", self.name.lower()).strip()))
+        return bool(re.search(pattern, _words(self.name)))
 
 
 @dataclass(eq=False)
@@ -95,22 +95,53 @@ class Table:
         return ", ".join(f"{c.number} ({c.name:.40})" if c.name else str(c.number) for c in columns)
 
     def setting(self, key: str) -> list[str]:
-        """The cells after the last `key` above the table: `key,value,unit` or `key: value`."""
+        """The cells after the last `key` above the table: `key,value,unit` or `key: value`.
+
+        `key` is a pattern, in lower case and with spaces for punctuation.
+        """
         for cells in reversed(self.above):
             for index, cell in enumerate(cells):
-                name, *value = re.split("[:=]", cell.lstrip("#!%/;* "), maxsplit=1)
-                if re.fullmatch(key, name.strip(), re.IGNORECASE):
+                name, *value = re.split("[:=]", cell, maxsplit=1)
+                if re.fullmatch(key, _words(name)):
                     return [text.strip() for text in [*value, *cells[index + 1 :]] if text.strip()]
         return []
 
-    def number_setting(self, key: str) -> float | None:
-        """A positive setting, in its base unit."""
+    def number_setting(self, key: str, least: float = 0) -> float | None:
+        """A setting that is a number above `least`, in its base unit."""
         cells = self.setting(key)
-        for text in (" ".join(cells[:2]), *cells[:1]):
+        grouped = re.match(r"\d{1,3}(,\d{3})+(?![\d.])", ",".join(cells))  # cut at its commas
+        texts = [grouped[0]] if grouped and not self.decimal_comma else []
+        for text in (*texts, " ".join(cells[:2]), *cells[:1]):
             parsed = parse_cell(text, self.decimal_comma) or parse_cell(text)
-            if parsed and (parsed[1] or text == cells[0]) and 0 < parsed[0] < math.inf:
+            if (
+                parsed
+                and (parsed[1] or text in (*texts, cells[0]))
+                and least < parsed[0] < math.inf
+            ):
                 return parsed[0]
         return None
+
+    def unit_setting(self, key: str) -> str:
+        return unit_in(" ".join(self.setting(key)[:1]))
+
+
+def _words(name: str) -> str:
+    return re.sub(r"[\W_]+", " ", name[:200].lower()).strip()
+
+
+def only_table(tables: Sequence[Table], flags: Flags) -> tuple[Table, Flags]:
+    """The table of a file that should hold one, and the flags that are left for reading it."""
+    if len(tables) == 1:
+        return tables[0], flags
+    if flags.channel is None:
+        raise tables[1].error(
+            "the text above this line breaks the numbers into separate tables; "
+            f"mend it, or choose one with --channel 1 to {len(tables)}",
+            0,
+        )
+    names = [str(number + 1) for number in range(len(tables))]
+    index = choose_channel(tables[0].source, names, flags.channel)
+    return tables[index], flags.model_copy(update={"channel": None})
 
 
 def evenly_spaced(values: Reals, tolerance: float = 0.02) -> bool:

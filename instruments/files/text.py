@@ -39,6 +39,8 @@ def note(message: str) -> None:
 @contextmanager
 def opened(path: Path, limit: int | None = None) -> Iterator[BinaryIO]:
     """Open a file to read. One that is missing, empty or over `limit` bytes is an `InputError`."""
+    if "\0" in str(path):
+        raise InputError(f"{str(path)!r:.80} is no file's name")
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder; name a file in it")

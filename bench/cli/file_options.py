@@ -1,0 +1,85 @@
+"""The flags that settle what a user's file leaves open, for every command that reads one."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any, TypeAlias
+
+from typer import Option
+
+from bench.cli.output import warn
+from instruments.files.text import FileNote
+
+FileFlags: TypeAlias = dict[str, Any]
+Command: TypeAlias = Callable[..., None]
+
+_OPTIONS = {
+    "channel": ("NAME", "Which channel, trace or curve of several: its name, or 1 for the first."),
+    "columns": ("A,B", "The columns to read, by heading or by number from 1."),
+    "sheet": ("NAME", "Which sheet of a workbook."),
+    "decimal": ("point|comma", "The decimal mark, where 1,234 could be either."),
+    "encoding": ("NAME", "The text's encoding, if it is not found, as cp1251."),
+    "level_unit": ("UNIT", "The levels' unit: dB, dBm, dBuV, V, mV, uV and others."),
+    "probability": ("fraction|percent|counts", "How an APD gives its exceedances."),
+    "samples": ("N", "How many samples an APD counted."),
+    "bandwidth": ("HZ", "The bandwidth in which it was measured."),
+    "frequency_unit": ("UNIT", "The unit of a trace's frequencies: Hz, kHz, MHz or GHz."),
+    "sample_format": (
+        "FORMAT",
+        "A raw recording's samples: cf32, ci16, ci8, cu8, rf32 and others.",
+    ),
+    "sample_rate": ("HZ", "A recording's sample rate."),
+}
+TABLE = ("channel", "columns", "sheet", "decimal", "encoding")
+RECORDING = (*TABLE, "sample_format", "sample_rate")
+APD = (*TABLE, "level_unit", "probability", "samples", "bandwidth", "sample_format")
+TRACE = (*TABLE, "level_unit", "frequency_unit", "bandwidth")
+ANY = tuple(_OPTIONS)
+
+
+def file_options(names: tuple[str, ...]) -> Callable[[Command], Command]:
+    """Give a command these flags in place of its parameter `flags`, which gets those given."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def with_flags(**given: Any) -> None:
+            flags = {name: value for name in names if (value := given.pop(name)) is not None}
+            with notes_shown():
+                command(**given, flags=flags)
+
+        own = inspect.signature(command, eval_str=True).parameters.values()
+        parameters = [*(each for each in own if each.name != "flags"), *map(_parameter, names)]
+        with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
+        return with_flags
+
+    return decorate
+
+
+def _parameter(name: str) -> inspect.Parameter:
+    metavar, help = _OPTIONS[name]
+    option = Option(f"--{name.replace('_', '-')}", metavar=metavar, help=help)
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[str | None, option]
+    )
+
+
+@contextmanager
+def notes_shown() -> Iterator[None]:
+    """Print each note of a reader once, as a plain warning."""
+    show_other, shown = warnings.showwarning, set()
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if not issubclass(category, FileNote):
+            show_other(message, category, *place, **more)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            warn(str(message))
+
+    with warnings.catch_warnings(action="always", category=FileNote):
+        warnings.showwarning = show
+        yield

@@ -1,0 +1,101 @@
+"""Reading an APD from any file that holds one, and saving one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dsp.arrays import Samples
+from dsp.noise.apd import APD, apd_of
+from instruments.files.apd_table import apd_from_table
+from instruments.files.examples import locate
+from instruments.files.flags import Flags
+from instruments.files.ntia import read_sensor_apd, sensor_dataset
+from instruments.files.oscilloscope import is_waveform, waveform_from_table
+from instruments.files.reader import read_tables
+from instruments.files.recordings import open_binary
+from instruments.files.samples import CHUNK_SAMPLES, Recording
+from instruments.files.table import only_table
+from instruments.files.text import PathLike, created, note
+
+_MARGIN = 1 << 13  # samples either side of a chunk, in which the Hilbert transform settles
+_CLIPPED = 4  # a record scaled to its peak touches full scale too, but once
+
+
+def read_apd(path: PathLike, **flags: Any) -> APD:
+    """Read an APD table or an NTIA sensor archive, or count the APD of a recording.
+
+    `flags` settle what the file leaves open, as `level_unit="dBm"` or `channel=2`.
+
+    >>> round(read_apd("example:class-a").rms_db, 1)
+    60.0
+    """
+    file, known = locate(path), Flags(**flags)
+    return replace(_read(file, known), label=_label(path, known))
+
+
+def _read(path: Path, flags: Flags) -> APD:
+    if dataset := sensor_dataset(path):
+        return read_sensor_apd(dataset, flags)
+    if recording := open_binary(path, flags):
+        return apd_of_recording(recording, flags.bandwidth)
+    table, flags = only_table(read_tables(path, flags), flags)
+    if is_waveform(table):
+        return apd_of_recording(waveform_from_table(table, flags), flags.bandwidth)
+    return apd_from_table(table, flags)
+
+
+def _label(path: PathLike, flags: Flags) -> str:
+    return Path(path).name + (f", channel {flags.channel}" if flags.channel else "")
+
+
+def apd_of_recording(recording: Recording, bandwidth: float | None = None) -> APD:
+    """Count a recording's APD in constant memory. Levels are powers in dB, with 1² at 0 dB."""
+    clipped = 0
+
+    def envelopes() -> Iterator[Samples]:
+        nonlocal clipped
+        clipped = 0
+        for index, chunk in enumerate(recording.chunks()):
+            clipped += recording.count_clipped(chunk)
+            yield chunk if recording.is_complex else _analytic(recording, index * CHUNK_SAMPLES)
+
+    if not recording.is_complex:
+        note(f"{recording.source} holds real samples; their envelope is the analytic signal's")
+    apd = apd_of(envelopes, bandwidth=bandwidth, label=recording.source)
+    return replace(apd, overloaded=clipped >= _CLIPPED)
+
+
+def _analytic(recording: Recording, start: int) -> Samples:
+    """The chunk from `start` on as a complex signal of the same power, less its dc."""
+    from scipy import fft
+
+    first, end = max(start - _MARGIN, 0), min(start + CHUNK_SAMPLES + _MARGIN, recording.count)
+    real = recording.read(first, end - first)
+    size = fft.next_fast_len(len(real))
+    with np.errstate(all="ignore"):  # a bad sample in the margin is refused with the next chunk
+        analytic = fft.ifft(fft.rfft(real - real.mean(), size) * 2**0.5, size)
+    return analytic[start - first : len(real)][:CHUNK_SAMPLES]
+
+
+def write_apd(apd: APD, path: PathLike, *, overwrite: bool = False) -> Path:
+    """Save an APD as a CSV file from which `read_apd` gives the same numbers."""
+    settings = {
+        "samples": apd.samples,
+        "bandwidth_hz": apd.bandwidth,
+        "mean_power_db": apd.power_db,
+        "overloaded": "yes" if apd.overloaded else None,
+    }
+    columns = {f"level_{apd.unit}": apd.levels_db, "probability": apd.probability}
+    if apd.crossing_rates is not None:
+        columns["crossings_per_second"] = apd.crossing_rates
+    lines = [f"# {name}: {value}" for name, value in settings.items() if value is not None]
+    lines.append(",".join(columns))
+    lines += [",".join(map(repr, row)) for row in np.column_stack([*columns.values()]).tolist()]
+    with created(Path(path), overwrite) as file:
+        file.write("".join(f"{line}\n" for line in lines).encode("ascii"))
+    return Path(path)

@@ -1,0 +1,75 @@
+"""Putting the data of the files that a `[link]` table names into that table."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from dsp.errors import InputError
+from dsp.spec import SpecError
+from instruments.files.examples import locate
+
+
+def resolve_files(link: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """A copy of the table that needs no file. Relative paths start at `folder`.
+
+    The keys that say how to read a file are used up; `file` stays, as a name.
+
+    >>> link = resolve_files({"noise": {"kind": "apd", "file": "example:class-b"}}, Path())
+    >>> link["noise"]["file"], len(link["noise"]["levels_db"])
+    ('example:class-b', 31)
+    """
+    resolved = dict(link)
+    if _names_a_file(link.get("noise"), "apd", "levels_db"):
+        with _blamed_on("noise"):
+            resolved["noise"] = _noise(link["noise"], folder)
+    if isinstance(link.get("channel"), list | tuple):
+        resolved["channel"] = list(link["channel"])
+        for index, element in enumerate(link["channel"]):
+            if _names_a_file(element, "touchstone", "frequency"):
+                with _blamed_on(f"channel.{index}"):
+                    resolved["channel"][index] = _response(element, folder)
+    return resolved
+
+
+def _names_a_file(table: Any, kind: str, data: str) -> bool:
+    unread = isinstance(table, Mapping) and "file" in table and data not in table
+    return unread and table.get("kind", kind) == kind
+
+
+def _noise(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    from instruments.files.apd import read_apd
+
+    flags = {key: value for key, value in table.items() if key not in ("kind", "file")}
+    example = str(table["file"]).startswith("example:")
+    return read_apd(table["file"] if example else _path(table, folder), **flags).as_noise().table()
+
+
+def _response(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    from instruments.files.touchstone import read_touchstone
+
+    keys = {key: value for key, value in table.items() if key != "file"}
+    for key in keys.keys() & {"path", "gain_db", "phase_deg"}:
+        raise SpecError(key, "cannot go with file")
+    return read_touchstone(_path(table, folder), **keys).table()
+
+
+def _path(table: Mapping[str, Any], folder: Path) -> Path:
+    if not isinstance(table["file"], str | Path):
+        raise InputError(f"should be a path in quotes, not {table['file']!r:.40}")
+    return locate(table["file"], folder)
+
+
+@contextmanager
+def _blamed_on(table: str) -> Iterator[None]:
+    """Name the key in an error, and speak of keys where a reader speaks of flags."""
+    try:
+        yield
+    except SpecError as error:
+        raise SpecError(f"link.{table}.{error.key}".rstrip("."), error.reason) from None
+    except InputError as error:
+        reason = re.sub(r"(?<= )--([a-z-]+)", lambda flag: flag[1].replace("-", "_"), str(error))
+        raise SpecError(f"link.{table}.file", reason) from None
