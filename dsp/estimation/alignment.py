@@ -17,6 +17,7 @@ FEWEST_SAMPLES = 16
 _SEGMENT = 4096  # short enough that clocks 100 ppm apart stay within half a sample
 _SIGNIFICANT = 20.0  # twice the log of a likelihood ratio that chance does not reach
 _MOST_HOPS = 40
+_SPILL_DISTANCES = np.array([0.001, 0.02, 0.1, 0.5])  # in lengths of the reference
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,8 @@ class Aligner:
 
     def __init__(self, reference: Samples, measured: Samples, rotates: bool) -> None:
         self._guard = min(len(reference) // 64, 256)  # interpolation rings near the record's ends
-        reference = _faded(reference, self._guard)
+        self._full_band = _fills_the_band(reference)
+        reference = reference if self._full_band else _faded(reference, self._guard)
         self.reference = analytic(reference) if rotates else reference
         self.measured, self.rotates = measured, rotates
         self._wave = Interpolator(self.reference)
@@ -71,6 +73,22 @@ class Aligner:
         return self._as_measured(
             fit.gain * self._wave.at(fit.positions(index)) * self._spin(fit, index)
         )
+
+    def spill(self, fit: Alignment, residual: Samples) -> Samples:
+        """What of the residual came from beyond the reference's ends.
+
+        If the reference fills its band, each sample's sinc reaches far. Those of all the samples
+        that were not recorded add up to sin(πp) times a slow decay, which a few terms can fit.
+        """
+        if not self._full_band or len(residual) < 100 * len(_SPILL_DISTANCES):
+            return np.zeros_like(residual)
+        index = np.arange(fit.span.start, fit.span.stop, dtype=float)
+        places, length = fit.positions(index), len(self.reference)
+        beyond = length * _SPILL_DISTANCES[:, np.newaxis]
+        decays = np.vstack([1 / (places + beyond), 1 / (length + beyond - places)])
+        tails = (decays * np.sin(np.pi * places) * self._spin(fit, index)).T
+        tails = self._as_measured(tails)
+        return tails @ np.linalg.lstsq(tails, residual, rcond=1e-6)[0]
 
     def refine(
         self,
@@ -231,11 +249,13 @@ class Aligner:
         return weights
 
 
+def _fills_the_band(samples: Samples) -> bool:
+    power = abs(fft.fft(samples * np.hanning(len(samples)))) ** 2
+    return bool(power[abs(fft.fftfreq(len(samples))) > 0.48].sum() > 1e-4 * power.sum())
+
+
 def _faded(samples: Samples, length: int) -> Samples:
     """Fade the ends of an oversampled record, so that the FFT meets no step where they join."""
-    power = abs(fft.fft(samples * np.hanning(len(samples)))) ** 2
-    if power[abs(fft.fftfreq(len(samples))) > 0.48].sum() > 1e-4 * power.sum():
-        return samples
     rise = np.hanning(2 * length + 1)[:length]
     return samples * np.concatenate([rise, np.ones(len(samples) - 2 * length), rise[::-1]])
 

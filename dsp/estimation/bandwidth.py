@@ -40,9 +40,9 @@ def filter_noise_bandwidth(design: ArrayLike | tuple, sample_rate: float | None)
     if not isinstance(design, tuple) and np.ndim(design) == 1 and sample_rate is not None:
         taps = np.asarray(design)
         size = max(256 * len(taps), 4096)
-        power = abs(np.fft.fft(taps, size)) ** 2
-        sides = 1 if np.iscomplexobj(taps) else 2
-        return noise_bandwidth(np.linspace(0, sample_rate / sides, size + 1), _closed(power) ** 0.5)
+        turn = np.fft.fft(taps, size)
+        width = sample_rate if np.iscomplexobj(taps) else sample_rate / 2  # real: both sides alike
+        return noise_bandwidth(np.linspace(0, width, size + 1), np.append(turn, turn[0]))
     if isinstance(design, tuple) and len(design) in (2, 3):
         zeros, poles, _ = design if len(design) == 3 else signal.tf2zpk(*design)
     elif np.ndim(design) == 2 and np.shape(design)[1] == 6:
@@ -61,10 +61,6 @@ def filter_noise_bandwidth(design: ArrayLike | tuple, sample_rate: float | None)
     return noise_bandwidth(
         omega * sample_rate / (2 * np.pi), _gain(np.exp(1j * omega), zeros, poles)
     )
-
-
-def _closed(turn: Reals) -> Reals:
-    return np.append(turn, turn[0])
 
 
 def _grid(poles: Samples, top: float) -> Reals:

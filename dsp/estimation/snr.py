@@ -90,6 +90,7 @@ def estimate_snr(
     aligner = Aligner(x, y, rotates)
     fit = aligner.best(offsets)
     model, y = aligner.model(fit), y[fit.span.start : fit.span.stop]
+    y = y - aligner.spill(fit, y - model)
     if remove_dc:
         model, y = model - model.mean(), y - y.mean()
 

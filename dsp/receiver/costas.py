@@ -1,4 +1,4 @@
-"""The Costas loop for BPSK, and its linear theory (Mehta 1970)."""
+"""The Costas loop, its linear theory (Mehta 1970), and its kin for larger constellations."""
 
 from __future__ import annotations
 
@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from dsp.arrays import Reals, Samples
+from dsp.arrays import Reals
 from dsp.errors import InputError
+from dsp.modulation.schemes import Amplitude, find_scheme
 from dsp.receiver.phase_loop import Detector, LoopState, Track, natural_frequency, track_phase
 from dsp.spec import Spec
 from dsp.units import Hertz, Ratio, format_quantity
@@ -38,8 +39,22 @@ class CostasLoop(Spec):
         """ωn, in rad/s."""
         return natural_frequency(self.noise_bandwidth, self.damping)
 
-    def track(self, samples: Samples, sample_rate: float, state: LoopState | None = None) -> Track:
-        """Lock to complex samples. Pass the last track's `state` to go on from where it ended."""
+    def track(
+        self,
+        samples: ArrayLike,
+        sample_rate: float,
+        state: LoopState | None = None,
+        scheme: str = "bpsk",
+    ) -> Track:
+        """Lock to complex samples. Pass the last track's `state` to go on from where it ended.
+
+        For PSK, QAM and QPRS, give one sample a symbol: the loop is then led by its decisions. It
+        may lock at any angle that turns the constellation into itself.
+        """
+        samples = np.asarray(samples)
+        if samples.ndim != 1 or samples.dtype.kind not in "iufc":
+            raise InputError("the samples should be one row of numbers")
+        detector, points, spacing = self._detector(scheme)
         if not self.noise_bandwidth <= sample_rate / 4:
             raise InputError(
                 f"a loop of {format_quantity(self.noise_bandwidth, 'Hz')} needs four times that "
@@ -49,10 +64,24 @@ class CostasLoop(Spec):
             samples,
             self.natural_frequency / sample_rate,
             self.damping,
-            Detector.LIMITER if self.limiter else Detector.PRODUCT,
+            detector,
+            points=points,
+            spacing=spacing,
             arm_pole=self._arm_pole(sample_rate),
             state=state,
         )
+
+    def _detector(self, name: str) -> tuple[Detector, int, float]:
+        """The phase detector, with the points and their spacing at unit power."""
+        scheme = find_scheme(name)
+        if not scheme.on_carrier or scheme.staggered or scheme.keying:
+            raise InputError(f"a Costas loop locks to PSK, QAM and QPRS, not to {name}")
+        if not isinstance(scheme, Amplitude):
+            return Detector.CIRCLE, scheme.levels, 2.0
+        if scheme.rails == 1:
+            return Detector.LIMITER if self.limiter else Detector.PRODUCT, 2, 2.0
+        power = scheme.symbol_power * sum(tap * tap for tap in scheme.response)
+        return Detector.GRID, scheme.received_levels, 2 / math.sqrt(power)
 
     def arm_gain(self, frequency: float) -> float:
         """The arm filters' amplitude response (equation 2-33)."""

@@ -25,7 +25,8 @@ class FmSystem(Spec):
 
     `deviation` is the tone's peak or the Gaussian message's rms; that message fills the band up to
     `message_frequency`. The filter before detection acts on the noise alone, so that it does not
-    distort, and has Carson's bandwidth unless given. `limiter` holds the PLL's input amplitude at 1.
+    distort, and is twice Carson's bandwidth unless given: a PLL extends the threshold only if it is
+    the narrower of the two. `limiter` holds the PLL's input amplitude at 1.
     """
 
     message: Literal["tone", "gaussian"] = "tone"
@@ -50,7 +51,7 @@ class FmSystem(Spec):
     def bandwidth(self) -> float:
         """B_T, in which the input SNR is taken."""
         peak = self.deviation * (1 if self.message == "tone" else math.sqrt(2))
-        return self.predetection_bandwidth or 2 * (peak + self.message_frequency)
+        return self.predetection_bandwidth or 4 * (peak + self.message_frequency)
 
     def predicted_snr_db(self, input_snr_db: ArrayLike) -> Reals:
         """A discriminator's output SNR: smooth noise, and Rice's clicks, each of area 2π.
@@ -59,7 +60,7 @@ class FmSystem(Spec):
         deviation at an instant. The report gives it for a tone and for a Gaussian message.
 
         >>> round(float(FmSystem().predicted_snr_db(20)), 2)
-        41.25
+        44.26
         """
         snr = 10 ** (np.asarray(input_snr_db, float) / 10)
         before, after = self.bandwidth, self.postdetection_bandwidth

@@ -1,0 +1,28 @@
+import numpy as np
+import pytest
+
+from dsp.errors import InputError
+from dsp.receiver.fm import FmSystem
+
+
+def output_db(system, input_db):
+    return system.measure(input_db, 200, np.random.default_rng(0))[1].snr_db
+
+
+def test_a_narrow_pll_extends_the_threshold_and_a_limiter_gives_some_of_it_back():
+    pll, limited = output_db(FmSystem(), 5), output_db(FmSystem(limiter=True), 5)
+    discriminator = output_db(FmSystem(demodulator="discriminator"), 5)
+    assert pll > limited > discriminator
+
+
+def test_demodulation_gives_the_frequency():
+    tone = np.exp(2j * np.pi * 30 * np.arange(4000) / 4000)
+    for demodulator in ("pll", "discriminator"):
+        heard = FmSystem(demodulator=demodulator).demodulate(tone, 4000)
+        assert heard[2000:] == pytest.approx(30, abs=1e-3)
+
+
+@pytest.mark.parametrize("key", ["postdetection_bandwidth", "predetection_bandwidth"])
+def test_filters_must_pass_the_message(key):
+    with pytest.raises(InputError, match=key):
+        FmSystem(**{key: "5 Hz"})
