@@ -8,9 +8,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from dsp.errors import InputError
+from dsp.errors import InputError, nearest_hint
+from dsp.noise.models import Measured
 from dsp.spec import SpecError
 from instruments.files.examples import locate
+from instruments.files.flags import Flags
 
 
 def resolve_files(link: Mapping[str, Any], folder: Path) -> dict[str, Any]:
@@ -43,9 +45,14 @@ def _names_a_file(table: Any, kind: str, data: str) -> bool:
 def _noise(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     from instruments.files.apd import read_apd
 
-    flags = {key: value for key, value in table.items() if key not in ("kind", "file")}
+    flags = {key: value for key, value in table.items() if key in Flags.model_fields}
+    own = {key: value for key, value in table.items() if key not in (*flags, "file")}
+    for key in own.keys() - Measured.model_fields.keys():
+        known = [*Flags.model_fields, *Measured.model_fields]
+        raise SpecError(key, f"unknown key; {nearest_hint(key, known)}")
     example = str(table["file"]).startswith("example:")
-    return read_apd(table["file"] if example else _path(table, folder), **flags).as_noise().table()
+    apd = read_apd(table["file"] if example else _path(table, folder), **flags)
+    return apd.as_noise().table() | own
 
 
 def _response(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
