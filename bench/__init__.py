@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bench.runner import resume, run
-    from bench.session import connect
+    from bench.scripting import Bench, connect
     from bench.store import Run, open_run
 
-__all__ = ["Run", "connect", "open_run", "resume", "run"]
+__all__ = ["Bench", "Run", "connect", "open_run", "resume", "run"]
 
 _HOMES = {
+    "Bench": "scripting",
     "Run": "store",
-    "connect": "session",
+    "connect": "scripting",
     "open_run": "store",
     "resume": "runner",
     "run": "runner",

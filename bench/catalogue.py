@@ -49,6 +49,12 @@ class Procedure:
         return Path(code.co_filename) if code and Path(code.co_filename).is_file() else None
 
     @property
+    def users_file(self) -> Path | None:
+        """Its file, unless it is one of the product's own."""
+        package = getattr(self.function, "__module__", "").partition(".")[0]
+        return None if package in ("procedures", "bench") else self.file
+
+    @property
     def sha256(self) -> str | None:
         return hashlib.sha256(self.file.read_bytes()).hexdigest() if self.file else None
 
@@ -80,6 +86,13 @@ class Procedure:
             return create_model("Options", __base__=Spec, **fields)(**table)
         except SpecError as error:
             raise config.error(f"procedure.{self.name}.{error.key}", error.reason) from None
+
+    def with_files_located(self, config: Config) -> Config:
+        """The config with each option that is a path made absolute, for a resume from elsewhere."""
+        keys = {f"procedure.{self.name}.{name}": value for name, value in self.options(config)}
+        given = config.flat()
+        paths = {key: path for key, path in keys.items() if isinstance(path, Path) and key in given}
+        return config.changed({key: str(config.locate(key, path)) for key, path in paths.items()})
 
     @property
     def _parameters(self) -> list[inspect.Parameter]:
@@ -151,11 +164,13 @@ def _dashed(name: str) -> str:
 
 
 def _is_packaged(stem: str) -> bool:
-    """Whether procedures/STEM.py defines a function of its own name; any other is a helper."""
+    """Whether procedures/STEM.py defines `STEM(notebook, ...) -> None`; any other is a helper."""
+    if not re.fullmatch("[a-z0-9_]{1,64}", stem):
+        return False
+    signature = re.compile(rf"^def {stem}\(\s*notebook\b.*?\) -> (.+?):$", re.DOTALL | re.MULTILINE)
     paths = (Path(folder, f"{stem}.py") for folder in procedures.__path__)
-    return bool(re.fullmatch("[a-z0-9_]{1,64}", stem)) and any(
-        path.is_file() and f"\ndef {stem}(" in path.read_text(encoding="utf-8") for path in paths
-    )
+    found = (signature.search(path.read_text("utf-8")) for path in paths if path.is_file())
+    return any(match and match[1] == "None" for match in found)
 
 
 def _source_of(function: Callable[..., object]) -> str | None:

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import os
-import re
 import tomllib
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 from pydantic import Field, PrivateAttr, field_validator
 
+from bench.origin import Origin
 from dsp.errors import InputError, nearest_hint
 from dsp.link import Link
 from dsp.spec import Spec, SpecError, set_path
+from instruments.drivers.catalogue import find_driver
 from instruments.drivers.settings import InstrumentSettings
 from instruments.files.linked import resolve_files
 from instruments.files.text import read_text
@@ -24,15 +26,22 @@ from procedures.settings import Limits, Measure
 FilePath: TypeAlias = str | os.PathLike[str]
 Changes: TypeAlias = Mapping[str, Any] | Iterable[str] | None  # by dotted key, or as "key=value"
 
-_HEADER = re.compile(r"\s*(\[\[?)([\w.\-\"' ]+)\]")
-_ASSIGNMENT = re.compile(r"\s*([\w.\-\"' ]+)=")
-_SYNTAX_MENDS = {
-    r"[“”„‘’]": "use straight quotes",
-    r'"[^"]*\\': "write a Windows path in 'single quotes' or with forward slashes",
-    r"=\s*[+-]?\d+,\d": "write decimals with a point",
-    r"=\s*(True|False|TRUE|FALSE)\b": "write true and false in small letters",
-    r"=\s*[+-]?\.\d": "write a 0 before the point",
-    r"=\s*[^\s\"'\[{][^#]*[A-Za-z%]": 'put text and quantities in quotes, as "234.4 kHz"',
+DEFAULT_DRIVERS = {
+    "generator": "keysight-33500",
+    "noise_source": "keysight-33500",
+    "analyzer": "keysight-x-series",
+    "error_counter": "rs-bert",
+    "apd_meter": "dm4",
+    "digitizer": "keysight-infiniivision",
+    "receiver": "simulated-receiver",
+}
+_MOST_BYTES = 10_000_000
+_FLAG_KEYS = {
+    "seed": "bench.seed",
+    "snr": "measure.snr",
+    "axis": "measure.axis",
+    "title": "bench.title",
+    "sim": "bench.mode",
 }
 
 
@@ -57,19 +66,39 @@ class Config(Spec):
     simulation: Simulation = Field(default_factory=Simulation)
     procedure: dict[str, dict[str, Any]] = Field(default_factory=dict)
 
-    _source: _Source | None = PrivateAttr(default=None)
+    _origin: Origin = PrivateAttr(default_factory=Origin)
 
     @field_validator("instruments", mode="before")
     @classmethod
     def _known_roles(cls, tables: Any) -> Any:
-        for role in tables if isinstance(tables, Mapping) else ():
-            if role not in ROLES:
-                raise SpecError(role, f"unknown role; {nearest_hint(role, ROLES)}")
-        return tables
+        if not isinstance(tables, Mapping):
+            return tables
+        return {role: _with_driver(role, table) for role, table in tables.items()}
+
+    @property
+    def runs_folder(self) -> Path:
+        return Path(self.bench.runs).expanduser()
+
+    def changed(self, overrides: Changes = None, **flags: Any) -> Config:
+        """A copy with more overrides and flags, as `load_config` takes them."""
+        return _build(self.table(), self._origin, overrides, flags)
+
+    def under(self, other: Config) -> Config:
+        """A copy with those keys changed that the other's file spells out."""
+        given, values = flatten(other._origin.parse()), other.flat()
+        return self.changed({key: values[key] for key in given if key in values})
+
+    def flat(self) -> dict[str, Any]:
+        """Every value under its dotted key."""
+        return flatten(self.table())
 
     def error(self, key: str, reason: str) -> InputError:
         """An error about one key that says where the user set it."""
-        return self._source.error(key, reason) if self._source else SpecError(key, reason)
+        return self._origin.error(key, reason)
+
+    def locate(self, key: str, path: Path) -> Path:
+        """The file that the user meant by a path under that key."""
+        return (self._origin.folder_of(key) / path.expanduser()).absolute()
 
 
 def packaged_file() -> Path:
@@ -91,29 +120,63 @@ def load_config(
     """Read a bench file: `path`, else ./bench.toml, else the packaged one."""
     local = Path("bench.toml")
     file = Path(path) if path is not None else local if local.exists() else packaged_file()
-    text = read_text(file)
-    source = _Source(file, text)
-    table = source.parse()
-    flags = {
-        "--seed": ("bench.seed", seed),
-        "--snr": ("measure.snr", snr),
-        "--axis": ("measure.axis", axis),
-        "--title": ("bench.title", title),
-        "--sim": ("bench.mode", "simulated" if sim else None),
-    }
+    empty = file.is_file() and not file.stat().st_size  # every key has a default
+    origin = Origin(file, "" if empty else read_text(file, limit=_MOST_BYTES))
+    flags = {"seed": seed, "snr": snr, "axis": axis, "title": title, "sim": sim}
+    return _build(origin.parse(), origin, overrides, flags)
+
+
+def flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested tables as dotted keys.
+
+    >>> flatten({"link": {"channel": [{"kind": "echo"}]}, "measure": {"snr": [1, 2]}})
+    {'link.channel.0.kind': 'echo', 'measure.snr': [1, 2]}
+    """
+    flat = {}
+    for key, value in table.items():
+        if isinstance(value, list) and value and isinstance(value[0], Mapping):
+            value = dict(enumerate(value))
+        name = f"{prefix}{key}"
+        flat |= flatten(value, f"{name}.") if isinstance(value, Mapping) else {name: value}
+    return flat
+
+
+def _build(
+    table: dict[str, Any], origin: Origin, overrides: Changes, flags: Mapping[str, Any]
+) -> Config:
     changes = [("--set", key, value) for key, value in parse_overrides(overrides).items()]
-    changes += [(flag, key, value) for flag, (key, value) in flags.items() if value is not None]
+    for flag, value in flags.items():
+        if value is not None and value is not False:
+            changes.append((f"--{flag}", _FLAG_KEYS[flag], "simulated" if flag == "sim" else value))
+    origin = replace(origin, flags=origin.flags | {key: flag for flag, key, _ in changes})
     try:
-        for flag, key, value in changes:
-            source.flags[key] = flag
+        for _, key, value in changes:
             set_path(table, key, _from_here(key, value))
         if isinstance(table.get("link"), dict):
-            table["link"] = resolve_files(table["link"], file.parent)
+            table["link"] = resolve_files(
+                table["link"], origin.path.parent if origin.path else Path()
+            )
         config = Config(**table)
     except SpecError as error:
-        raise source.error(error.key, error.reason) from None
-    config._source = source
+        raise origin.error(error.key, error.reason) from None
+    config._origin = origin
     return config
+
+
+def _with_driver(role: str, table: Any) -> Any:
+    """A role's table, with the default driver if it names none, and a driver that exists."""
+    if role not in ROLES:
+        raise SpecError(role, f"unknown role; {nearest_hint(role, ROLES)}")
+    if not isinstance(table, Mapping):
+        return table
+    if role in DEFAULT_DRIVERS:
+        table = {"driver": DEFAULT_DRIVERS[role], **table}
+    if isinstance(table.get("driver"), str):
+        try:
+            find_driver(table["driver"], role)
+        except InputError as error:
+            raise SpecError(f"{role}.driver", str(error)) from None
+    return table
 
 
 def parse_overrides(overrides: Changes) -> dict[str, Any]:
@@ -146,62 +209,7 @@ def _from_here(key: str, value: Any) -> Any:
     if isinstance(value, list):
         return [_from_here(key, item) for item in value]
     if key.endswith(".file") and isinstance(value, str | os.PathLike):
+        if str(value).startswith("example:"):
+            return value
         return str(Path(value).expanduser().absolute())
     return value
-
-
-class _Source:
-    """Where each key came from: a line of the file, or a flag."""
-
-    def __init__(self, path: Path, text: str) -> None:
-        self.path, self.text = path, text
-        self.flags: dict[str, str] = {}
-
-    def parse(self) -> dict[str, Any]:
-        try:
-            return tomllib.loads(self.text)
-        except RecursionError:
-            raise InputError(f"{self.path}: brackets are nested too deeply") from None
-        except ValueError as error:
-            reason, _, place = str(error).partition(" (at ")
-            lines = self.text.split("\n")
-            number = int(found[0]) if (found := re.search(r"\d+", place)) else len(lines)
-            line = lines[number - 1].strip()
-            mends = (mend for sign, mend in _SYNTAX_MENDS.items() if re.search(sign, line))
-            if reason.startswith(("Cannot overwrite", "Cannot declare")):
-                advice = "it is given twice; keep one"
-            else:
-                advice = next(mends, reason[:1].lower() + reason[1:])
-            raise InputError(f"{self.path}, line {number}: `{line:.80}`: {advice}") from None
-
-    def error(self, key: str, reason: str) -> InputError:
-        for changed, flag in reversed(self.flags.items()):
-            if _within(key, changed) or _within(changed, key):
-                return SpecError(f"{flag} {key}" if flag == "--set" else flag, reason)
-        lines = self._lines()
-        known = [name for name in lines if _within(key, name)]
-        inside = [name for name in lines if _within(name, key)]
-        nearest = key if key in lines else inside[0] if inside else max(known, key=len, default="")
-        place = f"{self.path}, line {lines[nearest]}" if nearest else str(self.path)
-        return SpecError(f"{place}: {key}", reason)
-
-    def _lines(self) -> dict[str, int]:
-        """The line of each table and key, by its dotted path."""
-        lines: dict[str, int] = {}
-        repeats: dict[str, int] = {}
-        table = ""
-        for number, line in enumerate(self.text.split("\n"), start=1):
-            if header := _HEADER.match(line):
-                table = re.sub("[\"' ]", "", header[2])
-                if header[1] == "[[":
-                    repeats[table] = repeats.get(table, -1) + 1
-                    table += f".{repeats[table]}"
-                lines.setdefault(table, number)
-            elif assignment := _ASSIGNMENT.match(line):
-                key = re.sub("[\"' ]", "", assignment[1])
-                lines.setdefault(f"{table}.{key}".lstrip("."), number)
-        return lines
-
-
-def _within(key: str, table: str) -> bool:
-    return f"{key}.".startswith(f"{table}.")

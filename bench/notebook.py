@@ -8,6 +8,7 @@ import json
 import logging
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -27,13 +28,18 @@ from procedures.notebook import Chart
 
 log = logging.getLogger("bench")
 
+_MOST_WARNINGS = 200  # the first and the last are kept
 _FILE_NAME = re.compile(r"\w[\w .+=-]{0,99}")
+
+
+class EnoughPoints(BaseException):
+    """Ends a replay where the original ended. No procedure's `except Exception` can catch it."""
 
 
 class Watcher:
     """Hears how a run goes. This one logs; the command line's draws a bar."""
 
-    def started(self, run: Run) -> None:
+    def started(self, run: Run, users_file: Path | None) -> None:
         """The instruments are open, and the procedure is about to be called."""
 
     def planned(self, points: int, seconds: float | None) -> None:
@@ -41,6 +47,9 @@ class Watcher:
 
     def advanced(self, fraction: float) -> None:
         """So much of what was left is done."""
+
+    def ended(self, run: Run) -> None:
+        """The instruments are closed, and run.json says how it went."""
 
     def warned(self, message: str) -> None:
         log.warning(message)
@@ -51,6 +60,7 @@ class RunNotebook:
 
     def __init__(self, run: Run, config: Config, watcher: Watcher) -> None:
         self.link, self.measure, self.limits = config.link, config.measure, config.limits
+        self.most_rows: int | None = None
         self._run, self._watcher = run, watcher
         self._names: list[str] = []
         self._planned: dict[tuple[Any, ...], dict[str, Any]] = {}
@@ -102,6 +112,8 @@ class RunNotebook:
                 f"the point {to_text(dict(point))} {problem}; "
                 "declare points with notebook.plan() and take them from notebook.todo()"
             )
+        if len(self.rows) == self.most_rows:
+            raise EnoughPoints
         with shielded():
             self._run.table.add(row)
             self._done += self._shares.pop(key)
@@ -155,7 +167,9 @@ class RunNotebook:
         if message not in self._run.record.warnings:
             self._watcher.warned(message)
             self._run.record.warnings.append(message)
-            self._run.save()
+            del self._run.record.warnings[_MOST_WARNINGS // 2 : -_MOST_WARNINGS // 2]
+            with suppress(OSError):  # a full disk must not silence the next warning
+                self._run.save()
 
     def _key(self, row: Mapping[str, Any]) -> tuple[Any, ...]:
         return point_key(as_stored({name: row.get(name) for name in self._names}), self._names)

@@ -6,6 +6,7 @@ import hashlib
 import json
 import math
 from collections.abc import Mapping
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -43,7 +44,7 @@ class Result(_Part):
 
 
 class Connection(_Part):
-    """One opening of the instruments: the first, a resume, or after a dropped link."""
+    """One opening of the instruments: the first, or a resume."""
 
     started: str
     first_point: int  # how many points were on disk by then
@@ -51,23 +52,26 @@ class Connection(_Part):
 
 
 class Record(_Part):
-    """The top of run.json. `verdict`, `reasons` and the loss follow from the rest and the points."""
+    """The top of run.json. Verdict, reasons and loss follow from the rest and the points."""
 
     format: int = FORMAT
     status: Literal["running", "complete", "interrupted", "failed"] = "running"
     verdict: Outcome = "inconclusive"
     simulated: bool = False
+    uses_instruments: bool = True
     loss_db: float | None = None
     loss_db_interval: tuple[float | None, float | None] | None = None
     reasons: list[str] = []
     title: str = ""
     procedure: str
+    summary: str = ""
     procedure_source: str | None = None  # what finds the function again
     procedure_sha256: str | None = None
     seed: int
     started: str
     finished: str | None = None
     error: str | None = None
+    unsafe: list[str] = []  # each output that could not be switched off
     warnings: list[str] = []
     replay_of: str | None = None
     results: dict[str, Result] = {}
@@ -78,6 +82,14 @@ class Record(_Part):
     connections: list[Connection] = []
     plan: list[dict[str, Any]] | None = None
     charts: dict[str, Chart] = {}
+
+    @property
+    def seconds(self) -> float | None:
+        """From the start to the end, with any pause before a resume."""
+        if not self.finished:
+            return None
+        began, ended = map(datetime.fromisoformat, (self.started, self.finished))
+        return (ended - began).total_seconds()
 
     @classmethod
     def read(cls, path: Path) -> Record:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import os
+import re
 import shutil
 import zipfile
 from collections.abc import Iterator
@@ -82,9 +83,26 @@ class Run:
 
         return pd.DataFrame(self.rows, columns=self.table.columns)
 
+    @property
+    def quoted_folder(self) -> str:
+        """The folder as it is typed in a command."""
+        return _quoted(self.folder)
+
+    @property
+    def way_on(self) -> str:
+        """What an unfinished run has kept, and how to finish it."""
+        kept = f"{len(self.rows)} of {len(self.record.plan or self.rows)} points are kept"
+        return f"{kept}; to go on: bench resume {self.quoted_folder}"
+
+    def file(self, name: str) -> Path:
+        """A file of the folder. A run may come from a stranger, so no name leads out of it."""
+        if Path(name).name != name or "\\" in name:
+            raise InputError(f"{self.folder / RECORD} names {name!r:.80}, which is outside the run")
+        return self.folder / name
+
     def arrays(self, name: str) -> dict[str, Any]:
         """The arrays that the procedure saved under that name."""
-        path = self.folder / f"{name}.npz"
+        path = self.file(f"{name}.npz")
         try:
             with path.open("rb") as file, np.load(file) as saved:
                 return dict(saved)
@@ -149,13 +167,17 @@ def new_folder(out: str | os.PathLike[str] | None, parent: Path, name: str) -> I
 
 def discard(folder: Path) -> None:
     """Empty the folder of a new run that was refused before it measured anything."""
-    for path in _contents(folder):
+    for path in sorted(_contents(folder), key=lambda path: path.name == RECORD):
         if path.is_file():
             path.unlink()
 
 
 def now() -> str:
     return datetime.now().astimezone().isoformat(timespec="seconds")
+
+
+def _quoted(path: Path) -> str:
+    return str(path) if re.fullmatch(r"[\w./\\:+-]+", str(path)) else f'"{path}"'
 
 
 def _dated_folder(parent: Path, name: str) -> Path:
@@ -180,7 +202,7 @@ def _refuse_if_used(folder: Path) -> None:
     if (folder / RECORD).exists():
         raise InputError(
             f"{folder} already holds a run, which is never overwritten; "
-            f"choose another --out, or finish it with `bench resume {folder}`"
+            f"choose another --out, or finish it with `bench resume {_quoted(folder)}`"
         )
     if folder.exists() and (not folder.is_dir() or _contents(folder)):
         raise InputError(f"{folder} exists and is not an empty folder; choose another --out")

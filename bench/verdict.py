@@ -8,15 +8,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from bench.cells import to_text
 from bench.points import as_stored
 from bench.record import Outcome, Record, Result
+from bench.wording import label, span, stated
 
 LOSS, CALIBRATION = "loss_db", "calibration_db"
 
-_LABELS = {LOSS: "implementation loss", CALIBRATION: "calibration check"}
-_UNIT_ENDINGS = {"db", "dbm", "dbuv", "hz", "s", "deg", "v", "percent"}
-_CAPITALS = {"ber", "ser", "snr", "evm", "apd", "inr", "isi", "fm", "cw"}
 _UNFINISHED = {
     "running": "the run has not finished",
     "interrupted": "the run was interrupted",
@@ -94,57 +91,16 @@ def point_key(row: Mapping[str, Any], names: Iterable[str]) -> tuple[Any, ...]:
     return tuple(row.get(name) for name in names)
 
 
-def label(name: str) -> str:
-    """A result's name in words.
-
-    >>> label("loss_db"), label("snr_threshold_db")
-    ('implementation loss', 'SNR threshold')
-    """
-    words = name.split("_")
-    if len(words) > 1 and words[-1] in _UNIT_ENDINGS and words[-2] != "per":
-        words.pop()
-    return _LABELS.get(name) or " ".join(w.upper() if w in _CAPITALS else w for w in words)
-
-
-def quantity(value: float | str, unit: str) -> str:
-    """A value with its unit, rounded for the eye."""
-    from dsp.units import format_quantity
-
-    if isinstance(value, str):
-        return f"{value} {unit}".strip()
-    if unit in ("Hz", "V", "b/s") or (unit == "s" and abs(value) < 1):
-        return format_quantity(float(f"{value:.5g}"), unit)
-    if unit.startswith("dB"):
-        return f"{to_text(float(value), 'db')} {unit}"
-    small = isinstance(value, float) and 0 < abs(value) < 1e-2
-    return f"{f'{value:.3e}' if small else to_text(value)} {unit}".strip()
-
-
-def span(low: float | None, high: float | None, unit: str) -> str:
-    """An interval or a pair of limits in words.
-
-    >>> span(-0.1, 1, "dB"), span(None, 1, "dB")
-    ('-0.10 dB to 1.00 dB', 'at most 1.00 dB')
-    """
-    if low is None or low == -math.inf:
-        return "" if high is None or high == math.inf else f"at most {quantity(high, unit)}"
-    if high is None or high == math.inf:
-        return f"at least {quantity(low, unit)}"
-    return f"{quantity(low, unit)} to {quantity(high, unit)}"
-
-
 def _explain(name: str, result: Result, outcome: Outcome) -> str:
     if isinstance(result.value, str) or math.isnan(result.value):
         return f"{label(name)} could not be measured" + (f" ({result.note})" if result.note else "")
-    stated = f"{label(name)} {quantity(result.value, result.unit)}"
-    if result.interval and (interval := span(*result.interval, result.unit)):
-        stated += f" ({interval})"
+    figure = f"{label(name)} {stated(result)}"
     limits = span(result.low, result.high, result.unit)
     if outcome == "fail" and name == CALIBRATION:
-        return f"calibration fault: the curve lies left of the prediction; {stated}, limit {limits}"
+        return f"calibration fault: the curve lies left of the prediction; {figure}, limit {limits}"
     if outcome == "inconclusive":
-        return f"{stated} is too uncertain" + (f" to judge against {limits}" if limits else "")
-    return f"{stated} {'meets' if outcome == 'pass' else 'misses'} its limit, {limits}"
+        return f"{figure} is too uncertain" + (f" to judge against {limits}" if limits else "")
+    return f"{figure} {'meets' if outcome == 'pass' else 'misses'} its limit, {limits}"
 
 
 def _gaps(record: Record, rows: Rows) -> Iterable[str]:

@@ -15,7 +15,7 @@ from typing import Annotated
 
 import typer
 
-from bench.cli.output import complain, tolerate_legacy_consoles
+from bench.cli.output import complain, plain_warnings, tolerate_legacy_consoles
 from dsp.errors import InputError
 from instruments.errors import InstrumentError
 
@@ -29,7 +29,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     words = [str(word) for word in (sys.argv[1:] if arguments is None else arguments)]
     tolerate_legacy_consoles()
     try:
-        _build_app(chosen=words[0] if words else "")(words or ["--help"], prog_name="bench")
+        with plain_warnings():
+            _build_app(chosen=words[0] if words else "")(words or ["--help"], prog_name="bench")
     except SystemExit as stop:
         if isinstance(stop.code, str):
             complain(stop.code)

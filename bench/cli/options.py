@@ -6,7 +6,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 
 class Format(StrEnum):
@@ -36,6 +36,11 @@ Axis = Annotated[
 RunFolder = Annotated[
     Path | None,
     Option("--out", metavar="DIR", help="A new folder for the run; by default one under ./runs."),
+]
+ExistingRun = Annotated[Path, Argument(metavar="DIR", help="The run's folder.")]
+MovedProcedure = Annotated[
+    str | None,
+    Option("--procedure", metavar="FILE", help="The run's own procedure, if its file has moved."),
 ]
 Title = Annotated[str | None, Option("--title", metavar="TEXT", help="The report's heading.")]
 Simulated = Annotated[

@@ -25,7 +25,7 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def dress(axes: Axes, chart: Chart, simulated: bool) -> None:
+def dress(axes: Axes, chart: Chart, stamp: str) -> None:
     """Give axes that hold their data the chart's scales, labels and the simulation's stamp."""
     _scale(axes, chart)
     title = textwrap.fill(chart.title, 42 if chart.axes == "square" else 64)
@@ -37,9 +37,9 @@ def dress(axes: Axes, chart: Chart, simulated: bool) -> None:
     axes.grid(which="minor", color="#f0f2f5", linewidth=0.5)
     axes.set_axisbelow(True)
     axes.spines[:].set_color("#aab2bd")
-    if simulated:
+    if stamp:
         axes.annotate(
-            "SIMULATED",
+            stamp,
             xy=(1, 1),
             xycoords="axes fraction",
             xytext=(-3, 10),
@@ -71,7 +71,9 @@ def _scale(axes: Axes, chart: Chart) -> None:
     elif chart.axes == "rayleigh":
         axes.set_xlim(_RAYLEIGH_TICKS[0], _RAYLEIGH_TICKS[-1])
         axes.set_xscale("function", functions=(_to_rayleigh, _from_rayleigh))
-        axes.set_xticks(_RAYLEIGH_TICKS, [_power_of_ten(p, plain_from=0.01) for p in _RAYLEIGH_TICKS])
+        axes.set_xticks(
+            _RAYLEIGH_TICKS, [_power_of_ten(p, plain_from=0.01) for p in _RAYLEIGH_TICKS]
+        )
 
 
 def _whole_decades(least: float, most: float) -> tuple[float, float]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,17 @@ def draw(chart: Chart, tables: Mapping[Any, Any], simulated: bool = False) -> Fi
     `tables` holds the points under "points" and each saved set of arrays under its name, as
     mappings of columns or as DataFrames. A series whose columns are not there yet is left out.
     """
+    return draw_layers({"": (chart, tables)}, "SIMULATED" if simulated else "")
+
+
+def draw_layers(layers: Mapping[str, tuple[Chart, Mapping[Any, Any]]], stamp: str) -> Figure:
+    """Several runs' charts of one kind on the first one's axes, each under its run's name."""
+    charts = [chart for chart, _ in layers.values()]
+    chart = charts[0]
+    if any(other.y_range != chart.y_range for other in charts):
+        chart = replace(chart, y_range=_widest([other.y_range for other in charts]))
+    if any(other.title != chart.title for other in charts):
+        chart = replace(chart, title=chart.y_label)
     size = (5.6, 5.6) if chart.axes == "square" else (7.6, 4.9)
     figure = Figure(figsize=size, dpi=160, layout="constrained", facecolor="white")
     axes = figure.add_subplot()
@@ -41,8 +53,14 @@ def draw(chart: Chart, tables: Mapping[Any, Any], simulated: bool = False) -> Fi
     family: dict[str, Artist] = {}
     kinds: dict[str, Artist] = {}
     bounded = False
-    for number, series in enumerate(chart.series):
-        for member, columns in _members(series, tables):
+    drawn = [
+        (name, number, series, tables)
+        for name, (layer, tables) in layers.items()
+        for number, series in enumerate(layer.series)
+    ]
+    for name, number, series, tables in drawn:
+        for kin, columns in _members(series, tables):
+            member = ", ".join(filter(None, [name, kin]))
             shade = shades.setdefault(member or number, len(shades))
             colour, marker = _COLOURS[shade % len(_COLOURS)], _MARKERS[shade % len(_MARKERS)]
             _plot(axes, series, columns, colour, marker, chart.axes)
@@ -53,9 +71,14 @@ def draw(chart: Chart, tables: Mapping[Any, Any], simulated: bool = False) -> Fi
                 kinds[series.label] = _key(series, *((MUTED, "o") if member else (colour, marker)))
     if bounded:
         kinds["upper bound"] = _line(color=MUTED, **_BOUND)
-    dress(axes, chart, simulated)
+    dress(axes, chart, stamp)
     _add_legend(figure, axes, family | kinds, chart)
     return figure
+
+
+def _widest(ranges: list[tuple[float, float] | None]) -> tuple[float, float] | None:
+    ends = [end for each in ranges for end in each or ()]
+    return None if None in ranges else (min(ends), max(ends))
 
 
 def _members(series: Series, tables: Mapping[Any, Any]) -> Iterator[tuple[str, Columns]]:
@@ -73,7 +96,7 @@ def _members(series: Series, tables: Mapping[Any, Any]) -> Iterator[tuple[str, C
         chosen = values == value
         text = f"{value:g}" if isinstance(value, float) else to_text(value)
         yield (
-            text if series.by == "run" or isinstance(value, str) else f"{series.by} = {text}",
+            text if isinstance(value, str) else f"{series.by} = {text}",
             {
                 name: column[chosen] if len(column) == len(chosen) else column
                 for name, column in columns.items()

@@ -1,0 +1,57 @@
+"""Test each connection, and say what is wrong and what to try.
+
+Every instrument is asked for its identity. Nothing is set on any of them.
+"""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING
+
+import typer
+
+from bench.cli import INSTRUMENT_FAULT, options
+from bench.cli.options import Format
+from bench.cli.output import note, print_rows, stdout
+
+if TYPE_CHECKING:
+    from instruments.drivers.diagnosis import Finding
+
+
+def command(
+    bench: options.BenchFile = None,
+    overrides: options.Overrides = None,
+    sim: options.Simulated = False,
+    format: options.OutputFormat = Format.table,
+) -> None:
+    from bench.config import load_config
+    from bench.session import require_hardware, simulated_bench
+    from instruments.drivers.diagnosis import check_connections
+
+    config = load_config(bench, overrides, sim=sim)
+    mode = config.bench.mode
+    if mode == "simulated" or (mode == "auto" and not config.instruments):
+        note('Checking the SIMULATED bench; for instruments, set bench.mode = "hardware"')
+        with simulated_bench(config) as twin:
+            findings = check_connections(twin.settings)
+    else:
+        require_hardware(config)
+        findings = check_connections(config.instruments)
+    if format == Format.table:
+        _print(findings)
+    else:
+        print_rows([{**asdict(finding), "ok": finding.ok} for finding in findings], format)
+    if faulty := [finding.role for finding in findings if not finding.ok]:
+        note(f"Not ready: {', '.join(faulty)}")
+        raise typer.Exit(INSTRUMENT_FAULT)
+
+
+def _print(findings: list[Finding]) -> None:
+    width = max(len(finding.role) for finding in findings)
+    for finding in findings:
+        place = " at ".join(filter(None, [finding.driver, finding.address]))
+        state, style = ("ok   ", None) if finding.ok else ("FAULT", "bold red")
+        stdout.print(f"{state}  {finding.role:<{width}}  {place}", style=style)
+        said = [finding.identity] if finding.ok else [finding.problem, f"-> {finding.advice}"]
+        for line in said if finding.address or not finding.ok else ():
+            stdout.print(f"{'':<{width + 9}}{line}")

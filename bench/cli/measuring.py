@@ -1,0 +1,143 @@
+"""A run in the terminal: what it will take, how far it has come, and its verdict."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import NoReturn
+
+import typer
+
+from bench import wording
+from bench.catalogue import ProcedureLike, blame
+from bench.cells import to_json
+from bench.cli.options import Format
+from bench.cli.output import note, print_rows, progress_bar, stderr, stdout, warn
+from bench.config import Config
+from bench.notebook import Watcher
+from bench.runner import run_procedure
+from bench.store import Run
+from bench.verdict import LOSS, outcome_of
+from dsp.errors import InputError
+from instruments.errors import InstrumentError
+
+_COLOURS = {"pass": "green", "fail": "red", "inconclusive": "yellow"}
+_MOST_ROWS = 60
+_IN_JSON = {"status", "verdict", "simulated", "loss_db", "loss_db_interval", "reasons", "results"}
+
+
+def measure(
+    procedure: ProcedureLike,
+    config: Config,
+    out: Path | None = None,
+    format: Format = Format.table,
+) -> NoReturn:
+    """Run a procedure, show the outcome, and end the command with the verdict's exit status."""
+    with watched() as watcher:
+        run = run_procedure(procedure, config, out, watcher)
+    conclude(run, format)
+
+
+def conclude(run: Run, format: Format) -> NoReturn:
+    if format == Format.json:
+        facts = run.record.model_dump(include=_IN_JSON)
+        print(to_json({"folder": run.folder, "report": run.report, **facts, "points": run.rows}))
+    elif format == Format.csv:
+        print_rows(_table(run), format)
+    else:
+        _print_details(run)
+    console = stdout if format == Format.table else stderr
+    console.print(verdict_line(run), style=f"bold {_COLOURS[run.verdict]}")
+    for reason in run.record.reasons:
+        console.print(f"  {reason}")
+    console.print(f"Report: {run.report}")
+    raise typer.Exit(0 if run.verdict == "pass" else 1)
+
+
+def verdict_line(run: Run) -> str:
+    line = run.verdict.upper() + (" (SIMULATED)" if run.simulated else "")
+    if run.loss_db is not None:
+        line += f": {wording.label(LOSS)} {wording.stated(run.results[LOSS])}"
+    elif run.verdict == "pass" and not any(map(outcome_of, run.results.values())):
+        line += ": complete, with no limit to meet"
+    return line
+
+
+@contextmanager
+def watched() -> Iterator[Watcher]:
+    """A watcher that shows a bar. A slip in a user's procedure becomes one line, with its place."""
+    with ExitStack() as stack:
+        terminal = _Terminal(stack)
+        try:
+            yield terminal
+        except (InputError, InstrumentError, OSError):
+            raise
+        except Exception as error:
+            if terminal.users_file and (line := blame(error, terminal.users_file)):
+                raise InputError("\n".join([line, *getattr(error, "__notes__", [])])) from error
+            raise
+
+
+class _Terminal(Watcher):
+    def __init__(self, stack: ExitStack) -> None:
+        self.users_file: Path | None = None
+        self._stack = stack
+        self._advance: Callable[[float], None] | None = None
+        self._name, self._uses_instruments = "", False
+
+    def started(self, run: Run, users_file: Path | None) -> None:
+        record = run.record
+        self.users_file, self._name = users_file, record.procedure
+        self._uses_instruments = record.uses_instruments and not record.replay_of
+        if record.uses_instruments:
+            bench = "the SIMULATED bench" if record.simulated else "hardware"
+            where = f"replayed from {bench}" if record.replay_of else f"on {bench}"
+            note(f"{record.procedure} {where}: {wording.link(record.config['link'])}")
+            note(f"Follow it in {run.report}")
+
+    def planned(self, points: int, seconds: float | None) -> None:
+        if self._advance:  # called again, after a dropped link
+            return
+        if self._uses_instruments and points:
+            time = f", about {wording.duration(seconds)} on hardware" if seconds else ""
+            note(f"{points} point{'s' * (points > 1)} to go{time}")
+        self._advance = self._stack.enter_context(progress_bar(self._name))
+
+    def advanced(self, fraction: float) -> None:
+        if self._advance:
+            self._advance(fraction)
+
+    def ended(self, run: Run) -> None:
+        self._stack.close()
+        if run.status == "interrupted":
+            outputs = "" if run.record.unsafe or not self._uses_instruments else " Outputs are off."
+            note(f"Interrupted.{outputs} {wording.capital(run.way_on)}")
+
+    def warned(self, message: str) -> None:
+        if message.startswith("NOT SAFE"):
+            stderr.print(message, style="bold reverse red")
+        else:
+            warn(message)
+
+
+def _table(run: Run) -> list[dict[str, object]]:
+    return [{name: row.get(name) for name in run.table.columns} for row in run.rows]
+
+
+def _print_details(run: Run) -> None:
+    if rows := _table(run):
+        print()
+        print_rows(rows[-_MOST_ROWS:], Format.table)
+    if len(rows) > _MOST_ROWS:
+        stdout.print(f"(the last {_MOST_ROWS} of {len(rows)} rows in {run.table.path})")
+    names = {name: wording.label(name) for name in run.results}
+    width = max(map(len, names.values()), default=0)
+    print(end="\n" if names else "")
+    for name, result in run.results.items():
+        line = f"{names[name]:<{width}}  {wording.stated(result)}"
+        if outcome := outcome_of(result):
+            limits = wording.span(result.low, result.high, result.unit)
+            line += f"; limit {limits}: {outcome}" if limits else f": {outcome}"
+        stdout.print(line)
+    print()

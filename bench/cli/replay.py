@@ -1,0 +1,24 @@
+"""Put a run's transcript through the drivers again, with no instrument.
+
+The replay is a new run. It fails if any of its points differs from the original's, and it meets
+an instrument's fault where the original met it.
+"""
+
+from __future__ import annotations
+
+from bench.cli import options
+from bench.cli.options import Format
+
+
+def command(
+    folder: options.ExistingRun,
+    out: options.RunFolder = None,
+    procedure: options.MovedProcedure = None,
+    format: options.OutputFormat = Format.table,
+) -> None:
+    from bench.cli.measuring import conclude, watched
+    from bench.replay import replay_run
+
+    with watched() as watcher:
+        run = replay_run(folder, out, procedure, watcher)
+    conclude(run, format)

@@ -1,0 +1,42 @@
+"""Finish a run that was interrupted.
+
+It calibrates again and measures the points that are missing, with the settings that the run began
+with. Only addresses and timeouts may change, by --bench or --set.
+"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from bench.cli import options
+from bench.cli.options import Format
+
+
+def command(
+    folder: options.ExistingRun,
+    bench: Annotated[
+        Path | None,
+        Option("--bench", metavar="FILE", help="A bench file with the present addresses."),
+    ] = None,
+    overrides: options.Overrides = None,
+    procedure: options.MovedProcedure = None,
+    format: options.OutputFormat = Format.table,
+) -> None:
+    from bench.cli.measuring import conclude, watched
+    from bench.cli.output import note
+    from bench.config import load_config
+    from bench.runner import resume_run, stored_config
+    from bench.store import open_run
+
+    run = open_run(folder)
+    config = stored_config(run)
+    if bench:
+        config = config.under(load_config(bench))
+    if run.status == "complete":
+        note(f"{run.folder} is complete already")
+    with watched() as watcher:
+        run = resume_run(folder, config.changed(overrides), procedure, watcher)
+    conclude(run, format)

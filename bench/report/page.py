@@ -1,0 +1,123 @@
+"""The one-file report of a run, or of several: the verdict, the pictures, then the provenance."""
+
+from __future__ import annotations
+
+import base64
+import functools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from bench import wording
+from bench.cells import to_text
+from bench.config import flatten
+from bench.record import Result
+from bench.report.pictures import Picture
+from bench.store import Run
+from bench.verdict import LOSS, outcome_of
+
+REFRESH_SECONDS = 5
+MOST_ROWS = 400  # of a longer table, the page shows both ends
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """Where a result and its limits lie on a bar, in per cent of its length."""
+
+    value: float
+    interval: tuple[float, float]
+    allowed: tuple[float, float]
+    ticks: dict[float, str]
+
+
+def run_page(run: Run, pictures: Sequence[Picture]) -> str:
+    record, half = run.record, MOST_ROWS // 2
+    checks = [name for name, result in record.results.items() if outcome_of(result)]
+    headline = LOSS if LOSS in record.results else next(iter(checks or record.results), None)
+    left_out = max(len(run.rows) - MOST_ROWS, 0)
+    return _render(
+        "run.html",
+        run=run,
+        record=record,
+        pictures=pictures,
+        checks=checks,
+        headline=headline,
+        gauge=_gauge(record.results[headline]) if headline else None,
+        blocks=[run.rows[:half], run.rows[-half:]] if left_out else [run.rows],
+        left_out=left_out,
+        words={name for row in run.rows for name, value in row.items() if isinstance(value, str)},
+        settings=_settings(run),
+        refresh=REFRESH_SECONDS if record.status == "running" else None,
+    )
+
+
+def overlay_page(runs: Mapping[str, Run], pictures: Sequence[Picture], title: str = "") -> str:
+    tables = [flatten(run.record.config) for run in runs.values()]
+    keys = dict.fromkeys(key for table in tables for key in table)
+    differences = {
+        key: [wording.setting(table[key]) if key in table else "" for table in tables]
+        for key in keys
+        if any(table.get(key) != tables[0].get(key) for table in tables)
+    }
+    return _render(
+        "overlay.html",
+        runs=runs,
+        pictures=pictures,
+        title=title or f"{len(runs)} runs compared",
+        differences=differences,
+        refresh=None,
+    )
+
+
+def _settings(run: Run) -> dict[str, dict[str, str]]:
+    """Each table of the bench file that bore on the run."""
+    idle = {"simulation"} if not run.simulated else set()
+    idle |= set() if run.record.uses_instruments else {"instruments"}
+    return {
+        name: {key: wording.setting(value) for key, value in flatten(table).items()}
+        for name, table in run.record.config.items()
+        if name not in idle and isinstance(table, Mapping) and flatten(table)
+    }
+
+
+def _gauge(result: Result) -> Gauge | None:
+    limits = [limit for limit in (result.low, result.high) if limit is not None]
+    if isinstance(result.value, str) or not limits or not result.unit.startswith("dB"):
+        return None
+    interval = result.interval or (result.value, result.value)
+    marks = [*limits, result.value, *interval, *([0.0] if result.unit == "dB" else [])]
+    if not all(map(math.isfinite, marks)) or min(marks) == max(marks):
+        return None
+
+    def place(value: float) -> float:
+        return round(10 + 80 * (value - min(marks)) / (max(marks) - min(marks)), 1)
+
+    allowed = (
+        0 if result.low is None else place(result.low),
+        100 if result.high is None else place(result.high),
+    )
+    ticks = {place(limit): f"limit {limit:g} {result.unit}" for limit in limits}
+    if result.unit == "dB" and all(abs(place(0) - tick) > 18 for tick in ticks):
+        ticks[place(0)] = "0"
+    return Gauge(place(result.value), (place(interval[0]), place(interval[1])), allowed, ticks)
+
+
+def _render(template: str, **content: Any) -> str:
+    return _templates().get_template(template).render(content)
+
+
+@functools.cache
+def _templates() -> Environment:
+    templates = Environment(
+        loader=PackageLoader("bench.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.globals |= {"wording": wording, "outcome_of": outcome_of}
+    templates.filters |= {"text": to_text, "base64": lambda png: base64.b64encode(png).decode()}
+    return templates

@@ -1,0 +1,59 @@
+"""Write a run's figures, page and JUnit XML into its folder, at its end and while it runs."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from bench.disk import replace_file
+from bench.report.junit import junit_xml
+from bench.report.page import REFRESH_SECONDS, run_page
+from bench.report.pictures import pictures_of
+from bench.store import JUNIT, POINTS, RECORD, Run, open_run
+from dsp.errors import InputError
+
+_MOST_LOAD = 0.05  # the share of the time that may go to redrawing
+
+
+def publish(run: Run) -> list[str]:
+    """Bring every derived file up to date, and say which figures could not be drawn."""
+    replace_file(run.folder / JUNIT, junit_xml(run))
+    pictures = pictures_of(run)
+    for picture in pictures:
+        if picture.png:
+            replace_file(run.file(f"{picture.name}.png"), picture.png)
+    replace_file(run.report, run_page(run, pictures))
+    return [picture.problem for picture in pictures if picture.problem]
+
+
+@contextmanager
+def following(run: Run) -> Iterator[None]:
+    """Redraw the report whenever the folder has changed, in a thread, so that no gate waits."""
+    stop = threading.Event()
+
+    def follow() -> None:
+        drawn, pause = None, float(REFRESH_SECONDS)
+        while not stop.wait(pause):
+            began = time.thread_time()
+            with suppress(OSError, InputError):  # if it lasts, the last drawing reports it
+                if (state := _state(run)) != drawn:
+                    publish(open_run(run.folder))
+                    drawn = state
+            pause = max(REFRESH_SECONDS, (time.thread_time() - began) / _MOST_LOAD)
+
+    replace_file(run.folder / JUNIT, junit_xml(run))
+    replace_file(run.report, run_page(run, []))
+    thread = threading.Thread(target=follow, name="report", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+
+
+def _state(run: Run) -> list[tuple[int, int]]:
+    paths = [run.folder / RECORD, run.folder / POINTS, *sorted(run.folder.glob("*.npz"))]
+    return [(path.stat().st_mtime_ns, path.stat().st_size) for path in paths if path.exists()]
