@@ -1,0 +1,100 @@
+"""Counting errors at one SNR after another."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from dsp.link import Link
+from dsp.rates.prediction import predict
+from instruments.roles import Analyzer, ErrorCounter, Gate, Generator, NoiseSource, Receiver
+from procedures.calibration import Stimulus
+from procedures.curve import count_columns, snr_columns
+from procedures.notebook import Notebook
+
+SYNC_LIMIT = 0.1  # error analyzers take a higher ratio for a wrong pattern
+_GATE_SECONDS, _MOST_GATES = 5.0, 20  # a point is split into gates only to show its progress
+_SETTING_SECONDS = 10.0  # a guess at reading the noise and finding the pattern, on hardware
+
+
+@dataclass
+class CountingBench:
+    """The roles that a count at a calibrated SNR takes."""
+
+    notebook: Notebook
+    generator: Generator
+    noise_source: NoiseSource
+    analyzer: Analyzer
+    error_counter: ErrorCounter
+    receiver: Receiver
+
+    def set_up(self, link: Link, lowest_snr_db: float) -> Stimulus:
+        """Tell receiver and counter what to expect, play the link, and calibrate it."""
+        self.receiver.configure(link)
+        self.error_counter.expect(link.pattern, link.bit_rate)
+        self.stimulus = Stimulus(
+            self.notebook, link, self.generator, self.noise_source, self.analyzer, lowest_snr_db
+        )
+        return self.stimulus
+
+    def measure(self, snr_db: float) -> dict[str, Any]:
+        """Set an SNR, wait for sync and count. Gives the point's columns, `status` among them."""
+        columns = self.settle(snr_db)
+        if columns["status"] != "ok":
+            return columns
+        return self.with_count(columns, self._count())
+
+    def settle(self, snr_db: float) -> dict[str, Any]:
+        """Set an SNR and wait for sync. Gives the columns that are known by then."""
+        link = self.stimulus.link
+        if not self.stimulus.can_reach(snr_db):
+            self.notebook.warn(
+                "the noise source is too weak for the lowest SNRs; lower measure.level, or allow "
+                "it more with instruments.noise_source.max_vpp"
+            )
+            return {"status": "out-of-range"}
+        snr = self.stimulus.set_snr(snr_db)
+        predicted = float(predict(link, snr.db, data="pattern").ber[0])
+        columns = snr_columns(link, self.notebook.measure.axis, snr.db, "_measured") | {
+            "snr_deviation_db": snr.deviation_db,
+            "signal_deviation_db": self.stimulus.common_db,
+            "ber_predicted": predicted,
+            **({"note": snr.note} if snr.note else {}),
+        }
+        if self.error_counter.synchronise():
+            return columns | {"status": "ok"}
+        if predicted > 0.8 * SYNC_LIMIT:
+            self.notebook.warn(
+                f"an error counter loses the pattern above a BER of about {SYNC_LIMIT:g}; "
+                "start at a higher SNR"
+            )
+        return columns | {"status": "no-sync"}
+
+    def with_count(self, columns: Mapping[str, Any], gate: Gate) -> dict[str, Any]:
+        """A point's columns with a count; or with its fault, which leaves no error rate."""
+        if gate.fault:
+            return {**columns, "status": gate.fault}
+        counted = count_columns(gate.bits, gate.errors, self.notebook.measure.confidence)
+        first = {name: value for name, value in columns.items() if name.endswith("measured_db")}
+        return first | counted | {"ber_predicted": columns["ber_predicted"]} | dict(columns)
+
+    def _count(self) -> Gate:
+        rules = self.notebook.measure
+        longest = int(max(_GATE_SECONDS * self.stimulus.link.bit_rate, rules.bits / _MOST_GATES, 1))
+        bits = errors = 0
+        while bits < rules.bits and errors < rules.errors:
+            gate = self.error_counter.count(min(longest, rules.bits - bits), rules.errors - errors)
+            if gate.fault:
+                return gate
+            bits, errors = bits + gate.bits, errors + gate.errors
+            self.notebook.progress(max(bits / rules.bits, errors / rules.errors))
+        return Gate(bits, errors)
+
+
+def point_seconds(notebook: Notebook, link: Link, ber: float) -> float:
+    """About how long a point at this error rate takes on hardware; none if it would be skipped."""
+    rules = notebook.measure
+    if ber * rules.bits < 1:
+        return 0.0
+    return _SETTING_SECONDS + min(rules.errors / ber, rules.bits) / link.bit_rate

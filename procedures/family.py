@@ -1,0 +1,56 @@
+"""The links that `[measure.sweep]` makes of one link."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from dsp.errors import InputError
+from dsp.link import Link
+from instruments.roles import Receiver
+from procedures.notebook import Notebook
+from procedures.settings import Sweep
+
+
+@dataclass(frozen=True)
+class Member:
+    """One link, and the value of the swept parameter that made it, if any."""
+
+    link: Link
+    parameter: str | None = None
+    value: Any = None
+
+    @property
+    def key(self) -> dict[str, Any]:
+        """The column that tells its points from the others'."""
+        return {self.parameter: self.value} if self.parameter else {}
+
+    @property
+    def name(self) -> str:
+        return f"{self.parameter} = {self.value}" if self.parameter else ""
+
+    def rows(self, notebook: Notebook) -> list[Mapping[str, Any]]:
+        return [row for row in notebook.rows if self.key.items() <= row.items()]
+
+
+def swept(link: Link, sweep: Sweep | None) -> list[Member]:
+    if sweep is None:
+        return [Member(link)]
+    try:
+        return [
+            Member(link.replace({sweep.parameter: value}), sweep.parameter, value)
+            for value in sweep.values
+        ]
+    except InputError as error:
+        raise InputError(f"the sweep of {sweep.parameter} gives no link: {error}") from None
+
+
+def family(notebook: Notebook, receiver: Receiver) -> list[Member]:
+    """The run's links, with a warning if a receiver that is set by hand would have to follow."""
+    sweep = notebook.measure.sweep
+    if sweep and not receiver.adjustable and not sweep.parameter.startswith(("channel", "noise")):
+        notebook.warn(
+            f"the receiver is set by hand, but the prediction takes it to follow {sweep.parameter}"
+        )
+    return swept(notebook.link, sweep)
