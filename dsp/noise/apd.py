@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 Unit = Literal["dB", "dBm", "dBuV"]
 DBUV_AT_0_DBM = 90 + 10 * math.log10(50)  # into 50 ohm
 _WIDEST_DB = 1000.0
+_TOP_SHARE = 0.05
 _STEP_DB, _BELOW_MEAN_DB = 0.5, 40.0  # the levels that `apd_of` chooses
 
 
@@ -103,8 +104,17 @@ class APD:
 
     @property
     def rms_range_db(self) -> tuple[float, float]:
-        """The rms if no sample passed the peak level, and with the extrapolated tail."""
-        return self.curve.moment_db(2, below_db=self.peak_db), self.curve.moment_db(2)
+        """What the rms may be: from no sample passing the peak level, to the extrapolated tail.
+
+        Where the samples were counted, two standard errors of their mean power widen it.
+        """
+        least, most = self.curve.moment_db(2, below_db=self.peak_db), self.curve.moment_db(2)
+        if self.power_db is not None:
+            least = most = self.power_db
+        kurtosis = 10 ** ((self.curve.moment_db(4) - self.curve.moment_db(2)) / 5)
+        error = math.sqrt(max(kurtosis - 1, 0) / self.samples) if self.samples else 0.0
+        doubt_db = 10 * math.log10(1 + 2 * error)
+        return least - doubt_db, most + doubt_db
 
     def cautions(self) -> list[str]:
         """What a user should know before trusting a prediction from this APD."""
@@ -123,17 +133,25 @@ class APD:
                 f"the APD reaches only {rarest:.2g}, not 1e-5: rare impulses are "
                 f"extrapolated; measure with {mend}"
             )
-        least, most = self.rms_range_db
-        if most - least > 0.1:
+        if (share := self._top_share) > _TOP_SHARE:
+            least, most = self.rms_range_db
             found.append(
-                f"the top levels set the rms: it is {least:.2f} {self.unit} if the noise ends at "
-                f"the last level exceeded, {most:.2f} with the extrapolated tail, and a longer "
-                "measurement may find more; every SNR is uncertain by as much"
+                f"the top levels set the rms: the rarest decade of probability holds {share:.0%} "
+                f"of the power, so the rms may be {least:.1f} to {most:.1f} {self.unit}, and more "
+                "in a longer measurement; an SNR that refers to it is uncertain by as much"
             )
         return found
 
-    def as_noise(self) -> Measured:
-        """This distribution, scaled to unit power, as the noise of a link."""
+    @property
+    def _top_share(self) -> float:
+        """The power that is lost if the envelope is limited a decade before the APD ends."""
+        rarest = np.min(self.probability[self.probability > 0], initial=1)
+        limit_db = float(self.curve.level_db(min(10 * rarest, 0.01)))
+        limited_db = self.curve.moment_db(2, below_db=min(limit_db, self.peak_db))
+        return 1 - 10 ** ((limited_db - self.curve.moment_db(2)) / 10) if rarest < 1 else 0.0
+
+    def as_noise(self, reference_db: float | None = None) -> Measured:
+        """This distribution as the noise of a link, whose SNR refers to the rms or to a level."""
         from dsp.noise.models import Measured
 
         return Measured(
@@ -142,6 +160,7 @@ class APD:
             probability=self.probability.tolist(),
             samples=self.samples,
             overloaded=self.overloaded,
+            reference_db=self.power_db if reference_db is None else reference_db,
         )
 
 

@@ -21,7 +21,7 @@ from dsp.noise import stable
 from dsp.noise.apd import APD
 from dsp.noise.tails import TailTable, craig_integral
 from dsp.spec import Kinded, SpecError
-from dsp.units import Ratio
+from dsp.units import Decibels, Ratio
 
 
 class Noise(Kinded):
@@ -70,6 +70,10 @@ class Noise(Kinded):
         levels = np.asarray(levels_db, dtype=float)
         probability = np.minimum.accumulate(np.clip(self.exceedance(10 ** (levels / 20)), 0, 1))
         return APD(levels, probability, label=self.kind)
+
+    def cautions(self) -> list[str]:
+        """What a user should know before trusting a prediction in this noise."""
+        return []
 
 
 class Gaussian(Noise):
@@ -125,6 +129,10 @@ class ClassA(Noise):
         squared = np.square(r, dtype=float)
         return self._mixed(lambda power: np.exp(-squared / power))
 
+    def density(self, r: ArrayLike) -> Reals:
+        r = np.asarray(r, dtype=float)
+        return self._mixed(lambda power: 2 * r / power * np.exp(-(r**2) / power))
+
     def _rail_tail(self, x: Reals) -> Reals:
         return self._mixed(lambda power: special.erfc(x / math.sqrt(power)) / 2)
 
@@ -161,9 +169,15 @@ class ClassB(Noise):
         impulses = self.index ** (2 / self.alpha) * stable.one_sided(self.alpha / 2, count, rng)
         return _gaussian(self.omega * (1 + impulses), rng)
 
+    def cautions(self) -> list[str]:
+        return ["Class B noise has no finite power: the SNR refers to the model's 0 dB"]
+
 
 class Measured(Noise):
-    """The noise of a measured APD, scaled to unit power. `file` only says where it came from."""
+    """The noise of a measured APD. `file` only says where it came from.
+
+    An SNR refers to its rms, or to the level `reference_db` if that is given.
+    """
 
     kind: Literal["apd"] = "apd"
     file: str | None = None
@@ -171,6 +185,7 @@ class Measured(Noise):
     probability: tuple[float, ...] = Field(repr=False)
     samples: int | None = Field(default=None, ge=1)
     overloaded: bool = False
+    reference_db: Decibels | None = Field(default=None, gt=-1000, lt=1000)
 
     @model_validator(mode="before")
     @classmethod
@@ -182,32 +197,39 @@ class Measured(Noise):
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
-        _normalised(self)
+        _measurement(self)
         return self
 
     @property
-    def normalised(self) -> APD:
-        """The measured levels, in dB above their rms."""
-        return _normalised(self)
+    def measurement(self) -> APD:
+        return _measurement(self)[0]
+
+    @property
+    def zero_db(self) -> float:
+        """The measured level that is 0 dB to this noise."""
+        return _measurement(self)[1]
 
     def exceedance(self, r: ArrayLike) -> Reals:
         with np.errstate(divide="ignore"):
-            return self.normalised.exceedance(20 * np.log10(r))
+            return self.measurement.exceedance(20 * np.log10(r) + self.zero_db)
 
     def envelope(self, probability: ArrayLike) -> Reals:
-        return 10 ** (self.normalised.curve.level_db(probability) / 20)
+        return 10 ** ((self.measurement.curve.level_db(probability) - self.zero_db) / 20)
+
+    def cautions(self) -> list[str]:
+        return self.measurement.cautions()
 
 
 @lru_cache(maxsize=16)
-def _normalised(noise: Measured) -> APD:
-    apd = APD(np.array(noise.levels_db), np.array(noise.probability), samples=noise.samples)
-    return APD(
-        apd.levels_db - apd.rms_db,
-        apd.probability,
+def _measurement(noise: Measured) -> tuple[APD, float]:
+    apd = APD(
+        np.array(noise.levels_db),
+        np.array(noise.probability),
         samples=noise.samples,
         overloaded=noise.overloaded,
-        label=noise.file or "",
     )
+    rms_db = apd.rms_db  # which refuses a table that says too little
+    return apd, rms_db if noise.reference_db is None else noise.reference_db
 
 
 def _table(method: Any) -> TailTable:
