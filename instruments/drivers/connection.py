@@ -26,6 +26,10 @@ from instruments.transport.wire import LiveWire, Wire
 class WrongModelError(InstrumentError):
     """The instrument at an address is not one that its driver knows."""
 
+    def __init__(self, message: str, identity: str = "") -> None:
+        super().__init__(message)
+        self.identity = identity
+
 
 class Rack:
     """Opens roles on demand, with one connection for all the roles at an address.
@@ -112,6 +116,8 @@ class Rack:
                 else:
                     reason = str(failure) or type(failure).__name__
                     unsafe.append(f"the {role} may still be ON; switch it off by hand ({reason})")
+        for connection in self._connections.values():
+            connection.lose_step()  # so a replay, which passes over all this, goes on alike
         if interrupt and not unsafe:  # else the warning matters more, and the caller is ending
             raise interrupt
         return unsafe
@@ -164,7 +170,8 @@ class Rack:
         if not re.search(kind.models, connection.identity, re.IGNORECASE):
             raise WrongModelError(
                 f"{role}: {settings.address} is {connection.identity!r}, which {kind.name} does "
-                "not drive; nothing was set. Mend the address or the driver"
+                "not drive; nothing was set. Mend the address or the driver",
+                connection.identity,
             )
         self.identities[role] = connection.identity
         return kind(connection, settings, role)

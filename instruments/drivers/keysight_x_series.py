@@ -37,9 +37,7 @@ class KeysightXSeries(AnalyzerDriver):
     def trace(self, low: float, high: float, points: int = 1001, averages: int = 100) -> Trace:
         self._check_band(low, high, averages)
         self._select("SAN", "REAL,64")
-        self.scpi.write(f":FREQ:STAR {low:.12g}")  # the stop may push it, so it is checked after
-        self._set_frequency(":FREQ:STOP", high)
-        self._set_frequency(":FREQ:STAR", low)
+        self._set_band(low, high)
         self.scpi.set(":SWE:POIN", points)
         resolution = self._set_resolution(high - low, points)
         self.scpi.write(":DET:TRAC1 AVER", ":AVER:TYPE RMS", ":TRAC1:TYPE AVER", ":FORM:BORD SWAP")

@@ -21,6 +21,12 @@ class AnalyzerDriver(ScpiDriver):
         """Frequencies are kept to the hertz."""
         return self.scpi.set(header, hertz, tolerance=1 / max(hertz, 1))
 
+    def _set_band(self, low: float, high: float) -> None:
+        # Either end may push the other, so both are read back only once both are set.
+        self.scpi.write(f":FREQ:STAR {low:.12g}")
+        self._set_frequency(":FREQ:STOP", high)
+        self._set_frequency(":FREQ:STAR", low)
+
     def _set_resolution(self, span: float, points: int) -> float:
         """About two points to a resolution bandwidth, of which the instrument has only some."""
         wanted = min(max(2 * span / max(points - 1, 1), 1.0), 3e6)

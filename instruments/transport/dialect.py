@@ -33,15 +33,23 @@ class Dialect(ABC):
         self._in_step = False
 
     @abstractmethod
-    def resynchronise(self) -> str:
-        """Read past every stale reply, setting nothing, and return the instrument's identity."""
+    def identify(self) -> str:
+        """Ask for the instrument's identity, and read past every stale reply to find it."""
+
+    def resynchronise(self) -> None:
+        """Make sure, setting nothing, that the next reply answers the next query."""
+        self.identify()
 
     def open(self) -> None:
+        """Connect, and ask for the identity alone: it may be the wrong instrument."""
         with self.lock:
-            self._in_step = False
+            self.lose_step()
             self.wire.open()
-            self.identity = self.resynchronise()
-            self._in_step = True
+            self.identity = self.identify()
+
+    def lose_step(self) -> None:
+        """Have the next exchange resynchronise first."""
+        self._in_step = False
 
     def exchange(self, talk: Callable[[], T]) -> T:
         """Run `talk` alone on the wire. If it ends in any exception, the next resynchronises."""
@@ -106,4 +114,6 @@ class Dialect(ABC):
         return value
 
     def fault(self, reason: str) -> InstrumentError:
+        """The error for a reply that makes no sense, which may mean that it was another's."""
+        self.lose_step()
         return InstrumentError(f"{self.wire.name}: {reason}")

@@ -54,9 +54,10 @@ class Replay:
                     entry = json.loads(line)
                 except (ValueError, RecursionError):
                     continue
-                if isinstance(entry, dict) and not entry.get("aside"):
-                    if str(entry.get("instrument")).partition(" (")[0] == instrument:
-                        yield number, entry
+                if not isinstance(entry, dict) or entry.get("aside"):
+                    continue
+                if str(entry.get("instrument")).partition(" (")[0] == instrument:
+                    yield number, entry
 
     def wire(self, name: str) -> ReplayedWire:
         role = name.partition(" (")[0]  # the address may differ from one sitting to the next

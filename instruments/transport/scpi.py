@@ -30,10 +30,17 @@ class Scpi(Dialect):
 
     compound = True  # whether two queries may share a line
 
-    def resynchronise(self) -> str:
-        identity = self._find_identity()
+    def identify(self) -> str:
+        # No other reply looks like that to `*IDN?`, and replies come in order.
+        self.send("*IDN?")
+        line = self.read_until(lambda line: _IDENTITY.search(line[-500:]))
+        if self.identity and line.endswith(self.identity):
+            return self.identity
+        return next(_IDENTITY.finditer(line[-500:]))[0]
+
+    def resynchronise(self) -> None:
+        self.identify()
         self._old_errors()
-        return identity
 
     def write(self, *commands: str, seconds: float = 0.0) -> None:
         """Send each command and check it. Each may take `seconds` more than the timeout."""
@@ -144,14 +151,6 @@ class Scpi(Dialect):
         if errors:
             raise self.fault(f"{command!r} was refused: {'; '.join(errors[:3])}")
 
-    def _find_identity(self) -> str:
-        """No other reply looks like that to `*IDN?`, and replies come in order."""
-        self.send("*IDN?")
-        line = self.read_until(lambda line: _IDENTITY.search(line[-500:]))
-        if self.identity and line.endswith(self.identity):
-            return self.identity
-        return next(_IDENTITY.finditer(line[-500:]))[0]
-
     def _old_errors(self) -> list[str]:
         """Empty the error queue. The identity just read may itself have been a stale one."""
         self.send(NEXT_ERROR)
@@ -164,7 +163,7 @@ class Scpi(Dialect):
             timeout, self.timeout = self.timeout, min(self.timeout, _GRACE)
             try:
                 self.wire.clear()
-                self._find_identity()
+                self.identify()
                 errors = self._old_errors()
             except LinkLostError:
                 return

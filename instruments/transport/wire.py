@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -14,6 +15,8 @@ from instruments.transport.transcript import Transcript, describe_upload
 
 LONGEST_LINE = 1 << 22
 SLOWEST_TRANSFER = 200e3  # bytes a second: a block gets this much time beyond the timeout
+
+_LINE_END = re.compile(rb"\r\n?|\n")
 
 
 class NoReplyError(LinkLostError):
@@ -91,9 +94,8 @@ class LiveWire:
     def read_line(self) -> str:
         searched = 0
         while True:
-            end = self._buffer.find(b"\n", searched)
-            if end >= 0:
-                line, searched = self._take(end + 1).strip().decode("latin-1"), 0
+            if end := _LINE_END.search(self._buffer, searched):
+                line, searched = self._take(end.end()).strip().decode("latin-1"), 0
                 if line:
                     self._note("got", line)
                     return line

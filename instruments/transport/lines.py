@@ -1,0 +1,36 @@
+"""For instruments that answer a line with a line, and have no error queue."""
+
+from __future__ import annotations
+
+import re
+from typing import ClassVar
+
+from instruments.transport.dialect import Dialect
+
+
+class Lines(Dialect):
+    """A subclass says how its instrument is asked for its identity, and what that looks like."""
+
+    identity_query: ClassVar[str]
+    identity_form: ClassVar[re.Pattern[str]]  # no other reply may hold a match
+
+    def identify(self) -> str:
+        self.send(self.identity_query)
+        line = self.read_until(self._is_identity)
+        return next(self.identity_form.finditer(line[-200:]))[0]
+
+    def ask(self, *lines: str) -> str:
+        """Send lines, of which only the last is answered."""
+
+        def talk() -> str:
+            self.send(*lines)
+            # The identity that ended a resynchronisation may have been a stale one.
+            return self.read_until(lambda line: not self._is_identity(line))
+
+        return self.exchange(talk)
+
+    def number(self, *lines: str) -> float:
+        return self.to_number(self.ask(*lines), lines[0])
+
+    def _is_identity(self, line: str) -> bool:
+        return bool(self.identity_form.search(line[-200:]))
