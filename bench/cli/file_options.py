@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import functools
 import inspect
-import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Annotated, Any, TypeAlias
 
 from typer import Option
 
 from bench.cli.output import warn
-from instruments.files.text import FileNote
+from dsp.errors import InputError
+from instruments.files.text import notes_to
 
 FileFlags: TypeAlias = dict[str, Any]
 Command: TypeAlias = Callable[..., None]
@@ -48,7 +48,7 @@ def file_options(names: tuple[str, ...]) -> Callable[[Command], Command]:
         @functools.wraps(command)
         def with_flags(**given: Any) -> None:
             flags = {name: value for name in names if (value := given.pop(name)) is not None}
-            with notes_shown():
+            with notes_shown(), _naming_flags(names):
                 command(**given, flags=flags)
 
         own = inspect.signature(command, eval_str=True).parameters.values()
@@ -69,17 +69,17 @@ def _parameter(name: str) -> inspect.Parameter:
 
 
 @contextmanager
-def notes_shown() -> Iterator[None]:
-    """Print each note of a reader once, as a plain warning."""
-    show_other, shown = warnings.showwarning, set()
+def _naming_flags(names: tuple[str, ...]) -> Iterator[None]:
+    from dsp.spec import SpecError
 
-    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
-        if not issubclass(category, FileNote):
-            show_other(message, category, *place, **more)
-        elif str(message) not in shown:
-            shown.add(str(message))
-            warn(str(message))
-
-    with warnings.catch_warnings(action="always", category=FileNote):
-        warnings.showwarning = show
+    try:
         yield
+    except SpecError as error:
+        if error.key not in (*names, "axis"):
+            raise
+        raise InputError(f"--{error.key.replace('_', '-')}: {error.reason}") from None
+
+
+def notes_shown() -> AbstractContextManager[None]:
+    """Print the readers' notes as plain warnings."""
+    return notes_to(warn)

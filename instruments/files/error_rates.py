@@ -37,7 +37,6 @@ _OTHER = (  # rates and counts of other things than bits, and what is derived fr
 )
 
 
-
 @dataclass(frozen=True, eq=False)
 class ErrorRates:
     """One curve, by rising `axis_db`. Errors and bits are NaN where the file has only a ratio."""

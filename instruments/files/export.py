@@ -47,7 +47,9 @@ def write_recording(
         raise InputError(f"the sample rate should lie between 0 and 1 THz, not {sample_rate:g} Hz")
     with created(files[0], overwrite) as file:
         if len(files) == 1:
-            _WRITERS[files[0].suffix.lower()](file, samples, sample_rate, description, files[0].stem)
+            _WRITERS[files[0].suffix.lower()](
+                file, samples, sample_rate, description, files[0].stem
+            )
         else:
             meta, data = _sigmf(samples, sample_rate, description)
             with created(files[1], overwrite) as second:

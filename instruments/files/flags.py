@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
@@ -55,10 +56,7 @@ def choose_channel(source: object, names: Sequence[str], wanted: str | None) -> 
         return 0
     index = find_name(names, wanted)
     if index is None:
-        raise InputError(
-            f"{source} has no channel {wanted!r}; give --channel one of {listed}, "
-            f"or a number from 1 to {len(names)}"
-        )
+        raise InputError(f"{source} has no channel {wanted!r:.40}; give --channel one of {listed}")
     return index
 
 
@@ -72,9 +70,10 @@ def find_name(names: Sequence[str], wanted: str) -> int | None:
     wanted = "".join(wanted.casefold().split())
     if wanted in folded:
         return folded.index(wanted)
-    for index, name in enumerate(folded):  # 3 means CH3 or Trace3 where there is one
-        if name in (f"ch{wanted}", f"channel{wanted}", f"trace{wanted}"):
-            return index
+    numbers = [re.sub("^(ch|channel|trace)", "", name) for name in folded]
+    if all(number.isdecimal() for number in numbers):  # 2 is CH2, even where CH1 was off
+        wanted = re.sub("^(ch|channel|trace)", "", wanted)
+        return numbers.index(wanted) if wanted in numbers else None
     if wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= len(names):
         return int(wanted) - 1
     return None

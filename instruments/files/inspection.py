@@ -141,7 +141,7 @@ def _trace(tables: Sequence[Table], flags: Flags) -> Facts:
 
 def _error_rates(table: Table, flags: Flags) -> Facts:
     names = [] if flags.columns else error_rates.curve_names(table)
-    first = flags.model_copy(update={"channel": flags.channel or "1"})
+    first = flags.model_copy(update={"channel": flags.channel or "".join(names[:1])})
     rates = error_rates.rates_from_table(table, first)
     counted = ~np.isnan(rates.bits)
     return {

@@ -6,10 +6,10 @@ import codecs
 import os
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO, TypeAlias
+from typing import Any, BinaryIO, TypeAlias
 
 from dsp.errors import InputError
 
@@ -34,6 +34,23 @@ class FileNote(UserWarning):
 
 def note(message: str) -> None:
     warnings.warn(message, FileNote, stacklevel=3)
+
+
+@contextmanager
+def notes_to(hear: Callable[[str], None]) -> Iterator[None]:
+    """Pass each note, once, to a function and not to Python's warnings."""
+    show_other, heard = warnings.showwarning, set()
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if not issubclass(category, FileNote):
+            show_other(message, category, *place, **more)
+        elif str(message) not in heard:
+            heard.add(str(message))
+            hear(str(message))
+
+    with warnings.catch_warnings(action="always", category=FileNote):
+        warnings.showwarning = show
+        yield
 
 
 @contextmanager
