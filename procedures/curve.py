@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from dsp.rates.intervals import binomial_interval
 from dsp.rates.loss import Counted, Loss, RateCurve, fit_loss, loss_from_ratios
 from dsp.rates.prediction import predict, required_snr
 from dsp.rates.response import Data
+from dsp.units import format_quantity
 from procedures.notebook import Chart, Notebook, Series
 from procedures.settings import Measure
 
@@ -114,7 +115,13 @@ def state_losses(notebook: Notebook, losses: Mapping[str, Loss]) -> None:
     state("loss_db", losses[worst], among + _basis(losses[worst]))
     for name, loss in losses.items() if len(losses) > 1 else ():
         state(f"loss at {name}", loss, _basis(loss))
-    if left := [loss for loss in losses.values() if loss.high < limits.min_loss_db]:
+    state_calibration(notebook, losses.values())
+
+
+def state_calibration(notebook: Notebook, losses: Iterable[Loss]) -> None:
+    """Fail the run if a curve lies significantly to the left of its prediction."""
+    limits = notebook.limits
+    if left := [loss for loss in losses if loss.high < limits.min_loss_db]:
         loss = min(left, key=lambda each: each.high)
         notebook.result(
             "calibration_db",
@@ -139,6 +146,7 @@ def chart_curves(
     curves: Sequence[tuple[Any, Link, RateCurve, Sequence[float]]],
     by: str | None = None,
     x: str | None = None,
+    each_loss: bool = True,
 ) -> None:
     """Chart the points beside each (value of `by`, link, curve, SNRs), and each point's loss."""
     axis, rules = notebook.measure.axis, notebook.measure
@@ -157,7 +165,8 @@ def chart_curves(
     notebook.chart("ber", Chart(title, AXIS_LABELS[axis], "bit error ratio", series, "log-y"))
     each = Series(x, "loss_db", style="marks", low="loss_low_db", high="loss_high_db", by=by)
     title = "Each point's distance from the prediction"
-    notebook.chart("loss", Chart(title, AXIS_LABELS[axis], "loss (dB)", [each]))
+    if each_loss:
+        notebook.chart("loss", Chart(title, AXIS_LABELS[axis], "loss (dB)", [each]))
 
 
 def describe(link: Link) -> str:
@@ -166,8 +175,6 @@ def describe(link: Link) -> str:
     >>> describe(Link())
     'prs7 class IV, 468.8 kb/s'
     """
-    from dsp.units import format_quantity
-
     partial = len(link.modulation.response) > 1
     scheme = link.scheme + (f" class {'I' if link.prs_class == 1 else 'IV'}" if partial else "")
     return f"{scheme}, {format_quantity(link.bit_rate, 'b/s')}"

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import math
+import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from dsp.errors import InputError
 from dsp.spec import Spec, SpecError
 from dsp.units import Decibels, Ratio, Volts, parse_quantity
 
 MOST_STEPS = 1000
+_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+_RANGE = re.compile(rf"({_NUMBER}:{_NUMBER}:{_NUMBER})\s*([^:,\d].*)?")
 
 
 def parse_steps(steps: Any, unit: str = "dB") -> tuple[float, ...]:
@@ -26,7 +30,7 @@ def parse_steps(steps: Any, unit: str = "dB") -> tuple[float, ...]:
         if step == 0 or not 0 <= (stop - start) / step < MOST_STEPS:
             raise InputError(f"{steps!r} must step from START to STOP within {MOST_STEPS} points")
         count = int((stop - start) / step + 1e-9) + 1
-        return tuple(round(start + index * step, 9) for index in range(count))
+        return tuple(_tidy(start + index * step, step) for index in range(count))
     if isinstance(steps, str):
         steps = steps.split(",")
     listed = steps if hasattr(steps, "__iter__") else [steps]
@@ -36,14 +40,42 @@ def parse_steps(steps: Any, unit: str = "dB") -> tuple[float, ...]:
     return values
 
 
+def _tidy(value: float, step: float) -> float:
+    """Without the dust that adding binary fractions leaves."""
+    return round(value, 9 - math.floor(math.log10(abs(step)))) + 0.0
+
+
 Steps = Annotated[tuple[float, ...], BeforeValidator(parse_steps)]
+
+
+def _sweep_values(values: Any) -> Any:
+    """A list as it is; text as a comma list, or as START:STOP:STEP with a unit after it.
+
+    >>> _sweep_values("0:0.2:0.1 dB/MHz"), _sweep_values("0, 0.05, qam16")
+    (['0 dB/MHz', '0.1 dB/MHz', '0.2 dB/MHz'], [0.0, 0.05, 'qam16'])
+    """
+    if not isinstance(values, str):
+        return values if hasattr(values, "__iter__") else [values]
+    if found := _RANGE.fullmatch(values.strip()):
+        steps = parse_steps(found[1], "")
+        return [f"{step:.12g} {found[2]}" if found[2] else step for step in steps]
+    texts = [text.strip() for text in values.split(",")]
+    return [float(text) if re.fullmatch(_NUMBER, text) else text for text in texts]
 
 
 class Sweep(Spec):
     """One key of the link, as `above_nyquist` or `channel.0.value`, and the values it takes."""
 
-    parameter: str
-    values: tuple[Any, ...] = Field(min_length=1, max_length=MOST_STEPS)
+    parameter: Annotated[str, AfterValidator(lambda key: key.removeprefix("link."))]
+    values: Annotated[tuple[bool | int | float | str, ...], BeforeValidator(_sweep_values)] = Field(
+        min_length=1, max_length=MOST_STEPS
+    )
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        if len(set(self.values)) < len(self.values):
+            raise SpecError("values", "holds a value twice; give each once")
+        return self
 
 
 class Measure(Spec):

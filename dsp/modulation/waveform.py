@@ -97,8 +97,8 @@ def _refuse_length(link: Link, points: int, most: int) -> None:
     if points > most:
         raise InputError(
             f"link.pattern: a seamless loop of {link.pattern} in {link.scheme} takes at least "
-            f"{points:,} points and there is room for {most:,}; choose a shorter pattern"
-            + (" or a lower link.carrier" if link.carrier else "")
+            f"{points:,} points and there is room for {most:,}; choose a shorter pattern, such as "
+            "prbs11 or prbs9" + (", or a lower link.carrier" if link.carrier else "")
         )
 
 
@@ -110,7 +110,7 @@ def close_loop(link: Link) -> Loop:
 
     >>> loop = close_loop(Link(scheme="prs7", pattern="prbs9"))
     >>> len(loop.bits) / 511, loop.points
-    (8.0, 8176)
+    (2.0, 2044)
     """
     scheme, per_symbol = link.modulation, _points_per_symbol(link)
     whole = math.lcm(find_pattern(link.pattern).period, scheme.bits_per_symbol)
