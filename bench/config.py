@@ -26,15 +26,6 @@ from procedures.settings import Limits, Measure
 FilePath: TypeAlias = str | os.PathLike[str]
 Changes: TypeAlias = Mapping[str, Any] | Iterable[str] | None  # by dotted key, or as "key=value"
 
-DEFAULT_DRIVERS = {
-    "generator": "keysight-33500",
-    "noise_source": "keysight-33500",
-    "analyzer": "keysight-x-series",
-    "error_counter": "rs-bert",
-    "apd_meter": "dm4",
-    "digitizer": "keysight-infiniivision",
-    "receiver": "simulated-receiver",
-}
 _MOST_BYTES = 10_000_000
 _FLAG_KEYS = {
     "seed": "bench.seed",
@@ -50,7 +41,7 @@ class BenchSettings(Spec):
 
     mode: Literal["simulated", "hardware", "auto"] = "simulated"
     seed: int = Field(default=1, ge=0, lt=2**63)
-    title: str = Field(default="", max_length=200)
+    title: str = Field(default="", max_length=200, coerce_numbers_to_str=True)
     runs: str = "runs"
     reconnects: int = Field(default=3, ge=0, le=100)
 
@@ -78,6 +69,14 @@ class Config(Spec):
     @property
     def runs_folder(self) -> Path:
         return Path(self.bench.runs).expanduser()
+
+    def table(self) -> dict[str, Any]:
+        """Plain data. An instrument has only the keys that were given: its twin chooses the rest."""
+        given = {
+            role: settings.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+            for role, settings in self.instruments.items()
+        }
+        return super().table() | {"instruments": given}
 
     def changed(self, overrides: Changes = None, **flags: Any) -> Config:
         """A copy with more overrides and flags, as `load_config` takes them."""
@@ -169,8 +168,10 @@ def _with_driver(role: str, table: Any) -> Any:
         raise SpecError(role, f"unknown role; {nearest_hint(role, ROLES)}")
     if not isinstance(table, Mapping):
         return table
-    if role in DEFAULT_DRIVERS:
-        table = {"driver": DEFAULT_DRIVERS[role], **table}
+    if "driver" not in table:
+        from instruments.simulated.bench import DEFAULT_DRIVERS
+
+        table = {**table, "driver": DEFAULT_DRIVERS[role]} if role in DEFAULT_DRIVERS else table
     if isinstance(table.get("driver"), str):
         try:
             find_driver(table["driver"], role)

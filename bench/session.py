@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bench.config import DEFAULT_DRIVERS, Config
+from bench.config import Config
 from bench.signals import shielded
 from dsp.errors import InputError
 from instruments.drivers.catalogue import find_driver, is_derived
@@ -113,7 +113,7 @@ class Session:
 
 def simulated_bench(config: Config) -> SimulatedBench:
     """The twins of the file's instruments. A bench too small to count errors gets the others."""
-    from instruments.simulated.bench import SimulatedBench
+    from instruments.simulated.bench import DEFAULT_DRIVERS, SimulatedBench
 
     instruments = dict(config.instruments)
     filled = set(complete(instruments)) - ({"receiver"} - set(instruments))
