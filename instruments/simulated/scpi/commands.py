@@ -1,7 +1,8 @@
 """Declare commands as a manual prints them, and find the one that a header names.
 
 In `[:SOURce#]:BANDwidth|BWIDth` capitals are the short form, brackets hold what may be left out,
-`|` parts synonyms, and `#` is the number of the channel that takes the command.
+`|` parts synonyms, and `#` is the number of the channel that takes the command. What stands in
+`<>` is handed to the command as its first arguments.
 """
 
 from __future__ import annotations
@@ -19,6 +20,9 @@ from instruments.simulated.scpi.values import Complain, Kind, Number, Raw, short
 T = TypeVar("T")
 Method = TypeVar("Method", bound=Callable[..., Any])
 
+_MARKS = {"[": "(?:", "]": ")?", "?": r"\?", "*": r"\*", "<": "(", ">": ")"}
+_MARKS |= {"#": r"(?P<channel>\d{0,3})", "<#>": r"(\d{0,3})"}
+
 
 def header_regex(pattern: str) -> str:
     """
@@ -27,13 +31,12 @@ def header_regex(pattern: str) -> str:
     """
 
     def translate(token: re.Match[str]) -> str:
-        marks = {"[": "(?:", "]": ")?", "#": r"(\d{0,3})", "?": r"\?", "*": r"\*"}
-        if token[0] in marks:
-            return marks[token[0]]
+        if token[0] in _MARKS:
+            return _MARKS[token[0]]
         forms = [f"{name.upper()}|{short_form(name)}" for name in token[0].split("|")]
         return f"(?:{'|'.join(forms)})"
 
-    return re.sub(r"[\w|]+|[][#?*]", translate, pattern)
+    return re.sub(r"[\w|]+|<#>|[][#?*<>]", translate, pattern)
 
 
 @dataclass(frozen=True)
@@ -116,6 +119,10 @@ class Panel:
     def __init__(self, complain: Complain) -> None:
         self.complain = complain
         self.changed: dict[Setting[Any], Any] = {}
+
+    def restore(self) -> None:
+        """Go back to the defaults."""
+        self.changed.clear()
 
     @classmethod
     def commands(cls) -> Iterator[Command]:

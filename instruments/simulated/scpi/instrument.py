@@ -15,6 +15,7 @@ from instruments.simulated.scpi.values import Whole
 from instruments.simulated.wire.twin import Twin
 
 if TYPE_CHECKING:
+    from instruments.drivers.settings import InstrumentSettings
     from instruments.simulated.path.signal_path import SignalPath
     from instruments.simulated.wire.reader import Reader
 
@@ -28,11 +29,13 @@ def _table(panel: type[Panel]) -> list[tuple[re.Pattern[str], Command]]:
 
 
 @lru_cache(maxsize=4096)
-def _find(panel: type[Panel], header: str) -> tuple[Command, int] | None:
-    """The command that a header names, and the channel number in it."""
+def _find(panel: type[Panel], header: str) -> tuple[Command, int, list[str]] | None:
+    """The command that a header names, the channel number in it, and the arguments in it."""
     for regex, candidate in _table(panel):
         if found := regex.fullmatch(header):
-            return candidate, int(next(filter(None, found.groups()), 1))
+            place = regex.groupindex.get("channel")
+            parts = [part for at, part in enumerate(found.groups(), 1) if part and at != place]
+            return candidate, int((place and found[place]) or 1), parts
     return None
 
 
@@ -45,13 +48,16 @@ class ScpiTwin(Twin, Panel):
     line_ends: ClassVar[bytes] = b"\n"
     sentinels = True
 
-    def __init__(self, path: SignalPath) -> None:
-        Twin.__init__(self, path)
+    def __init__(self, path: SignalPath, settings: InstrumentSettings) -> None:
+        Twin.__init__(self, path, settings)
         Panel.__init__(self, self._queue)
         self.errors: list[ScpiError] = []
-        self.channels: Sequence[Panel] = ()
+        self.channels: Sequence[Panel] = self._make_channels()
         self._events = self._event_mask = self._service_mask = 0
-        self.reset()
+        self.restore()
+
+    def _make_channels(self) -> Sequence[Panel]:
+        return ()
 
     def read(self, reader: Reader) -> Message:
         return read_message(reader, self.line_ends)
@@ -78,12 +84,12 @@ class ScpiTwin(Twin, Panel):
     def _run(self, unit: Unit) -> Any:
         if unit.error:
             raise unit.error
-        if found := _find(type(self), unit.header):
-            return found[0].run(self, unit.arguments, self._queue)
-        if self.channels and (found := _find(type(self.channels[0]), unit.header)):
-            if not 1 <= found[1] <= len(self.channels):
-                raise ScpiError(-114)
-            return found[0].run(self.channels[found[1] - 1], unit.arguments, self._queue)
+        for panels in ([self], self.channels):
+            if panels and (found := _find(type(panels[0]), unit.header)):
+                named, channel, parts = found
+                if not 1 <= channel <= len(panels):
+                    raise ScpiError(-114)
+                return named.run(panels[channel - 1], [*parts, *unit.arguments], self._queue)
         raise ScpiError(-113, unit.header)
 
     def _queue(self, error: ScpiError) -> None:
@@ -97,7 +103,8 @@ class ScpiTwin(Twin, Panel):
     @command(":SYSTem:PRESet")
     def reset(self) -> None:
         """Restore the settings; the error queue and the status stay."""
-        self.changed.clear()
+        for panel in (self, *self.channels):
+            panel.restore()
 
     @command("*IDN?")
     def identify(self) -> str:

@@ -1,1 +1,7 @@
-"""One twin for each driver. Defining a twin in this package is what lists it."""
+"""One twin for each driver. Defining a twin is what lists it, and every module here is loaded."""
+
+import importlib
+import pkgutil
+
+for _module in pkgutil.iter_modules(__path__):
+    importlib.import_module(f"{__name__}.{_module.name}")

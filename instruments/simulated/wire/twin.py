@@ -6,7 +6,10 @@ from abc import ABC, abstractmethod
 from collections import deque
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+from dsp.errors import InputError, nearest_hint
+
 if TYPE_CHECKING:
+    from instruments.drivers.settings import InstrumentSettings
     from instruments.simulated.path.signal_path import SignalPath
     from instruments.simulated.wire.reader import Reader
 
@@ -33,15 +36,26 @@ class Twin(ABC):
     """Turns requests into replies. `str(request)` is what is logged and what faults aim at."""
 
     driver: ClassVar[str]
-    identity: str
+    models: ClassVar[tuple[str, ...]]  # the first, unless `options.model` names another
+    nameplate: ClassVar[str]  # the identity, with {} for the model
     greeting: ClassVar[bytes] = b""
     terminator: ClassVar[bytes] = b"\n"
     serial: ClassVar[bool] = False  # reached by a pyserial URL, not a VISA address
     sentinels: ClassVar[bool] = False  # may answer 9.91E37 for a reading
 
-    def __init__(self, path: SignalPath) -> None:
-        self.path = path
+    def __init__(self, path: SignalPath, settings: InstrumentSettings) -> None:
+        self.path, self.settings = path, settings
+        self.model = str((settings.options or {}).get("model", self.models[0]))
+        if self.model not in self.models:
+            hint = nearest_hint(self.model, self.models)
+            raise InputError(f"options.model: there is no simulated {self.model!r:.40}; {hint}")
+        self.identity = self.nameplate.format(self.model)
+        self.rng = path.stream(self.driver)
         self.received: deque[str] = deque(maxlen=1000)
+
+    @abstractmethod
+    def reset(self) -> None:
+        """Go to the state after power-on."""
 
     @abstractmethod
     def read(self, reader: Reader) -> Any:

@@ -1,0 +1,150 @@
+"""The simulated bench: start the twins, say where they are, and let a test meddle."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Self
+
+import numpy as np
+
+from dsp.errors import InputError
+from dsp.link import Link
+from dsp.noise.normal import normal
+from instruments.drivers.settings import InstrumentSettings
+from instruments.simulated.layout import DEFAULT_DRIVERS, make_twins, plug_in
+from instruments.simulated.path.signal_path import SignalPath
+from instruments.simulated.settings import Simulation
+from instruments.simulated.wire.faults import Fault, FaultKind, Faults
+from instruments.simulated.wire.server import Doorman, Station
+from instruments.simulated.wire.streams import TerminalStream
+from instruments.simulated.wire.twin import Twin
+
+_PATIENCE = 60.0  # seconds: a twin answers when its arithmetic is done, however busy the machine
+_SYNC_TIME = 0.01  # a twin knows at once whether it has found the pattern
+
+
+class SimulatedBench:
+    """Twins of a bench's instruments, served on 127.0.0.1 for the length of a `with` block.
+
+    `settings` then holds `instruments` with the twins' addresses. With no `instruments`, the bench
+    has the default set.
+
+    >>> from instruments.drivers.connection import Rack
+    >>> with SimulatedBench(seed=1) as bench, Rack(bench.settings) as rack:
+    ...     rack.open("generator").output(True)
+    ...     bench.outputs_on
+    ['generator']
+    """
+
+    def __init__(
+        self,
+        simulation: Simulation | None = None,
+        instruments: Mapping[str, InstrumentSettings] | None = None,
+        *,
+        seed: int,
+        link: Link | None = None,
+    ) -> None:
+        self._path = SignalPath(simulation or Simulation(), seed)
+        if link is not None:
+            self._path.set_link(link)
+        self._instruments = dict(instruments or {}) or {
+            role: InstrumentSettings(driver=driver) for role, driver in DEFAULT_DRIVERS.items()
+        }
+        self._twins = make_twins(self._path, self._instruments)
+        self._channels = plug_in(self._path, self._twins, self._instruments)
+        self._stations: dict[Twin, Station] = {}
+        self.settings: dict[str, InstrumentSettings] = {}
+
+    def __enter__(self) -> Self:
+        if "error_counter" in self._twins:  # else the first gate's reply waits for the compiler
+            normal(2, np.random.default_rng(0))
+        for role, twin in self._twins.items():
+            if twin not in self._stations:
+                faults = Faults(twin, self._path.simulation, self._path.stream(f"wire {role}"))
+                self._stations[twin] = Station(twin, faults)
+        self.settings = {role: self._served(role) for role in self._instruments}
+        self._doorman = Doorman(list(self._stations.values()))
+        self._doorman.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._doorman.close()
+        self._stations = {}
+
+    @property
+    def outputs_on(self) -> list[str]:
+        """The roles with an output switched on."""
+        return sorted(role for role, own in self._channels.items() if any(each.on for each in own))
+
+    @property
+    def seconds(self) -> float:
+        """How long the measurements so far would have taken on real instruments."""
+        return self._path.seconds
+
+    @property
+    def faults_struck(self) -> int:
+        """How many wire faults have struck, whether injected or at random."""
+        return sum(station.faults.struck for station in self._stations.values())
+
+    def twin(self, role: str) -> Twin:
+        if role not in self._twins:
+            raise InputError(f"no twin fills {role!r}; there are {', '.join(self._twins)}")
+        return self._twins[role]
+
+    def set_link(self, link: Link) -> None:
+        """Set up cabling and receiver by hand, as `Receiver.configure` does over the wire."""
+        with self._path.lock:
+            self._path.set_link(link)
+
+    def inject(
+        self,
+        role: str,
+        kind: FaultKind,
+        at: str = "",
+        *,
+        skip: int = 0,
+        times: float = 1,
+        delay: float = 1.0,
+        reply: bytes | None = None,
+    ) -> None:
+        """Spoil the replies to `times` requests in which the pattern `at` is found.
+
+        The first `skip` such requests pass. The twin still acts on each request.
+        """
+        with self._path.lock:
+            self._station(role).faults.waiting.append(Fault(kind, at, skip, times, delay, reply))
+
+    def unplug(self, role: str) -> None:
+        """Drop the twin's connections, and each new one. Its outputs stay as they are."""
+        self._station(role).plugged = False
+        self._station(role).hang_up()
+
+    def plug(self, role: str) -> None:
+        self._station(role).plugged = True
+
+    def power_cycle(self, role: str) -> None:
+        """Drop the twin's connections and all its settings."""
+        self._station(role).hang_up()
+        with self._path.lock:
+            self.twin(role).reset()
+
+    def pseudo_terminal(self, role: str) -> str:
+        """Serve the twin on a new pseudo-terminal too, and return the path of its device."""
+        station, stream = self._station(role), TerminalStream()
+        station.serve(stream)
+        return stream.device
+
+    def _station(self, role: str) -> Station:
+        if self.twin(role) not in self._stations:
+            raise InputError("the simulated bench is not being served; use it in a with block")
+        return self._stations[self.twin(role)]
+
+    def _served(self, role: str) -> InstrumentSettings:
+        given = self._instruments[role]
+        if role not in self._twins:
+            return given
+        suited = {"sync_time": _SYNC_TIME} if role == "error_counter" else {}
+        if not self._path.simulation.wire_fault_rate:
+            suited["timeout"] = _PATIENCE
+        changes = {key: value for key, value in suited.items() if key not in given.model_fields_set}
+        return given.model_copy(update={**changes, "address": self._station(role).address})

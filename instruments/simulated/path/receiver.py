@@ -1,0 +1,100 @@
+"""The simulated receiver: from the mix on its input to the bits on its output."""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from dsp.arrays import Bits, Reals, Samples
+from dsp.modulation.schemes import Phase
+from dsp.receiver.equalizer import decision_points
+from instruments.simulated.path.cabling import around
+from instruments.simulated.path.front_end import FrontEnd
+from instruments.simulated.path.outputs import Hiss, Wave
+from instruments.simulated.path.signal_path import SignalPath
+
+
+class Slicer:
+    """`Scheme.decide`, spared the many variables that lie too near their level to be in doubt."""
+
+    def __init__(self, front: FrontEnd) -> None:
+        self._scheme = scheme = front.chain.scheme
+        targets = scheme.targets(front.symbols)
+        turns = math.ceil(front.chain.symbols / len(targets))
+        self._bits = np.tile(scheme.decide(targets), turns)
+        self.targets = np.tile(targets, turns).astype(_precision(scheme.rails))
+
+    def decide(self, variables: Samples, first: int) -> Bits:
+        """The bits for variables from the loop's symbol `first` on."""
+        scheme, width = self._scheme, self._scheme.bits_per_symbol
+        miss = around(self.targets, first, len(variables))
+        miss -= variables
+        if isinstance(scheme, Phase):
+            doubtful = np.flatnonzero(np.abs(miss) > 0.99 * math.sin(math.pi / scheme.levels))
+        else:
+            rails = miss.view(np.float32)
+            doubtful = np.flatnonzero(np.abs(rails, out=rails) > 0.99) // scheme.rails
+        bits = around(self._bits, first * width, len(variables) * width)
+        if doubtful.size:
+            decided = scheme.decide(variables[doubtful])
+            bits.reshape(-1, width)[doubtful] = decided.reshape(-1, width)
+        return bits
+
+
+class Receiver:
+    """Gives the bits of one block after another, from the path's present time on."""
+
+    def __init__(self, path: SignalPath, front: FrontEnd, rng: np.random.Generator) -> None:
+        self._path, self.front, self._rng = path, front, rng
+        self.link, self._slicer = front.chain.link, _slicer(front)
+        self._equalizer = self.link.receiver.equalizer
+        self._weights: Reals | None = None
+        # Filters treat a block as a loop, so its ends are worked out but not used.
+        seam = front.chain.symbols // 64 if front.signal.wanders else 0
+        self._margin = seam + (self._equalizer.taps // 2 + 1 if self._equalizer else 0)
+        self._next = math.ceil(path.seconds * self.link.symbol_rate - 1e-6)
+
+    def bits(self) -> Bits:
+        first, count = self._next - self._margin, self.front.chain.symbols - 2 * self._margin
+        if self._equalizer:
+            variables = self._equalized(first)
+        else:
+            variables = self.variables(first)
+        offset = self.link.receiver.threshold_offset + self._path.simulation.threshold_offset
+        if offset:
+            variables -= offset * self.front.chain.diagonal
+        self._next += count
+        return self._slicer.decide(variables[self._margin :][:count], self._next - count)
+
+    def variables(self, first: int) -> Samples:
+        """One block's decision variables, before the equalizer and any threshold offset."""
+        chain, front = self.front.chain, self.front
+        mix = self._path.mix(max(first, 0) / self.link.symbol_rate)
+        outputs = front.outputs(first, self._rng)
+        for wave in mix.waves:
+            front.add_wave(outputs, Wave(wave.shape, wave.volts / mix.volts), first)
+        for hiss in (*mix.hisses, *self._path.excess_noise(mix)):
+            front.add_hiss(outputs, Hiss(hiss.density / mix.volts**2, hiss.bandwidth), self._rng)
+        variables = chain.combine(outputs)
+        if offset := self.link.receiver.threshold_offset:
+            variables += offset * chain.diagonal
+        return np.asarray(variables, _precision(chain.scheme.rails))
+
+    def _equalized(self, first: int) -> Samples:
+        assert self._equalizer
+        count = self.front.chain.symbols
+        if self._weights is None:  # it has trained on the block before
+            known = around(self._slicer.targets, first - count, count)
+            self._weights = self._equalizer.train(self.variables(first - count), known)
+        points = decision_points(self.link.modulation)
+        equalized = self._equalizer.track(self._weights, self.variables(first), points)
+        return np.asarray(equalized, self._slicer.targets.dtype)
+
+
+_slicer = lru_cache(maxsize=3)(Slicer)
+
+
+def _precision(rails: int) -> type:
+    return np.complex64 if rails == 2 else np.float32
