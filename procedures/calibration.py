@@ -6,6 +6,7 @@ import math
 import statistics
 from dataclasses import dataclass
 
+from dsp.errors import InputError
 from dsp.link import Link
 from dsp.modulation.spectrum import pattern_spectrum
 from dsp.modulation.waveform import Loop, Waveform, build_waveform
@@ -125,7 +126,7 @@ class Stimulus:
     def set_snr(self, snr_db: float) -> Snr:
         """Trim the noise until it reads right, and leave both outputs on.
 
-        An SNR too high to be read is set by the dial, and one too high to be set by no noise at all.
+        Noise too weak to be read is set by its dial; noise too weak to be set is left off.
         """
         source, vpp = self.noise_source, self._vpp_for(snr_db)
         self._noise_on = vpp * _HEADROOM >= source.limits.min_vpp
@@ -158,6 +159,10 @@ class Stimulus:
 
     def _start_noise(self) -> float:
         """Choose the noise. Gives its density in the band over that which the link counts."""
+        if (kind := self.link.noise.kind) != "gaussian":
+            raise InputError(
+                f'link.noise: only ber-curve plays {kind} noise; set kind = "gaussian"'
+            )
         self.noise_source.gaussian(max(self.waveform.loop.band[1], self._band[1]))
         return 1.0
 

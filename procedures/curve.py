@@ -129,7 +129,7 @@ def state_calibration(notebook: Notebook, losses: Iterable[Loss]) -> None:
             "dB",
             low=limits.min_loss_db,
             interval=(loss.low, loss.high),
-            note="no modem beats theory: check that the receiver gets the noise that the analyzer reads",
+            note="no modem beats theory: does the receiver get the noise that the analyzer reads?",
         )
 
 

@@ -65,7 +65,7 @@ def _with_interferer(link: Link) -> tuple[Link, int]:
         if hasattr(element, "ci_db"):
             if element.external:
                 raise InputError(
-                    f"link.channel.{index}: the bench cannot set the level of an external interferer"
+                    f"link.channel.{index}: the bench cannot set an external interferer's level"
                 )
             return link, index
     index = sum(not element.in_receiver for element in link.channel)

@@ -101,7 +101,7 @@ def _state(notebook: Notebook, test: SequentialTest, row: Row, margin_db: float)
     band = [(row["errors"] + side * test.gap) / row["bits"] for side in (-1, 1)]
     note = (
         f"the limit is the BER at a loss of {notebook.limits.max_loss_db:g} dB; a modem "
-        f"{margin_db:g} dB to either side of it is misjudged {100 * test.risk:.2g} % of the time at most"
+        f"{margin_db:g} dB to either side is misjudged at most {100 * test.risk:.2g} % of the time"
     )
     interval = (max(band[0], 0.0), band[1])
     notebook.result("ber", row["ber"], high=test.limit, interval=interval, note=note)

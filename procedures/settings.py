@@ -72,7 +72,9 @@ class Sweep(Spec):
     )
 
     @model_validator(mode="after")
-    def _distinct(self) -> Self:
+    def _sweepable(self) -> Self:
+        if self.parameter.endswith(".file"):
+            raise SpecError("parameter", "a file cannot be swept; make one run for each")
         if len(set(self.values)) < len(self.values):
             raise SpecError("values", "holds a value twice; give each once")
         return self

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, TypeAlias
 
 if TYPE_CHECKING:
@@ -37,7 +37,28 @@ class Value:
         if math.isinf(self.exact):
             return self.computed == self.exact
         allowed = self.tolerance * (abs(self.exact) if self.relative else 1)
-        return abs(self.computed - self.exact) <= allowed
+        return bool(abs(self.computed - self.exact) <= allowed)
+
+    @property
+    def row(self) -> dict[str, object]:
+        return asdict(self) | {"met": self.met}
+
+    @property
+    def written(self) -> dict[str, str]:
+        """Its columns as a person reads them."""
+        numbers = {"computed": self.computed, "exact": self.exact, "published": self.published}
+        tolerance = f"{100 * self.tolerance:.2g} %" if self.relative else f"{self.tolerance:.2g}"
+        return (
+            {"value": self.name + (f" ({self.unit})" if self.unit else "")}
+            | {name: _written(number) for name, number in numbers.items()}
+            | {"tolerance": tolerance, "result": "met" if self.met else "MISSED"}
+        )
+
+
+def _written(number: float | None) -> str:
+    if number is None or math.isinf(number):
+        return "" if number is None else "never"
+    return f"{number:.3e}" if 0 < abs(number) < 0.01 else f"{number:.5g}"
 
 
 @dataclass(frozen=True)

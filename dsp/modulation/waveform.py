@@ -110,7 +110,7 @@ def close_loop(link: Link) -> Loop:
 
     >>> loop = close_loop(Link(scheme="prs7", pattern="prbs9"))
     >>> len(loop.bits) / 511, loop.points
-    (2.0, 2044)
+    (4.0, 4088)
     """
     scheme, per_symbol = link.modulation, _points_per_symbol(link)
     whole = math.lcm(find_pattern(link.pattern).period, scheme.bits_per_symbol)

@@ -29,7 +29,7 @@ def degradation(
 
 
 def reference_link(link: Link, parameter: str, first_value: Any) -> Link:
-    """The link without the swept channel element or fault; for any other key, at the first value."""
+    """The link without the swept element or fault; for any other key, at its first value."""
     first = link.replace({parameter: first_value})
     if parameter.startswith("channel."):
         index = int(parameter.split(".")[1])

@@ -46,6 +46,6 @@ class SequentialTest:
         return "pass" if excess <= -self.gap else "fail" if excess > self.gap else None
 
     def next_gate(self, bits: int, errors: int) -> tuple[int, int]:
-        """The fewest further bits that could pass, and the fewest further errors that could fail."""
+        """The fewest further bits that could pass, and further errors that could fail."""
         excess = errors - self.limit * bits
         return math.floor((excess + self.gap) / self.limit) + 1, math.floor(self.gap - excess) + 1
