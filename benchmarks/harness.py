@@ -54,3 +54,9 @@ def best_seconds(work: Callable[[], object], repeats: int = 5) -> float:
 def millions_a_second(count: float, work: Callable[[], object], repeats: int = 5) -> float:
     """The best rate of a call that handles `count` things."""
     return count / best_seconds(work, repeats) / 1e6
+
+
+def confirm(who: str, figure: float | None, expected: float, within: float) -> None:
+    """Stop unless a contestant's result shows that it did the same work. None was skipped."""
+    if figure is not None and not abs(figure / expected - 1) <= within:
+        raise RuntimeError(f"{who} gave {figure:.3g} where {expected:.3g} is right")

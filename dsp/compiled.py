@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import functools
 import threading
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -33,10 +35,24 @@ class Kernel:
                 import numba
 
                 try:
+                    self._name_after_callees()
                     self._dispatcher = numba.njit(cache=True, **self._options)(self.plain)
-                except RuntimeError:  # neither the install nor the user's cache can be written
+                except (RuntimeError, OSError):  # no source to read, or nowhere to write
                     self._dispatcher = numba.njit(**self._options)(self.plain)
         return self._dispatcher
+
+    def _name_after_callees(self) -> None:
+        """numba renews its cache when a kernel's own file changes, but not when a callee's does."""
+        if others := sorted(self._files() - {self.plain.__code__.co_filename}):
+            sources = b"".join(Path(file).read_bytes() for file in others)
+            self.plain.__qualname__ += f"_{zlib.crc32(sources):08x}"
+
+    def _files(self) -> set[str]:
+        """Where it and the kernels that it calls are written."""
+        code = self.plain.__code__
+        named = (self.plain.__globals__.get(name) for name in code.co_names)
+        callees = [each for each in named if isinstance(each, Kernel) and each is not self]
+        return {code.co_filename}.union(*(callee._files() for callee in callees))
 
     @property
     def _numba_type_(self) -> Any:
@@ -48,11 +64,7 @@ class Kernel:
 
 
 def kernel(function: Callable[..., Any]) -> Kernel:
-    """Compile a loop. It runs without the GIL, checks no index, and may fuse multiply-adds.
-
-    numba renews its cache when a kernel's own file changes, not when a callee's does, so keep
-    kernels that call each other in one file.
-    """
+    """Compile a loop. It runs without the GIL, checks no index, and may fuse multiply-adds."""
     return Kernel(function, fastmath={"contract"})
 
 

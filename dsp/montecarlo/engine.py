@@ -11,10 +11,10 @@ import math
 import numbers
 import os
 import secrets
+import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,17 +23,21 @@ from numpy.typing import ArrayLike
 from dsp.arrays import Integers, Reals
 from dsp.errors import InputError
 from dsp.link import Link
-from dsp.montecarlo.paths import Path, find_path
+from dsp.montecarlo.paths import Path
 from dsp.montecarlo.stopping import StopRules
 from dsp.montecarlo.tally import Tally
-from dsp.montecarlo.task import Task, run_task
+from dsp.montecarlo.task import Task, find_path, run_task
 
 _WIDEST_SNR_DB = 200
+_REPORT_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
 class CountedCurve:
-    """An entry a point. With no errors `ber` is 0, and `ber_high` is the bound to quote."""
+    """An entry a point. With no errors `ber` is 0, and `ber_high` is the bound to quote.
+
+    Importance sampling provokes its errors, so there the rates are far below errors / bits.
+    """
 
     snr_db: Reals
     bits: Integers
@@ -56,7 +60,6 @@ def simulate(
     errors: int | None = 200,
     bits: int = 100_000_000,
     precision: float | None = None,
-    below: float | None = None,
     confidence: float = 0.95,
     seed: int | None = None,
     method: str = "auto",
@@ -66,30 +69,35 @@ def simulate(
 ) -> CountedCurve:
     """Count a link's errors on random data at each SNR.
 
-    A point ends at `errors` errors, at `bits` bits, when its interval is within ±`precision` of
-    its BER, or when the interval lies wholly `below` a BER. The work runs on `jobs` threads (all
-    cores by default), or on any `executor`, of which `jobs` then gives the size. `progress` is
-    called now and then with the fraction done and the curve so far.
+    A point ends at `errors` errors, at `bits` bits, or when its interval is within ±`precision` of
+    its BER, and `stop` says which. The work runs on `jobs` threads (all cores by default), or on
+    any `executor`, of which `jobs` then gives the size; the counts for a seed are the same on all.
+    `progress` is called now and then with the fraction done and the curve so far.
+
+    The `method` is "symbol" (one sample a symbol, for a linear link), "waveform", "plain" (slow
+    and simple, the check on those two), or "importance-sampling" for rates too low to count.
 
     >>> curve = simulate(Link(scheme="qpsk"), [7, 20], bits=1_000_000, seed=1)
     >>> curve.stop, curve.ber.round(2).tolist()
     (('errors', 'bits'), [0.01, 0.0])
     """
-    rules = StopRules(
-        errors=errors, bits=bits, precision=precision, below=below, confidence=confidence
-    )
+    rules = StopRules(errors=errors, bits=bits, precision=precision, confidence=confidence)
     jobs = available_cores() if jobs is None else _whole("jobs", jobs, least=1)
     seed = secrets.randbits(32) if seed is None else _whole("seed", seed, least=0)
     levels = _snr_list(snr_db)
     path = find_path(link, method)
     points = [_Point(path, level, seed, rules) for level in levels]
-    with ExitStack() as stack:
-        workers = executor or stack.enter_context(ThreadPoolExecutor(jobs, "simulate"))
-        stack.callback(lambda: [point.drop_pending() for point in points])
+    workers = executor or ThreadPoolExecutor(jobs, "simulate")
+    try:
+        reported = -math.inf
         for _ in _rounds(points, workers, room=2 * jobs):
-            if progress:
-                done = sum(point.fraction for point in points) / len(points)
+            done = sum(point.fraction for point in points) / len(points)
+            if progress and (done == 1 or time.monotonic() > reported + _REPORT_SECONDS):
                 progress(done, _curve(points, path.name, seed, confidence))
+                reported = time.monotonic()
+    finally:  # the few tasks left on another's executor run out: Dask's cancel() can race
+        if executor is None:
+            workers.shutdown(cancel_futures=True)
     return _curve(points, path.name, seed, confidence)
 
 
@@ -108,18 +116,28 @@ class _Point:
 
     @property
     def fraction(self) -> float:
-        return 1.0 if self.stop else self.tally.bits / self.rules.expected_bits(self.tally)
+        return 1.0 if self.stop else self.tally.bits / self._expected_bits
+
+    @property
+    def _expected_bits(self) -> float:
+        fewest = self.path.fewest_symbols * self.path.scheme.bits_per_symbol
+        expected = max(self.rules.expected_bits(self.tally), fewest, self.tally.bits + 1)
+        return min(expected, self.rules.bits)
 
     @property
     def wants_more(self) -> bool:
         """Whether another task is likely to count."""
-        dealt_bits = self.dealt * self.path.scheme.bits_per_symbol
-        return not self.stop and dealt_bits < self.rules.expected_bits(self.tally)
+        return self.dealt * self.path.scheme.bits_per_symbol < self._expected_bits
 
     def deal(self, workers: Executor) -> None:
-        """Tasks grow with the point, so that it ends at most a quarter past its rule."""
-        path = self.path
-        blocks = min(max(self.dealt // path.block_symbols // 4, 1), path.most_blocks)
+        """Tasks grow with the point, so that it ends at most a quarter past its rule.
+
+        A very long point gets longer ones still, which spares a cluster's scheduler.
+        """
+        path, before = self.path, self.dealt // self.path.block_symbols
+        blocks = max(
+            1, min(before // 4, path.task_blocks), min(before // 64, 32 * path.task_blocks)
+        )
         left = -(-self.rules.bits // path.scheme.bits_per_symbol) - self.dealt
         symbols = min(blocks * path.block_symbols, left)
         task = Task(path.link, path.name, self.snr_db, self.seed, self.dealt, symbols)
@@ -128,14 +146,10 @@ class _Point:
 
     def collect(self) -> None:
         while self.pending and self.pending[0].done():
-            self.tally = self.tally.plus(self.pending.popleft().result())
-            self.stop = self.rules.reason(self.tally) or ""
+            self.tally += self.pending.popleft().result()
+            self.stop = self.rules.reason(self.tally, self.path.fewest_symbols)
             if self.stop:
-                self.drop_pending()
-
-    def drop_pending(self) -> None:
-        while self.pending:
-            self.pending.pop().cancel()
+                self.pending.clear()
 
 
 def _rounds(points: list[_Point], workers: Executor, room: int) -> Iterator[None]:
@@ -154,18 +168,17 @@ def _rounds(points: list[_Point], workers: Executor, room: int) -> Iterator[None
 
 
 def _curve(points: list[_Point], method: str, seed: int, confidence: float) -> CountedCurve:
-    sums = Tally(*np.array([point.tally[:-1] for point in points]).T)
-    low, high = np.array([point.tally.interval(confidence) for point in points]).T
-    with np.errstate(invalid="ignore"):  # a point that has not begun has no ratio
-        ber, ser, rail_ser = np.divide(sums[1:6:2], sums[0:6:2])
+    tallies = [point.tally for point in points]
+    low, high = np.array([tally.interval(confidence) for tally in tallies]).T
+    ber, ser, rail_ser = np.array([tally.rates for tally in tallies]).T
     return CountedCurve(
         snr_db=np.array([point.snr_db for point in points]),
-        bits=np.asarray(sums.bits),
-        errors=np.asarray(sums.errors),
+        bits=np.array([tally.bits for tally in tallies]),
+        errors=np.array([tally.errors for tally in tallies]),
         ber=ber,
         ber_low=low,
         ber_high=high,
-        symbols=np.asarray(sums.symbols),
+        symbols=np.array([tally.symbols for tally in tallies]),
         ser=ser,
         rail_ser=rail_ser,
         stop=tuple(point.stop for point in points),

@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import lru_cache
 from itertools import takewhile
 from typing import ClassVar
 
@@ -20,16 +19,19 @@ from scipy import fft
 from dsp.arrays import Integers, Reals, Samples
 from dsp.chain import PROBE_SYMBOLS, Chain, is_linear
 from dsp.compiled import kernel
-from dsp.errors import InputError, nearest_hint
 from dsp.link import Link
-from dsp.modulation.schemes import Amplitude
+from dsp.modulation.schemes import Amplitude, Phase
 from dsp.montecarlo.bank import Bank
-from dsp.montecarlo.tally import GROUP, joined, parted
-from dsp.noise.normal import add_normal, normal
+from dsp.montecarlo.ideal import CHUNK, count_ideal
+from dsp.montecarlo.tally import GROUP, Tally, count_errors, joined, parted
+from dsp.noise.normal import add_normal, normal, random_bytes
 from dsp.receiver.acquisition import design_setting
+from dsp.receiver.equalizer import Equalizer, decision_points
 
 _MOST_SAMPLES = 1 << 18  # in a loop
 _ROUNDING = 1e-6
+_LARGEST = 1e15  # an impulse whose square still fits single precision
+_FEWEST_FADED_LOOPS = 32  # that show how much their counts scatter
 
 
 class Path(ABC):
@@ -37,7 +39,7 @@ class Path(ABC):
 
     name: ClassVar[str]
     loops: ClassVar[int] = 1  # in a block
-    most_blocks: ClassVar[int]  # in one task: some tens of milliseconds
+    task_blocks: int  # as many as take some milliseconds
 
     def __init__(self, link: Link) -> None:
         fitting = 1 << int(math.log2(_MOST_SAMPLES / (link.sps * link.diversity)))
@@ -48,19 +50,42 @@ class Path(ABC):
         self.block_symbols = self.loops * self.chain.symbols
         self._deviation_at_0_db = self.chain.rail_deviation(self.setting, 0.0)
         self._correlate = Bank(self._measure(self.scheme.targets, self.scheme.rails))
+        # A fade may last as long as a loop, so only whole loops are independent of each other.
+        fades = any(element.random and not element.additive for element in link.channel)
+        self.group = self.chain.symbols if fades else GROUP
+        self.fewest_symbols = _FEWEST_FADED_LOOPS * self.chain.symbols if fades else 0
+
+    @classmethod
+    def objection(cls, link: Link) -> str:
+        """Why this path would not be true to a link, or nothing."""
+        return ""
 
     @abstractmethod
     def detect(self, symbols: Reals, snr_db: float, rng: np.random.Generator) -> Reals:
         """The decision variables for a block of symbols, before any equalizer."""
 
+    def count(self, symbols: int, snr_db: float, rng: np.random.Generator) -> Tally:
+        """Send that many symbols of random data, and tally the receiver's errors."""
+        equalizer, tally = self.link.receiver.equalizer, Tally()
+        equalize = equalizer and self._train(equalizer, snr_db, rng)
+        while tally.symbols < symbols:
+            sent = self.draw(rng)
+            variables = self.detect(sent, snr_db, rng)
+            if equalize:
+                equalize(variables)
+            counted = min(symbols - tally.symbols, self.block_symbols)
+            tally += count_errors(self.scheme, self.targets(sent), variables, counted, self.group)
+        return tally
+
     def draw(self, rng: np.random.Generator) -> Reals:
         """A block of random data's symbols."""
-        if not isinstance(self.scheme, Amplitude):
-            drawn = self.scheme.random_symbols(self.block_symbols, rng).reshape(self.loops, -1)
-            return np.stack([drawn.real, drawn.imag], axis=1, dtype=float32)
+        top = np.uint8(self.scheme.levels - 1)
+        if isinstance(self.scheme, Phase):
+            phases = random_bytes(self.block_symbols, rng).reshape(self.loops, -1) & top
+            rails = parted(self.scheme.points, 2).take(phases, axis=1)
+            return np.ascontiguousarray(rails.swapaxes(0, 1))
         symbols = np.empty(self.shape, float32)
-        noise = rng.bit_generator.random_raw(symbols.size // 8).view(np.uint8)
-        _odd_levels(noise, self.scheme.levels - 1, symbols.ravel())
+        _odd_levels(random_bytes(symbols.size, rng), top, symbols.ravel())
         return symbols
 
     def targets(self, symbols: Reals) -> Reals:
@@ -77,17 +102,37 @@ class Path(ABC):
             answers.append(passing(impulse) - rest)
         return np.array([np.real(answers), np.imag(answers)][:rails])
 
+    def _deviation(self, snr_db: float) -> float:
+        """The rms noise on a rail of the decision variables."""
+        return self._deviation_at_0_db * 10 ** (-snr_db / 20)
+
     def _impulses(self, count: int, snr_db: float, rng: np.random.Generator) -> Samples:
         """Noise that is not Gaussian, as it leaves the receiver's filter."""
-        scale = math.sqrt(2) * self._deviation_at_0_db * 10 ** (-snr_db / 20)
-        return scale * self.link.noise.sample(count, rng)
+        noise = math.sqrt(2) * self._deviation(snr_db) * self.link.noise.sample(count, rng)
+        return noise.view(noise.real.dtype).clip(-_LARGEST, _LARGEST).view(noise.dtype)
+
+    def _train(
+        self, equalizer: Equalizer, snr_db: float, rng: np.random.Generator
+    ) -> Callable[[Reals], None]:
+        """Train on a loop that is not counted, and give what equalizes the next ones in place."""
+        offset = self.link.receiver.threshold_offset  # the slicer's fault comes after it
+        points, sent = decision_points(self.scheme), self.draw(rng)
+        received = self.detect(sent, snr_db, rng)[0] + offset
+        weights = equalizer.train(joined(received), joined(self.targets(sent)[0]))
+
+        def equalize(variables: Reals) -> None:
+            for loop in variables:
+                equalized = equalizer.track(weights, joined(loop + offset), points)
+                loop[:] = parted(equalized, len(loop)) - offset
+
+        return equalize
 
 
 class PlainPath(Path):
     """The `Chain` itself, in double precision with NumPy's noise: the check on the others."""
 
     name = "plain"
-    most_blocks = 4
+    task_blocks = 1
 
     def detect(self, symbols: Reals, snr_db: float, rng: np.random.Generator) -> Reals:
         sent = joined(symbols[0]) * np.float64(1)
@@ -101,25 +146,36 @@ class SymbolPath(Path):
 
     name = "symbol"
     loops = 4
-    most_blocks = 64
 
     def __init__(self, link: Link) -> None:
         super().__init__(link)
         chain, rails = self.chain, self.scheme.rails
-        responses = self._measure(
+        self.responses = self._measure(
             lambda symbols: chain.detect(chain.propagate(chain.transmit(symbols)), self.setting),
             rails,
         )
-        perfect = abs(responses - self._measure(self.scheme.targets, rails)).max() < _ROUNDING
-        self._respond = None if perfect else Bank(responses)
+        perfect = abs(self.responses - self._measure(self.scheme.targets, rails)).max() < _ROUNDING
+        self._respond = None if perfect else Bank(self.responses)
         self._colour = self._noise_colour()
+        white = link.noise.kind == "gaussian" and self._colour is None
+        self._ideal = perfect and white and not link.receiver.equalizer
+        self.task_blocks = 128 if self._ideal and isinstance(self.scheme, Amplitude) else 8
 
-    @staticmethod
-    def suits(link: Link) -> bool:
-        quiet = all(e.linear and not (e.additive or e.random) for e in link.channel)
-        # A filter in a staggered receiver could tie the noise on I to that on Q, half a symbol on.
-        tied = link.modulation.staggered and any(e.in_receiver for e in link.channel)
-        return is_linear(link) and quiet and not tied
+    def count(self, symbols: int, snr_db: float, rng: np.random.Generator) -> Tally:
+        if not (self._ideal and isinstance(self.scheme, Amplitude)):
+            return super().count(symbols, snr_db, rng)
+        (chunks, rest), offset = divmod(symbols, CHUNK), self.link.receiver.threshold_offset
+        tally = count_ideal(self.scheme, chunks, self._deviation(snr_db), offset, rng)
+        return tally + super().count(rest, snr_db, rng)
+
+    @classmethod
+    def objection(cls, link: Link) -> str:
+        for element in link.channel:
+            if not element.linear or element.additive or element.random:
+                return f"its {element.kind} element is not a fixed filter"
+            if element.in_receiver and link.modulation.staggered:
+                return "a receiver's filter ties the noise on I to that on Q, half a symbol on"
+        return "" if is_linear(link) else f"{link.scheme} is not a linear modulation"
 
     def _noise_colour(self) -> Bank | None:
         """The filter that gives white noise the spectrum of the receiver's, if that is not flat."""
@@ -144,10 +200,10 @@ class SymbolPath(Path):
             if self.scheme.rails == 2:
                 variables[:, 1] += drawn.imag
         elif self._colour:
-            white = normal(variables.size, rng, self._deviation_at_0_db * 10 ** (-snr_db / 20))
+            white = normal(variables.size, rng, self._deviation(snr_db))
             variables += self._colour(white.reshape(self.shape))
         else:
-            add_normal(variables, self._deviation_at_0_db * 10 ** (-snr_db / 20), rng)
+            add_normal(variables, self._deviation(snr_db), rng)
         if self.link.receiver.threshold_offset:
             variables -= self.link.receiver.threshold_offset
         return variables
@@ -157,7 +213,6 @@ class WaveformPath(Path):
     """Any link, sample by sample: polyphase filters, the channel, and noise on every sample."""
 
     name = "waveform"
-    most_blocks = 32
 
     def __init__(self, link: Link) -> None:
         super().__init__(link)
@@ -166,6 +221,7 @@ class WaveformPath(Path):
         outside = [element for element in link.channel if not element.in_receiver]
         baked = len(list(takewhile(lambda e: e.linear and not (e.additive or e.random), outside)))
         self._rest = slice(baked, None) if baked < len(outside) else None
+        self.task_blocks = 1 if self._rest else 16
 
         def send(symbols: Samples) -> Samples:
             return chain.propagate(chain.transmit(symbols), part=slice(baked))
@@ -202,22 +258,6 @@ class WaveformPath(Path):
         return parted(chain.combine(outputs), self.scheme.rails)[None]
 
 
-PATHS = {path.name: path for path in (SymbolPath, WaveformPath, PlainPath)}
-
-
-@lru_cache(maxsize=8)
-def find_path(link: Link, method: str = "auto") -> Path:
-    """The fastest path that is true to the link; one that sets its own sampling gets samples."""
-    if method == "auto":
-        sampled = link.samples_per_symbol or link.span or not SymbolPath.suits(link)
-        return find_path(link, "waveform" if sampled else "symbol")
-    if method not in PATHS:
-        raise InputError(f"{method!r} is no method; {nearest_hint(method, ['auto', *PATHS])}")
-    if method == "symbol" and not SymbolPath.suits(link):
-        raise InputError('this link cannot be run at one sample a symbol; use the method "waveform"')
-    return PATHS[method](link)
-
-
 def _real_form(responses: Samples, parts: int) -> Reals:
     """Complex responses as real ones, between rows that hold every I and then every Q."""
     if parts == 1:
@@ -227,6 +267,6 @@ def _real_form(responses: Samples, parts: int) -> Reals:
 
 
 @kernel
-def _odd_levels(noise: Integers, top: int, symbols: Reals) -> None:
+def _odd_levels(noise: Integers, top: np.uint8, symbols: Reals) -> None:
     for i in range(symbols.size):
-        symbols[i] = np.int32(2 * (noise[i] & top) - top)
+        symbols[i] = float32(2) * float32(np.int32(noise[i] & top)) - float32(top)

@@ -4,67 +4,119 @@ from __future__ import annotations
 
 import math
 import operator
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
-from numpy import float32, int32
+from numpy import float32, int32, uint64
 
 from dsp.arrays import Integers, Reals, Samples
 from dsp.compiled import kernel
 from dsp.modulation.schemes import Amplitude, Scheme
 from dsp.rates.intervals import binomial_interval
 
-GROUP = 128  # consecutive symbols in which errors are watched for coming together
+GROUP = 128  # symbols in which errors are watched for coming together; or this times a power of 2
 
 
-class Tally(NamedTuple):
+@dataclass(frozen=True)
+class Tally:
     """What some symbols showed. Tallies of separate runs add up."""
 
     bits: int = 0
-    errors: int = 0
     symbols: int = 0
-    symbol_errors: int = 0
     rails: int = 0
-    rail_errors: int = 0
-    squares: int = 0  # the sum over groups of (bit errors in the group)²
+    errors: int = 0  # wrong bits, as seen
+    wrong_bits: float = 0  # these three differ from what was seen only if errors are weighted
+    wrong_symbols: float = 0
+    wrong_rails: float = 0
+    groups: float = 0  # runs of symbols that are taken to be independent of each other
+    squares: float = 0  # the sum over groups of (wrong bits in the group)²
 
-    def plus(self, other: Tally) -> Tally:
-        return Tally(*map(operator.add, self, other))
+    @classmethod
+    def counted(cls, scheme: Scheme, symbols: int, group: int, *sums: int) -> Tally:
+        """From what `add_up` found in that many symbols."""
+        bits, wrong_symbols, wrong_rails, squares = sums
+        rails = scheme.rails if isinstance(scheme, Amplitude) else 1
+        sent = symbols * scheme.bits_per_symbol, symbols, symbols * rails
+        return cls(*sent, bits, bits, wrong_symbols, wrong_rails, symbols / group, squares)
+
+    def __add__(self, later: Tally) -> Tally:
+        return type(later)(*map(operator.add, vars(self).values(), vars(later).values()))
 
     @property
-    def clumping(self) -> float:
-        """The count's variance over a binomial one's (Kish's design effect, 1965).
+    def rates(self) -> tuple[float, float, float]:
+        """BER, SER and rail SER. A point that has not begun has none."""
+        if not self.bits:
+            return math.nan, math.nan, math.nan
+        symbol_rates = self.wrong_symbols / self.symbols, self.wrong_rails / self.rails
+        return self.wrong_bits / self.bits, *symbol_rates
+
+    @property
+    def evidence(self) -> float:
+        """The errors that count toward a stop rule."""
+        return self.errors
+
+    @property
+    def design_effect(self) -> float:
+        """The count's variance over that of independent errors (Kish, 1965).
 
         An impulse or a fade breaks several bits at once. It is 1 unless the groups' counts
-        scatter by four standard errors more than independent errors would.
+        scatter by three standard errors more than independent errors would.
         """
-        groups = math.ceil(self.symbols / GROUP)
-        if groups < 2 or not 0 < self.errors < self.bits:
-            return 1.0
-        scatter = (self.squares - self.errors**2 * GROUP / self.symbols) * groups / (groups - 1)
-        effect = scatter / (self.errors * (1 - self.errors / self.bits))
-        return effect if effect > 1 + 4 * math.sqrt(2 / groups) else 1.0
+        effect = self._scatter()
+        return effect if effect and effect > 1 + 3 * math.sqrt(2 / self.groups) else 1.0
 
     def interval(self, confidence: float) -> tuple[float, float]:
-        """The exact binomial interval of the BER, for as many independent bits as these are worth."""
-        return binomial_interval(self.errors / self.clumping, self.bits / self.clumping, confidence)
+        """The BER's exact binomial interval, for as many independent bits as these are worth.
+
+        Scaling both counts by the design effect is Korn and Graubard's method (1998).
+        """
+        effect, wrong = self.design_effect, min(self.wrong_bits, self.bits)
+        return binomial_interval(wrong / effect, self.bits / effect, confidence)
+
+    def _scatter(self) -> float | None:
+        """The design effect as the groups show it, if they can."""
+        if self.groups < 2 or not 0 < self.wrong_bits < self.bits:
+            return None
+        variance = (self.squares * self.groups - self.wrong_bits**2) / (self.groups - 1)
+        return variance / (self.wrong_bits * (1 - self.wrong_bits / self.bits))
 
 
-def count_errors(scheme: Scheme, targets: Reals, variables: Reals, symbols: int) -> Tally:
+def count_errors(
+    scheme: Scheme, targets: Reals, variables: Reals, symbols: int, group: int = GROUP
+) -> Tally:
     """Tally the first `symbols` decisions of float32 loops of the shape (loop, rail, length)."""
+    wrong = wrong_bits(scheme, targets, variables)
+    loops, _, length = wrong.shape
+    if symbols < loops * length:
+        wrong *= np.arange(loops * length).reshape(loops, 1, length) < symbols
+    return Tally.counted(scheme, symbols, group, *add_up(wrong, group))
+
+
+def wrong_bits(scheme: Scheme, targets: Reals, variables: Reals) -> Integers:
+    """How many bits each decision gets wrong: a row a rail, or one row for a phase."""
     if isinstance(scheme, Amplitude):
         wrong = np.empty(targets.shape, np.uint8)
-        top, lowest = scheme.received_levels - 1, int(scheme.data_of(np.zeros(1, int))[0])
-        _slice(targets.ravel(), variables.ravel(), top, lowest, scheme.levels - 1, wrong.ravel())
-    else:  # no point nearer than half the least distance is decided wrongly
-        wrong = np.zeros((len(targets), 1, targets.shape[2]), np.uint8)
-        apart = np.sum((variables - targets) ** 2, axis=1)
-        loop, place = np.nonzero(apart > 0.99 * math.sin(math.pi / scheme.levels) ** 2)
-        sent, got = (scheme.decide(joined(x[loop, :, place].T)) for x in (targets, variables))
+        slice_rails(targets.ravel(), variables.ravel(), slicer_of(scheme), wrong.ravel())
+        return wrong
+    wrong = np.zeros((len(targets), 1, targets.shape[2]), np.uint8)
+    # No point within half the least distance of its target is decided wrongly.
+    misses = np.square(variables - targets)
+    safe = misses[:, 0] + misses[:, 1] < 0.99 * math.sin(math.pi / scheme.levels) ** 2
+    loop, place = np.divmod(np.flatnonzero(~safe), safe.shape[1])
+    if loop.size:
+        doubtful = targets[loop, :, place], np.nan_to_num(variables[loop, :, place])
+        sent, got = (scheme.decide(joined(rails.T)) for rails in doubtful)
         wrong[loop, 0, place] = (sent != got).reshape(-1, scheme.bits_per_symbol).sum(axis=1)
-    errors, symbol_errors, rail_errors, squares = _add_up(wrong, symbols)
-    bits, rails = symbols * scheme.bits_per_symbol, symbols * wrong.shape[1]
-    return Tally(bits, errors, symbols, symbol_errors, rails, rail_errors, squares)
+    return wrong
+
+
+@cache
+def slicer_of(scheme: Amplitude) -> tuple[float32, float32, int32]:
+    """The highest level, what turns half a level into its data before the mask, and that mask."""
+    lowest = int(scheme.data_of(np.zeros(1, int))[0])
+    levels = scheme.received_levels
+    return float32(levels - 1), float32(levels / 2 + lowest), int32(scheme.levels - 1)
 
 
 def joined(rails: Reals) -> Samples:
@@ -82,37 +134,39 @@ def parted(samples: Samples, rails: int) -> Reals:
 
 
 @kernel
-def _slice(
-    targets: Reals, variables: Reals, top: int, lowest: int, mask: int, wrong: Integers
+def slice_rails(
+    targets: Reals, variables: Reals, slicer: tuple[float32, float32, int32], wrong: Integers
 ) -> None:
-    """Wrong bits on each rail: `Amplitude.decide` on both, then the Gray codes' distance."""
-    edge = float32(top)
+    """`Amplitude.decide` on both, and then the distance between the two Gray codes."""
+    top, middle, mask = slicer
     for i in range(targets.size):
-        sent = int32((targets[i] + edge + float32(1)) * float32(0.5))
-        got = int32((min(max(variables[i], -edge), edge) + edge + float32(1)) * float32(0.5))
-        apart = np.uint8(((sent + lowest) ^ (got + lowest)) & mask)
-        bits = apart ^ (apart >> 1)
-        bits -= (bits >> 1) & 0x55
-        bits = (bits & 0x33) + ((bits >> 2) & 0x33)
+        variable = variables[i] if variables[i] < top else top
+        variable = variable if variable > -top else -top
+        sent = int32(targets[i] * float32(0.5) + middle)
+        wrong[i] = (sent ^ int32(variable * float32(0.5) + middle)) & mask
+    for i in range(wrong.size):
+        bits = np.uint8(wrong[i] ^ (wrong[i] >> 1))
+        bits = np.uint8(bits - ((bits >> 1) & 0x55))
+        bits = np.uint8((bits & 0x33) + ((bits >> 2) & 0x33))
         wrong[i] = (bits + (bits >> 4)) & 0x0F
 
 
 @kernel
-def _add_up(wrong: Integers, symbols: int) -> tuple[int, int, int, int]:
-    errors = symbol_errors = rail_errors = squares = 0
+def add_up(wrong: Integers, group: int) -> tuple[int, int, int, int]:
+    """Wrong bits, symbols and rails, and the sum over groups of (wrong bits)²."""
+    bits = symbols = rails = squares = counted = 0
+    twice = 2 - wrong.shape[1]  # a single rail serves as both I and Q
     for loop in range(len(wrong)):
-        counted = max(min(symbols - loop * wrong.shape[2], wrong.shape[2]), 0)
-        first, last = wrong[loop, 0], wrong[loop, -1]  # the same row, if there is one rail
-        for start in range(0, counted, GROUP):
-            i, q = first[start:], last[start:]
-            bits = either = each = np.int16(0)
-            for n in range(min(GROUP, counted - start)):
-                bits = np.int16(bits + i[n] + q[n])
-                either = np.int16(either + ((i[n] | q[n]) > 0))
-                each = np.int16(each + (i[n] > 0) + (q[n] > 0))
-            twice = wrong.shape[1] == 1
-            errors += bits >> twice
-            squares += (bits >> twice) ** 2
-            symbol_errors += either
-            rail_errors += each >> twice
-    return errors, symbol_errors, rail_errors, squares
+        for start in range(0, wrong.shape[2], GROUP):
+            in_both = either = each = np.int16(0)
+            for n in range(GROUP):
+                i, q = wrong[loop, 0, uint64(start + n)], wrong[loop, 1 - twice, uint64(start + n)]
+                in_both = np.int16(in_both + np.uint8(i + q))
+                either = np.int16(either + ((i | q) > 0))
+                each = np.int16(each + np.uint8((i > 0) + (q > 0)))
+            bits += in_both >> twice
+            symbols += either
+            rails += each >> twice
+            if (start + GROUP) & (group - 1) == 0:
+                squares, counted = squares + (bits - counted) ** 2, bits
+    return bits, symbols, rails, squares

@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from dsp.arrays import Reals
+from dsp.errors import InputError, nearest_hint
 from dsp.link import Link
-from dsp.montecarlo.paths import Path, find_path
-from dsp.montecarlo.tally import Tally, count_errors, joined, parted
-from dsp.receiver.equalizer import Equalizer, decision_points
+from dsp.montecarlo.importance import ImportancePath
+from dsp.montecarlo.paths import Path, PlainPath, SymbolPath, WaveformPath
+from dsp.montecarlo.tally import Tally
+
+PATHS: dict[str, type[Path]] = {
+    path.name: path for path in (SymbolPath, WaveformPath, PlainPath, ImportancePath)
+}
 
 
 @dataclass(frozen=True)
@@ -32,32 +37,17 @@ class Task:
 
 
 def run_task(task: Task) -> Tally:
-    path, rng, tally = find_path(task.link, task.method), task.rng(), Tally()
-    settings = task.link.receiver.equalizer
-    equalize = settings and _Trained(settings, path, task.snr_db, rng)
-    while tally.symbols < task.symbols:
-        symbols = path.draw(rng)
-        variables = path.detect(symbols, task.snr_db, rng)
-        if equalize:
-            equalize(variables)
-        counted = min(task.symbols - tally.symbols, path.block_symbols)
-        tally = tally.plus(count_errors(path.scheme, path.targets(symbols), variables, counted))
-    return tally
+    return find_path(task.link, task.method).count(task.symbols, task.snr_db, task.rng())
 
 
-class _Trained:
-    """An equalizer that has seen a loop of known symbols, which is not counted."""
-
-    def __init__(
-        self, equalizer: Equalizer, path: Path, snr_db: float, rng: np.random.Generator
-    ) -> None:
-        self.equalizer, self.points = equalizer, decision_points(path.scheme)
-        self.offset = path.link.receiver.threshold_offset  # the slicer's fault comes after it
-        symbols = path.draw(rng)
-        received = path.detect(symbols, snr_db, rng)[0] + self.offset
-        self.weights = equalizer.train(joined(received), joined(path.targets(symbols)[0]))
-
-    def __call__(self, variables: Reals) -> None:
-        for loop in variables:
-            equalized = self.equalizer.track(self.weights, joined(loop + self.offset), self.points)
-            loop[:] = parted(equalized, len(loop)) - self.offset
+@lru_cache(maxsize=8)
+def find_path(link: Link, method: str = "auto") -> Path:
+    """By default the fastest that is true to the link; one that sets its sampling gets samples."""
+    if method == "auto":
+        sampled = link.samples_per_symbol or link.span or SymbolPath.objection(link)
+        return find_path(link, "waveform" if sampled else "symbol")
+    if method not in PATHS:
+        raise InputError(f"{method!r} is no method; {nearest_hint(method, ['auto', *PATHS])}")
+    if reason := PATHS[method].objection(link):
+        raise InputError(f'the method "{method}" does not hold for this link: {reason}; use "auto"')
+    return PATHS[method](link)

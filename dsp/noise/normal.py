@@ -3,7 +3,7 @@
 The transform is Box and Muller's (1958): √(-2 ln u) · (cos θ, sin θ). Here u has 63 bits, so the
 radius reaches 9.3 σ and 2¹⁷ of its values lie beyond 8 σ; a 32-bit u would stop at 6.66 σ. The
 words are SplitMix64's (Steele, Lea and Flood, 2014), a function of their position alone, and the
-logarithm and sine are series, so nothing in the loops branches or calls out.
+logarithm and sine are polynomials, so nothing in the loops branches or calls out.
 """
 
 from __future__ import annotations
@@ -13,16 +13,17 @@ import math
 import numpy as np
 from numpy import float32, int32, uint64
 
-from dsp.arrays import Reals, Samples
+from dsp.arrays import Integers, Reals, Samples
 from dsp.compiled import inline_kernel, kernel
 
 _STRIDE = uint64(0x9E3779B97F4A7C15)
 _ROOT_HALF_BITS = int(float32(math.sqrt(0.5)).view(int32))
 _BATCH = 512  # pairs made at once: several short loops overlap better than one long one
-# Taylor's coefficients in x², the highest first, to the precision of float32.
-_ARTANH = tuple(float32(1 / n) for n in range(9, 0, -2))
-_SINE = tuple(float32((-1) ** (n // 2) / math.factorial(n)) for n in range(11, 0, -2))
-_COSINE = tuple(float32((-1) ** (n // 2) / math.factorial(n)) for n in range(12, -1, -2))
+# artanh(x)/x, sin(x)/x and cos x as polynomials in x², the highest power first: Chebyshev
+# interpolants over the ranges used, good to the precision of float32.
+_ARTANH = tuple(map(float32, (0.206476647, 0.333261287, 1.00000012)))
+_SINE = tuple(map(float32, (2.60510763e-6, -1.98090174e-4, 8.33305017e-3, -0.166666579, 1)))
+_COSINE = tuple(map(float32, (2.31524167e-5, -1.38536295e-3, 0.0416635732, -0.499999048, 1)))
 
 
 def normal(count: int, rng: np.random.Generator, sigma: float = 1.0) -> Reals:
@@ -46,14 +47,40 @@ def add_normal(samples: Samples, sigma: float, rng: np.random.Generator) -> None
     if not samples.flags.c_contiguous or samples.dtype.kind not in "fc":
         raise TypeError("noise is added in place, to a contiguous array of floats")
     rails = samples.reshape(-1).view(samples.real.dtype)
-    _add_stream(rails, float32(sigma), rng.integers(1 << 64, dtype=uint64))
+    state = uint64(add_stream(rails, float32(sigma), random_state(rng)))
+    if rest := rails.size % (2 * _BATCH):
+        last = np.zeros(2 * _BATCH, rails.dtype)
+        add_stream(last, float32(sigma), state)
+        rails[-rest:] += last[:rest]
+
+
+def random_state(rng: np.random.Generator) -> np.uint64:
+    """A place to enter the stream of words."""
+    return rng.integers(1 << 64, dtype=uint64)
+
+
+def random_bytes(count: int, rng: np.random.Generator) -> Integers:
+    """`count` evenly distributed bytes from the same words, several times quicker than NumPy's."""
+    words = np.empty(-(-count // 8), uint64)
+    fill_words(words, random_state(rng))
+    return words.view(np.uint8)[:count]
 
 
 @kernel
-def _add_stream(rails: Reals, sigma: np.float32, state: np.uint64) -> None:
+def fill_words(words: Integers, state: np.uint64) -> np.uint64:
+    """Take the next words of the stream, and give the state after them."""
+    for i in range(words.size):
+        words[i] = _mix(state)
+        state += _STRIDE
+    return state
+
+
+@kernel
+def add_stream(rails: Reals, sigma: np.float32, state: np.uint64) -> np.uint64:
+    """Add noise to whole batches of `rails` only, and give the state after them."""
     radii, words = np.empty(_BATCH, float32), np.empty(_BATCH // 2, uint64)
     turns = words.view(int32)
-    for start in range(0, rails.size, 2 * _BATCH):
+    for batch in range(rails.size // (2 * _BATCH)):
         for i in range(_BATCH):
             radii[i] = float32(np.int64(_mix(state) >> uint64(1))) + float32(0.5)
             state += _STRIDE
@@ -61,15 +88,14 @@ def _add_stream(rails: Reals, sigma: np.float32, state: np.uint64) -> None:
             words[i] = _mix(state)
             state += _STRIDE
         for i in range(_BATCH):
-            radii[i] = sigma * np.sqrt(float32(-2) * _log(radii[i] * float32(2.0**-63)))
-        # A turn gives an angle within ±π/2, and its lowest bit the half plane.
-        cosines, sines = rails[start:], rails[start + _BATCH :]
-        for i in range(min(cosines.size, _BATCH)):
+            radii[i] = sigma * np.sqrt(_squared_radius(radii[i]))
+        pairs = rails[2 * _BATCH * batch :]
+        for i in range(_BATCH):  # a turn is an angle within ±π/2, and its lowest bit the half plane
             angle = float32(turns[i]) * float32(math.pi / 2**32)
-            cosines[i] += (radii[i] if turns[i] & 1 else -radii[i]) * _series(_COSINE, angle)
-        for i in range(min(sines.size, _BATCH)):
-            angle = float32(turns[i]) * float32(math.pi / 2**32)
-            sines[i] += radii[i] * angle * _series(_SINE, angle)
+            radius = radii[i] if turns[i] & 1 else -radii[i]
+            pairs[i] += radius * _series(_COSINE, angle)
+            pairs[_BATCH + i] += radius * angle * _series(_SINE, angle)
+    return state
 
 
 @inline_kernel
@@ -80,13 +106,14 @@ def _mix(state: np.uint64) -> np.uint64:
 
 
 @inline_kernel
-def _log(x: np.float32) -> np.float32:
-    """ln x = e ln 2 + 2 artanh((m - 1) / (m + 1)), for x = m · 2^e with √½ ≤ m < √2."""
+def _squared_radius(x: np.float32) -> np.float32:
+    """-2 ln(x / 2⁶³). For x = m · 2^e with √½ ≤ m < √2, ln m = 2 artanh((m - 1) / (m + 1))."""
     bits = float32(x).view(int32)
     exponent = int32(bits - _ROOT_HALF_BITS) >> 23
     mantissa = int32(bits - (exponent << 23)).view(float32)
     z = (mantissa - float32(1)) / (mantissa + float32(1))
-    return float32(int32(exponent)) * float32(math.log(2)) + (z + z) * _series(_ARTANH, z)
+    octaves = float32(int32(63 - exponent))
+    return octaves * float32(math.log(4)) - float32(4) * z * _series(_ARTANH, z)
 
 
 @inline_kernel

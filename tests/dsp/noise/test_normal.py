@@ -28,7 +28,7 @@ def unmix(word):
 
 def stream(state, count=1024):
     samples = np.zeros(count, np.float32)
-    generator._add_stream(samples, np.float32(1), np.uint64(state))
+    generator.add_stream(samples, np.float32(1), np.uint64(state))
     return samples
 
 
@@ -43,7 +43,7 @@ def test_samples_are_box_mullers_in_double_precision(first_word):
     radii = np.sqrt(-2 * np.log(((words[:512] >> 1) + 0.5) / 2**63))
     turns = words[512:].view(np.int32)
     angles = turns * math.pi / 2**32
-    plain = np.r_[np.where(turns & 1, 1, -1) * radii * np.cos(angles), radii * np.sin(angles)]
+    plain = (np.where(turns & 1, radii, -radii) * [np.cos(angles), np.sin(angles)]).ravel()
     np.testing.assert_allclose(stream(state), plain, rtol=0, atol=1e-5)
 
 

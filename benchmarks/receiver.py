@@ -1,0 +1,56 @@
+"""The receiver's two feedback loops, on one thread: Costas for BPSK, and a 31-tap LMS equalizer."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from benchmarks.harness import Ratio, confirm, millions_a_second
+from benchmarks.peers import gnu_radio
+from dsp.modulation.schemes import find_scheme
+from dsp.noise.normal import add_normal
+from dsp.receiver.equalizer import Equalizer, decision_points
+from dsp.receiver.phase_loop import Detector, track_phase
+
+SIZE = 1 << 16
+DEVIATION = 0.2  # of the noise on a rail
+
+
+def costas() -> Ratio:
+    natural, cycles, rng = 0.01, 20, np.random.default_rng(1)
+    carrier = np.exp(2j * np.pi * cycles * np.arange(SIZE) / SIZE)
+    samples = np.tile(rng.choice([-1, 1], SIZE) * carrier, 8).astype(np.complex64)
+    add_normal(samples, DEVIATION, rng)
+
+    def track() -> np.ndarray:
+        return track_phase(samples, natural, 0.707, Detector.PRODUCT).arms
+
+    ours = millions_a_second(samples.size, track, 15)
+    theirs, left_on_q = gnu_radio("costas", natural, cycles, DEVIATION)
+    confirm("our Costas loop", float(np.mean(track()[SIZE:].imag ** 2)), DEVIATION**2, within=0.1)
+    confirm("GNU Radio's Costas loop", left_on_q, DEVIATION**2, within=0.1)
+    return Ratio("BPSK Costas loop", ours, "GNU Radio", theirs, "MS/s", at_least=3)
+
+
+def lms() -> Ratio:
+    echo, rng, scheme = 0.1, np.random.default_rng(1), find_scheme("qam16")
+    equalizer, points = Equalizer(algorithm="lms", taps=31, step=1e-3), decision_points(scheme)
+    symbols = scheme.random_symbols(SIZE, rng)
+    samples = (symbols + 1j * echo * np.roll(symbols, 1)).astype(np.complex64)
+    add_normal(samples, DEVIATION, rng)
+    weights = equalizer.train(samples, symbols)
+
+    def track() -> np.ndarray:
+        return equalizer.track(weights, samples, points)
+
+    ours = millions_a_second(SIZE, track, 25)
+    theirs, error = gnu_radio("lms", equalizer.taps, 1e-4, echo, DEVIATION)
+    confirm("our LMS", float(np.mean(abs(track() - symbols) ** 2)), 2 * DEVIATION**2, within=0.1)
+    confirm("GNU Radio's LMS", error, 2 * DEVIATION**2, within=0.1)
+    return Ratio("31-tap complex LMS", ours, "GNU Radio", theirs, "Msymbol/s", at_least=10)
+
+
+def measure() -> Iterator[Ratio]:
+    yield costas()
+    yield lms()
