@@ -98,9 +98,10 @@ def synthesise(loop: Loop, repeats: int, snr_db: float, rng: np.random.Generator
     return NoiseRecord(loop, equalise_hold(line), decisions)
 
 
-def flat_record(loop: Loop, top: float, rng: np.random.Generator) -> Reals:
-    """White noise up to the frequency `top`, on the same scale: its power is quickly read."""
+def flat_record(loop: Loop, rng: np.random.Generator) -> Reals:
+    """White noise over the band and a little more, on the same scale. Its power is steady."""
     spacing = loop.sample_rate / _FLAT_POINTS
+    top = loop.carrier + 1.2 * loop.link.occupied_edge
     numbers = np.arange(_FLAT_POINTS // 2 + 1)
     used = (numbers > 0) & (numbers < _FLAT_POINTS // 2) & (numbers * spacing <= top)
     lines = used * np.exp(2j * np.pi * rng.random(len(numbers)))

@@ -108,7 +108,10 @@ class Modem:
         return getattr(predict(self.link.model_copy(update={"noise": noise}), snr_db), self.of)
 
     def notes(self, noise: Noise) -> list[str]:
-        return []
+        plain = Link(scheme=self.link.scheme, noise=self.link.noise)
+        keys = [key for key, value in self.link if value != getattr(plain, key)]
+        telling = [key for key in keys if key not in ("symbol_rate", "pattern", "carrier")]
+        return [f"the prediction takes in the link's {', '.join(telling)}"] if telling else []
 
 
 SYSTEMS: dict[str, System] = {

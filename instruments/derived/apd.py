@@ -1,0 +1,204 @@
+"""The APD meter's role, filled from samples: a digitizer's, or those of an IQ recording."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dsp.arrays import Reals, Samples
+from dsp.errors import InputError
+from dsp.spec import Spec, SpecError
+from dsp.units import Decibels, Hertz, format_quantity
+from instruments.drivers.base import Derived
+from instruments.drivers.settings import InstrumentSettings
+from instruments.roles import Digitizer
+
+if TYPE_CHECKING:
+    from dsp.noise.apd import APD
+
+_STEP_DB = 0.5
+_MOST_LEVELS = 241
+_BLOCK = 1 << 20  # samples filtered at once
+_SETTLING = 16  # filtered samples at each end of a block, into which the other end leaks
+_OVERSAMPLING = 2.5
+_RANGES_VPP = (1e-3, 40.0)
+_MILLIWATT = 0.05  # V² in 50 ohm
+
+
+def envelopes(block: Samples, sample_rate: float, offset: float, bandwidth: float) -> Samples:
+    """The part of a block around `offset`, through a rectangular filter, at one sample per 1/B.
+
+    White noise gives independent samples, and a real block keeps its power in that band.
+    """
+    from scipy import fft
+
+    count = min(round(bandwidth / sample_rate * len(block)), len(block))
+    if count == len(block):
+        return block
+    if count <= 2 * _SETTLING:
+        return np.zeros(0, complex)
+    first = round(offset / sample_rate * len(block) - (count - 1) / 2)
+    if np.iscomplexobj(block):
+        lines = fft.fft(block, norm="forward").take(np.arange(first, first + count), mode="wrap")
+    else:
+        first = max(first, 1)  # dc is no noise
+        lines = math.sqrt(2) * fft.rfft(block, norm="forward")[first : first + count]
+    return fft.ifft(lines, norm="forward")[_SETTLING:-_SETTLING]
+
+
+class _SampledApd(Derived):
+    roles = ("apd_meter",)
+    _band: tuple[float, float] | None = None
+
+    def tune(self, centre: float, bandwidth: float) -> None:
+        if not (math.isfinite(centre) and 0 < bandwidth < math.inf):
+            raise self.refusal(f"cannot tune {bandwidth:g} Hz around {centre:g} Hz")
+        self._band = centre, bandwidth
+
+    def refusal(self, reason: str) -> InputError:
+        return InputError(f"apd_meter ({self.name}): {reason}")
+
+    def _checked(self, samples: int, low_dbm: float, high_dbm: float) -> tuple[float, float, Reals]:
+        """The centre, the bandwidth and the levels."""
+        if self._band is None:
+            raise self.refusal("call tune(centre, bandwidth) first")
+        if not (samples >= 1 and -300 < low_dbm < high_dbm < 300):
+            raise self.refusal(f"cannot count {samples} samples from {low_dbm} to {high_dbm} dBm")
+        count = min(math.ceil((high_dbm - low_dbm) / _STEP_DB) + 1, _MOST_LEVELS)
+        return *self._band, np.linspace(low_dbm, high_dbm, count)
+
+    def _count(
+        self, pieces: Iterable[Samples], samples: int, levels_dbm: Reals, milliwatt: float
+    ) -> tuple[Reals, int]:
+        """The share of up to `samples` above each level, and how many there were."""
+        from dsp.noise.counting import count_exceedances
+
+        above, counted = np.zeros(len(levels_dbm)), 0
+        for piece in pieces:
+            if not len(piece):
+                break
+            piece = piece[: samples - counted]
+            above += count_exceedances(piece, milliwatt * 10 ** (levels_dbm / 10))
+            if (counted := counted + len(piece)) == samples:
+                break
+        if not counted:
+            raise self.refusal("the record is too short for so narrow a bandwidth; widen it")
+        return above / counted, counted
+
+
+class DigitizerApd(_SampledApd):
+    """Filters capture after capture. The range follows the whole input, not the levels asked."""
+
+    name = "digitizer-apd"
+    needs = ("digitizer",)
+
+    def __init__(self, settings: InstrumentSettings, digitizer: Digitizer) -> None:
+        super().__init__(settings)
+        self._digitizer, self._clipped = digitizer, False
+
+    def tune(self, centre: float, bandwidth: float) -> None:
+        if centre < 0.499 * bandwidth:
+            raise self.refusal(f"{bandwidth:g} Hz around {centre:g} Hz would reach below 0 Hz")
+        super().tune(centre, bandwidth)
+
+    def measure_apd(self, samples: int, low_dbm: float, high_dbm: float) -> APD:
+        from dsp.noise.apd import APD
+
+        centre, bandwidth, levels = self._checked(samples, low_dbm, high_dbm)
+        rate = _OVERSAMPLING * (centre + bandwidth / 2)
+        needed = math.ceil((samples + 4 * _SETTLING) * rate / bandwidth)
+        points = min(self._digitizer.max_points, _BLOCK, max(needed, 4096))
+        vpp = self._fitting_range(points, rate)
+        while True:  # dropping only the clipped capture would drop the largest impulses
+            self._clipped = False
+            last = vpp >= _RANGES_VPP[1] or self._digitizer.set_range(2 * vpp) <= vpp
+            self._digitizer.set_range(vpp)
+            pieces = self._captures(points, rate, centre, bandwidth, stop_if_clipped=not last)
+            probability, counted = self._count(pieces, samples, levels, _MILLIWATT)
+            if last or not self._clipped:
+                break
+            vpp = self._digitizer.set_range(min(4 * vpp, _RANGES_VPP[1]))
+        facts: dict[str, Any] = {"bandwidth": bandwidth, "overloaded": self._clipped}
+        return APD(levels, probability, unit="dBm", samples=counted, **facts)
+
+    def _fitting_range(self, points: int, rate: float) -> float:
+        """Twice what one capture spans."""
+        vpp = self._digitizer.set_range(_RANGES_VPP[1])
+        while True:
+            peak = float(np.abs(self._digitizer.capture(points, rate).volts).max())
+            wanted = max(4 * peak, vpp / 16, _RANGES_VPP[0])  # a peak near one code says little
+            before, vpp = vpp, self._digitizer.set_range(min(wanted, vpp))
+            if vpp > before / 8:
+                return vpp
+
+    def _captures(
+        self, points: int, rate: float, centre: float, bandwidth: float, stop_if_clipped: bool
+    ) -> Iterator[Samples]:
+        while not (self._clipped and stop_if_clipped):
+            capture = self._digitizer.capture(points, rate)
+            self._clipped |= capture.clipped
+            yield envelopes(capture.volts, capture.sample_rate, centre, bandwidth)
+
+
+class _RecordingOptions(Spec):
+    file: Path
+    full_scale_dbm: Decibels = 0.0  # the power of samples of size 1
+    centre: Hertz | None = None
+    sample_rate: Hertz | None = None
+    sample_format: str | None = None
+    channel: str | int | None = None
+
+
+class RecordingApd(_SampledApd):
+    """Counts a file of samples from its start, as far as it goes. `options.file` names it."""
+
+    name = "recording-apd"
+
+    def __init__(self, settings: InstrumentSettings) -> None:
+        from instruments.files.recordings import open_recording
+
+        super().__init__(settings)
+        try:
+            options = _RecordingOptions(**(settings.options or {}))
+        except SpecError as error:
+            raise SpecError(f"instruments.apd_meter.options.{error.key}", error.reason) from None
+        flags = options.model_dump(include={"sample_rate", "sample_format", "channel"})
+        self._recording = open_recording(options.file, **flags)
+        if not self._recording.sample_rate:
+            raise self.refusal(f"{options.file} gives no sample rate; set options.sample_rate")
+        self._rate: float = self._recording.sample_rate
+        stated = self._recording.centre_frequency if options.centre is None else options.centre
+        self._centre = (stated or 0.0) if self._recording.is_complex else 0.0
+        self._milliwatt = 10 ** (-options.full_scale_dbm / 10)
+
+    def tune(self, centre: float, bandwidth: float) -> None:
+        high = self._centre + self._rate / 2
+        low = self._centre - self._rate / 2 if self._recording.is_complex else 0.0
+        slack = 1e-6 * self._rate
+        if not low - slack <= centre - bandwidth / 2 < centre + bandwidth / 2 <= high + slack:
+            middle, width = (
+                format_quantity((low + high) / 2, "Hz"),
+                format_quantity(high - low, "Hz"),
+            )
+            raise self.refusal(f"the recording holds only {width} around {middle}; tune inside it")
+        super().tune(centre, bandwidth)
+
+    def measure_apd(self, samples: int, low_dbm: float, high_dbm: float) -> APD:
+        from dsp.noise.apd import APD
+
+        centre, bandwidth, levels = self._checked(samples, low_dbm, high_dbm)
+        clipped = 0
+
+        def pieces() -> Iterator[Samples]:
+            nonlocal clipped
+            for block in self._recording.chunks(_BLOCK):
+                clipped += self._recording.count_clipped(block)
+                yield envelopes(block, self._rate, centre - self._centre, bandwidth)
+
+        probability, counted = self._count(pieces(), samples, levels, self._milliwatt)
+        facts: dict[str, Any] = {"bandwidth": bandwidth, "overloaded": clipped > 1}
+        return APD(levels, probability, unit="dBm", samples=counted, **facts)

@@ -1,0 +1,86 @@
+"""Does the noise on the cable have the APD that its record should give?"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from dsp.noise.apd import APD
+from dsp.noise.record import NoiseRecord
+from dsp.rates.intervals import binomial_interval
+from instruments.roles import ApdMeter
+from procedures.apd_figures import PROBABILITY_LABEL
+from procedures.notebook import Chart, Notebook, Series
+
+RESULT, MOST_ERROR_DB = "noise_apd_error_db", 1.0
+_MOST_SAMPLES = 1_000_000
+_FEWEST_COUNTS, _MOST_PROBABLE = 20, 0.9  # outside these, chance and the meter's floor show
+_SURE = 0.9999  # for each of some thirty levels
+_OFF_BEAT = 1.0137  # a meter that samples at its bandwidth must not keep step with the symbols
+
+
+def check_with_meter(
+    notebook: Notebook, meter: ApdMeter, record: NoiseRecord, noise_dbm: float
+) -> None:
+    """Count the playing record, whose 0 dB is at `noise_dbm`, and state how far off it is.
+
+    The meter has its own filter and samples between the decisions too, so it is held to what the
+    record gives there, which is milder than the link's APD. Of several links the worst is kept.
+    """
+    loop = record.loop
+    reach = _OFF_BEAT * loop.link.occupied_edge
+    low, high = max(loop.carrier - reach, 0.0), loop.carrier + reach
+    centre, bandwidth = round((low + high) / 2), 2 * math.floor((high - low) / 2)
+    samples = min(round(record.symbols / loop.link.symbol_rate * bandwidth), _MOST_SAMPLES)
+    expected = record.apd_in(centre, bandwidth)
+    lowest_db = float(expected.curve.level_db(0.97))
+    meter.tune(centre, bandwidth)
+    measured = meter.measure_apd(samples, noise_dbm + lowest_db, noise_dbm + expected.peak_db + 1)
+    if measured.bandwidth and not math.isclose(measured.bandwidth, bandwidth, rel_tol=1e-3):
+        expected = record.apd_in(centre, measured.bandwidth)
+    if measured.overloaded:
+        notebook.warn("the noise overloads the APD meter; lower measure.level")
+
+    error_db = level_error_db(measured, expected, noise_dbm)
+    if (before := notebook.load("noise_apd")) and before["error_db"] >= error_db:
+        return
+    levels = np.linspace(lowest_db, expected.peak_db + 3, 300)
+    notebook.save(
+        "noise_apd_lines",
+        level_dbm=levels + noise_dbm,
+        wanted=loop.link.noise.exceedance(10 ** (levels / 20)),
+        expected=np.where(levels < expected.peak_db, expected.exceedance(levels), 0),
+    )
+    note = "how far the meter's levels lie from the record's, beyond what chance explains"
+    notebook.result(RESULT, error_db, "dB", high=MOST_ERROR_DB, note=note)
+    series = [
+        Series("wanted", "level_dbm", "at the decisions", "noise_apd_lines", "dashed"),
+        Series("expected", "level_dbm", "expected at the meter", "noise_apd_lines"),
+        Series("probability", "level_dbm", "measured", "noise_apd", "marks"),
+    ]
+    chart = Chart("The replayed noise", PROBABILITY_LABEL, "level (dBm)", series, "rayleigh")
+    notebook.chart("noise_apd", chart)
+    notebook.save(
+        "noise_apd",
+        level_dbm=measured.levels_db,
+        probability=measured.probability,
+        error_db=error_db,
+    )
+
+
+def level_error_db(measured: APD, expected: APD, offset_db: float) -> float:
+    """The most that `expected`, raised by `offset_db`, must move to meet a count's interval.
+
+    It is NaN if no level was counted well enough to tell.
+    """
+    samples = min(measured.samples or _MOST_SAMPLES, expected.samples or _MOST_SAMPLES)
+    levels = measured.levels_db - offset_db
+    both = np.array([measured.probability, expected.exceedance(levels)])
+    telling = (samples * both.max(axis=0) >= _FEWEST_COUNTS) & (both.min(axis=0) <= _MOST_PROBABLE)
+    if not telling.any():
+        return math.nan
+    rarest, commonest = binomial_interval(samples * both[0, telling], samples, _SURE)
+    too_high = levels[telling] - expected.curve.level_db(rarest)
+    too_low = expected.curve.level_db(commonest) - levels[telling]
+    return float(max(too_high.max(), too_low.max(), 0))

@@ -1,0 +1,183 @@
+"""Counting errors in impulsive noise, which the noise source plays as a record.
+
+Each point gets a record of its own, and at most one pass of it is counted: a second pass would
+bring the same impulses again, and narrow the interval with nothing learnt.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dsp.errors import InputError
+from dsp.link import Link
+from dsp.modulation.waveform import Loop, close_loop
+from dsp.noise.record import NoiseRecord, flat_record, synthesise
+from dsp.rates.intervals import binomial_interval
+from dsp.rates.prediction import predict
+from instruments.roles import Analyzer, ApdMeter, Generator, NoiseSource
+from procedures.calibration import Snr, Stimulus
+from procedures.counting import CountingBench
+from procedures.noise_check import check_with_meter
+from procedures.notebook import Notebook
+
+MOST_POINTS = 1 << 22  # synthesis takes about 150 bytes for each
+FEWEST_ERRORS = 10  # with fewer in a whole record, the impulses that it lacks would matter
+_FEWEST_SYMBOLS = 1 << 15
+_SPARE = 2.0  # a record is this much longer than its point should need
+_PEAK_SCATTER_DB = 2.0  # from one record to the next
+
+
+class Records:
+    """The records of one link's noise that a source can play."""
+
+    def __init__(self, notebook: Notebook, link: Link, source: NoiseSource) -> None:
+        if link.connection == "iq":
+            raise InputError(
+                f'link.connection: {link.noise.kind} noise is played beside the signal; use "if"'
+            )
+        if not source.limits.max_points:
+            raise InputError(
+                f"link.noise: {link.noise.kind} noise is played as a record, which this noise "
+                "source cannot do; use the generator's second channel"
+            )
+        self._notebook, self._link = notebook, link
+        self.loop: Loop = close_loop(link)
+        if self.loop.points > source.limits.max_points:
+            raise InputError(
+                f"link.pattern: the noise must be as long as the signal's {self.loop.points:,} "
+                f"points, and has room for {source.limits.max_points:,}; choose a shorter pattern"
+            )
+        self._most_loops = max(min(source.limits.max_points, MOST_POINTS) // self.loop.points, 1)
+        self.most_bits = self._most_loops * len(self.loop.bits)
+
+    def ber(self, snr_db: float) -> float:
+        return float(predict(self._link, snr_db, data="pattern").ber[0])
+
+    def at(self, snr_db: float) -> NoiseRecord:
+        """A record that depends on the run's seed, the link and the SNR, and is long enough."""
+        rules, ber = self._notebook.measure, max(self.ber(snr_db), 1e-30)
+        bits = max(min(_SPARE * rules.errors / ber, rules.bits), FEWEST_ERRORS / ber)
+        loops = math.ceil(max(bits / len(self.loop.bits), _FEWEST_SYMBOLS / len(self.loop.symbols)))
+        rng = self._notebook.rng("noise", str(self._link.table()), f"{snr_db:.6f}")
+        return synthesise(self.loop, min(loops, self._most_loops), snr_db, rng)
+
+
+class ReplayedStimulus(Stimulus):
+    """A few impulses carry a record's power, and a sweep may miss them.
+
+    So the analyzer reads white noise in the record's place, at the same level and digital gain.
+    """
+
+    def __init__(
+        self,
+        notebook: Notebook,
+        link: Link,
+        generator: Generator,
+        noise_source: NoiseSource,
+        analyzer: Analyzer,
+        lowest_snr_db: float,
+    ) -> None:
+        self.records = Records(notebook, link, noise_source)
+        self._flat = flat_record(self.records.loop, notebook.rng("white noise"))
+        self._full_scale = self._flat_peak = float(np.abs(self._flat).max())
+        self.record, self._record_db = self.records.at(lowest_snr_db), lowest_snr_db
+        crest_db = 20 * math.log10(self._peak / self._flat_peak) + _PEAK_SCATTER_DB
+        super().__init__(
+            notebook, link, generator, noise_source, analyzer, lowest_snr_db - crest_db
+        )
+
+    @property
+    def noise_dbm(self) -> float:
+        """The level of the noise's 0 dB at the receiver's input."""
+        return 10 * math.log10(self._noise_mw)
+
+    def can_reach(self, snr_db: float) -> bool:
+        self._choose_record(snr_db)
+        return super().can_reach(snr_db)
+
+    def set_snr(self, snr_db: float) -> Snr:
+        self._choose_record(snr_db)
+        self._switch(signal=False, noise=False)
+        self._start_noise()
+        snr = super().set_snr(snr_db)
+        self._switch(signal=False, noise=False)
+        self._load(self.record.samples)
+        self._switch(signal=True, noise=self._noise_on)
+        return snr
+
+    def _choose_record(self, snr_db: float) -> None:
+        if snr_db != self._record_db:
+            self.record, self._record_db = self.records.at(snr_db), snr_db
+        self._noise_vpp *= self._peak / self._full_scale  # the last reading, on the new scale
+        self._full_scale = self._peak
+
+    @property
+    def _peak(self) -> float:
+        return max(float(np.abs(self.record.samples).max()), self._flat_peak)
+
+    def _start_noise(self) -> float:
+        self._load(self._flat)
+        return 1.0
+
+    def _load(self, samples: np.ndarray) -> None:
+        self.noise_source.load(samples / self._full_scale, self.records.loop.sample_rate)
+
+
+@dataclass
+class ReplayingBench(CountingBench):
+    """Plays the link's noise if it is not Gaussian, and checks it on the meter if there is one."""
+
+    apd_meter: ApdMeter | None = None
+
+    def _stimulus(self, link: Link, lowest_snr_db: float) -> Stimulus:
+        if link.noise.kind == "gaussian":
+            return super()._stimulus(link, lowest_snr_db)
+        for caution in link.noise.cautions():
+            self.notebook.warn(caution)
+        stimulus = ReplayedStimulus(
+            self.notebook, link, self.generator, self.noise_source, self.analyzer, lowest_snr_db
+        )
+        if self.apd_meter is None:
+            self.notebook.warn("the noise's APD is not checked; add [instruments.apd_meter]")
+        elif stimulus.can_reach(lowest_snr_db):
+            stimulus.set_snr(lowest_snr_db)
+            self.generator.output(False)
+            check_with_meter(self.notebook, self.apd_meter, stimulus.record, stimulus.noise_dbm)
+        self.noise_source.output(False)
+        self.generator.output(True)
+        return stimulus
+
+    def measure(self, snr_db: float) -> dict[str, Any]:
+        stimulus = self.stimulus
+        if not isinstance(stimulus, ReplayedStimulus):
+            return super().measure(snr_db)
+        if (ber := stimulus.records.ber(snr_db)) * stimulus.records.most_bits < FEWEST_ERRORS:
+            reason = (
+                f"the longest noise record lasts {stimulus.records.most_bits:,} bits, and cannot "
+                f"show a BER under {FEWEST_ERRORS / stimulus.records.most_bits:.1e}"
+            )
+            self.notebook.warn(f"{reason}; such points are skipped")
+            return {"status": "skipped", "ber_predicted": ber, "note": reason}
+        columns = self.settle(snr_db)
+        if columns["status"] != "ok":
+            return columns
+        record = stimulus.record
+        columns = self.with_count(columns, self._count(record.bits))
+        if columns["status"] != "ok":
+            return columns
+        clumping = record.clumping(snr_db, self.notebook.rng("clumping"))
+        clumping *= self._repetition(columns["bits"] / record.bits)
+        worth = columns["errors"] / clumping, columns["bits"] / clumping
+        low, high = binomial_interval(*worth, self.notebook.measure.confidence)
+        honest = {"ber_low": low, "ber_high": high, "clumping": round(clumping, 3)}
+        return columns | honest | {"record_bits": record.bits}
+
+    def _repetition(self, passes: float) -> float:
+        """How often the average counted impulse was counted."""
+        if self.error_counter is self.receiver:  # a digitizer's captures, which may overlap
+            return 1 + passes
+        return max(passes, 1.0)  # a gate may run over
