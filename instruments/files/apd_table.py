@@ -94,9 +94,9 @@ def _columns(table: Table, flags: Flags) -> tuple[Column, Column]:
             "Give --columns LEVEL,PROBABILITY"
         )
     exceedances = exceedances or [column for column in columns if column is not levels[0]]
-    if len(exceedances) == 2 and sum(column.says(_COUNTS) for column in exceedances) == 1:
+    if flags.channel is None and _one_curve(exceedances):
         counted = flags.probability == "counts"
-        return levels[0], next(c for c in exceedances if c.says(_COUNTS) == counted)
+        return levels[0], min(exceedances, key=lambda column: column.says(_COUNTS) != counted)
     names = [column.title for column in exceedances]
     if len(names) > 1 and flags.channel is None:
         raise table.error(
@@ -104,6 +104,14 @@ def _columns(table: Table, flags: Flags) -> tuple[Column, Column]:
             "Give --columns LEVEL,PROBABILITY"
         )
     return levels[0], exceedances[choose_channel(table.source, names, flags.channel)]
+
+
+def _one_curve(columns: list[Column]) -> bool:
+    """Whether they are one curve in several forms: as a fraction, in percent and as counts."""
+    forms = {(column.unit == "%", column.says(_COUNTS)) for column in columns}
+    with np.errstate(all="ignore"):
+        shapes = [np.nan_to_num(c.values / np.nanmax(c.values)) for c in columns]
+        return len(forms) == len(columns) and np.allclose(shapes, shapes[0], atol=0.01)
 
 
 def _levels_by_value(columns: list[Column]) -> list[Column]:

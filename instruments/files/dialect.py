@@ -17,6 +17,8 @@ DELIMITERS = "\t;|, "  # in order of preference; a space stands for any run of b
 _SAMPLED_LINES = 150
 _REMARK = re.compile(r"\s(?:#|!|//)(?:\s|$)|\s#(?!N/A)")
 _QUOTED_OR_BARE = re.compile(r'"([^"]*)"|([^ \t\f\v]+)')
+# A Fortran field that is full leaves no blank before its minus sign.
+_RUN_TOGETHER = re.compile(r"(\.\d{1,20}(?:[ED][+-]\d\d)?)(?=-\d{0,20}\.\d)")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234
 
 
@@ -41,7 +43,7 @@ def split(line: str, delimiter: str) -> list[str]:
     """
     if delimiter == " ":
         cells: list[str] = []
-        for quoted, bare in _QUOTED_OR_BARE.findall(line):
+        for quoted, bare in _QUOTED_OR_BARE.findall(_RUN_TOGETHER.sub(r"\1 ", line)):
             if cells and cells[-1][-1:].isdigit() and not bare[-1:].isdigit() and is_unit(bare):
                 cells[-1] += f" {bare}"
             else:

@@ -10,6 +10,8 @@ from instruments.files.dialect import DELIMITERS, is_comment, split
 
 _BLANK_UNITS = ("", "-", "[-]", "(-)", "1", "sequence")
 _COMMENTS_TRIED = 6
+_LEAD_IN = re.compile(r"^[#!%/;* ]*((columns?|fields|format) ?[:=] ?)?", re.IGNORECASE)
+_HEADINGS = re.compile(r"(?![\w .-]{1,40}[:=])\W*\w")  # not a setting, nor a rule
 
 
 def find_headings(above: Sequence[str], delimiter: str, columns: Sequence[int]) -> list[str]:
@@ -23,7 +25,8 @@ def find_headings(above: Sequence[str], delimiter: str, columns: Sequence[int]) 
     ['Eb/N0 (dB)', 'BER']
     """
     plain = [line for line in above if not is_comment(line)][-2:]
-    comments = [line.lstrip("#!%/;* ") for line in above if is_comment(line)][-_COMMENTS_TRIED:]
+    comments = [_LEAD_IN.sub("", line) for line in above if is_comment(line)]
+    comments = [line for line in comments if _HEADINGS.match(line)][-_COMMENTS_TRIED:]
     if plain and (names := _named(plain, delimiter, columns)):
         return names
     if above and above[-1].startswith("%") and (names := _named(above[-1:], delimiter, columns)):

@@ -24,7 +24,7 @@ from instruments.files.dialect import (
 from instruments.files.flags import Flags
 from instruments.files.headings import find_headings
 from instruments.files.table import Column, Table
-from instruments.files.text import first_bytes, read_text
+from instruments.files.text import first_bytes, note, read_text
 from instruments.files.workbook import is_workbook, sheet_lines
 
 MOST_LINES = 3_000_000
@@ -36,7 +36,8 @@ MOST_TABLES = 200
 
 _LINES_KEPT_ABOVE = 500
 _RULE = re.compile(r"[-=_+|:,;\"\s]*")  # a blank row, or a line drawn under the headings
-_STARTS_AS_NUMBER = re.compile(r"[-+−]?[.,]?\d")
+_DIGITS = re.compile(r"\d+")
+_STARTS_AS_NUMBER = re.compile(r"[-+−]?([.,]?\d|[lIO][\d.,]+$)")
 
 
 def read_tables(path: Path, flags: Flags) -> list[Table]:
@@ -73,24 +74,24 @@ def parse_tables(
 
 def _blocks(lines: Sequence[str], source: str, dialect: Dialect) -> Iterator[_Block]:
     block: _Block | None = None
-    text: deque[str] = deque(maxlen=_LINES_KEPT_ABOVE)
+    text: deque[tuple[int, str]] = deque(maxlen=_LINES_KEPT_ABOVE)
     interrupted, count, cells_read = False, 0, 0
     for number, line in enumerate(lines, start=1):
         if not line[:1].isdigit():
             if _RULE.fullmatch(line):
                 continue
             if is_comment(line):
-                text.append(line)
+                text.append((number, line))
                 continue
         cells = split(without_remark(line), dialect.delimiter)
         if not _is_row(cells, dialect, inside=block is not None and not interrupted):
-            text.append(line)
+            text.append((number, line))
             interrupted = True
             continue
         if block is None or (interrupted and not block.carries_on(text, cells)):
             if block is not None:
                 yield block
-            block, count = _Block(source, dialect, list(text)), count + 1
+            block, count = _Block(source, dialect, [line for _, line in text]), count + 1
         block.add(number, cells)
         text.clear()
         interrupted = False
@@ -101,6 +102,8 @@ def _blocks(lines: Sequence[str], source: str, dialect: Dialect) -> Iterator[_Bl
                 f"or {MOST_CELLS:,} cells"
             )
     if block is not None:
+        for number in block.strays(text)[:1]:
+            note(f"{source}, line {number}: text ends the table; its numbers are not read")
         yield block
 
 
@@ -109,6 +112,8 @@ def _is_row(cells: list[str], dialect: Dialect, inside: bool) -> bool:
     first, *others = dialect.shape
     key = cells[first] if first < len(cells) else ""
     has_key = bool(key) and parse_cell(key, dialect.decimal_comma) is not None
+    if dialect.delimiter == " " and others and _is_title(cells[first + 1 : first + 3]):
+        return False
     if has_key and (inside or not others):
         return True
     rest = [cells[index] for index in others if index < len(cells) and cells[index]]
@@ -120,11 +125,17 @@ def _is_row(cells: list[str], dialect: Dialect, inside: bool) -> bool:
     return bool(_STARTS_AS_NUMBER.match(key)) and (numbers or (inside and not others))
 
 
+def _is_title(words: list[str]) -> bool:
+    """As after the carriage control of "1  MEASURED APD"."""
+    return len(words) == 2 and all(word.isalpha() and not parse_cell(word) for word in words)
+
+
 class _Block:
     """The rows of one table, gathered column by column."""
 
     def __init__(self, source: str, dialect: Dialect, above: list[str]) -> None:
         self.source, self.dialect, self.above = source, dialect, above
+        self.headings = {_DIGITS.sub("", line.strip()) for line in above}
         self.lines = array("q")
         self.widths = array("h")
         self.values: list[array[float]] = []
@@ -163,19 +174,32 @@ class _Block:
             raise InputError(f"{self.source} is past the limit of {MOST_TEXT_CELLS:,} text cells")
         return math.nan
 
-    def carries_on(self, text: Sequence[str], cells: list[str]) -> bool:
+    def carries_on(self, text: Sequence[tuple[int, str]], cells: list[str]) -> bool:
         """Whether a row continues this table after a remark or a new page's headings."""
         first, comma = self.dialect.shape[0], self.dialect.decimal_comma
-        key = parse_cell(cells[first], comma)
-        for line in text:
-            if not is_comment(line) and line not in self.above:
-                between = split(line, self.dialect.delimiter)
-                if any(cell and parse_cell(cell, comma) for cell in between):
-                    return False
-        keys = self.values[first]
-        if key is None or len(keys) < 2:
-            return True
-        return (key[0] - keys[-1]) * (keys[-1] - keys[-2]) > 0
+        key, keys = parse_cell(cells[first], comma), self.values[first]
+        if key and len(keys) > 1 and not (key[0] - keys[-1]) * (keys[-1] - keys[-2]) > 0:
+            return False
+        strays = self.strays(text)
+        if len(strays) == len(text) == 1 and len(keys) > 1:
+            raise InputError(
+                f"{self.source}, line {strays[0]}: {text[0][1]!r:.40} stands among the rows, "
+                "and is not a number in each column; mend it, or begin it with #"
+            )
+        return not strays
+
+    def strays(self, text: Sequence[tuple[int, str]]) -> list[int]:
+        """The lines of text that hold numbers, but for comments and repeated page headings."""
+        return [
+            number
+            for number, line in text
+            if not is_comment(line)
+            and _DIGITS.sub("", line.strip()) not in self.headings
+            and any(
+                cell and parse_cell(cell, self.dialect.decimal_comma)
+                for cell in split(line, self.dialect.delimiter)
+            )
+        ]
 
     def table(self) -> Table:
         columns = [
