@@ -58,7 +58,7 @@ def state_statistics(notebook: Notebook, apd: APD) -> None:
 
 
 def apd_figure(apd: APD, fit: Fit | None = None) -> Figure:
-    """The measured levels beside Gaussian noise of the same power, and a fit or the interpolation."""
+    """The measured levels, a fit or the interpolation, and Gaussian noise of the same power."""
     shown = (apd.probability >= _RAREST_SHOWN) & (apd.probability <= _COMMONEST_SHOWN)
     lowest, highest = apd.curve.level_db([_COMMONEST_SHOWN, _RAREST_SHOWN])
     first, last = max(lowest, apd.levels_db[0]), min(highest, apd.peak_db)

@@ -49,20 +49,21 @@ def outlook_figure(
     outlook = predict_in_noise(noise, system, dense)
     beyond = outlook.extrapolated
     joined = beyond | np.r_[beyond[1:], False] | np.r_[False, beyond[:-1]]
-    columns = {
-        "level_db": dense - offset_db,
-        "ber": np.where(beyond, np.nan, outlook.ber),
-        "extrapolated": np.where(joined, outlook.ber, np.nan),
-        "gaussian": outlook.ber_gaussian,
-    }
-    if outlook.ber_low is not None and outlook.ber_high is not None:
-        columns |= {"low": outlook.ber_low, "high": outlook.ber_high}
+    curves = {"ber": outlook.ber, "low": outlook.ber_low, "high": outlook.ber_high}
+
+    def part(chosen: np.ndarray) -> dict[str, np.ndarray]:
+        known = {name: curve for name, curve in curves.items() if curve is not None}
+        shown = {name: np.where(chosen, curve, np.nan) for name, curve in known.items()}
+        return {"level_db": dense - offset_db, **shown}
+
+    arrays = {"outlook": part(~beyond) | {"gaussian": outlook.ber_gaussian}}
     series = [
         Series("level_db", "ber", "in this noise", "outlook", low="low", high="high"),
         Series("level_db", "gaussian", "in Gaussian noise", "outlook"),
     ]
     if beyond.any():
-        series.append(Series("level_db", "extrapolated", "extrapolated", "outlook", "dashed"))
+        arrays["beyond"] = part(joined & (outlook.ber > 0))
+        series.append(Series("level_db", "ber", "extrapolated", "beyond", "dashed", "low", "high"))
     bottom = 10.0 ** math.floor(math.log10(np.clip(outlook.ber.min(), 1e-10, 0.01)))
     chart = Chart(title, x_label, "error rate", series, "log-y", y_range=(bottom, 1.0))
-    return Figure(chart, {"outlook": columns})
+    return Figure(chart, arrays)

@@ -126,7 +126,7 @@ SYSTEMS: dict[str, System] = {
     "dcpsk": EnvelopeRule(
         1,
         "dcpsk is the rule P(envelope > √S) / 2, exact only in Gaussian noise; in impulsive noise "
-        "a differential detector errs more at low SNR and less at high",
+        "a differential detector may err half as often again, or a quarter less",
     ),
     "detection": Detection(),
 }
