@@ -6,7 +6,6 @@ from abc import ABC, abstractmethod
 from typing import ClassVar
 
 from instruments.drivers.base import ScpiDriver
-from instruments.errors import InvalidReadingError
 from instruments.roles import Gate
 
 
@@ -52,6 +51,5 @@ class CounterDriver(ScpiDriver, ABC):
 
     def _counts(self, bits: float, errors: float, query: str) -> tuple[int, int]:
         if not 0 <= errors <= bits:
-            counts = f"{errors:g} errors in {bits:g} bits"
-            raise InvalidReadingError(f"{self.scpi.wire.name}: {query!r} gave {counts}")
+            raise self.scpi.invalid(query, f"{errors:g} errors in {bits:g} bits")
         return round(bits), round(errors)

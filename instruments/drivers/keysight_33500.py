@@ -9,6 +9,7 @@ from instruments.drivers.source import SourceDriver
 from instruments.roles import SourceLimits
 
 FULL_SCALE = 32767
+POINTS_A_SECOND = 50e3  # allowed for digesting a record
 RECORD = "MODEMBENCH"
 
 
@@ -29,7 +30,9 @@ class Keysight33500(SourceDriver):
     def _play(self, n: int, samples: Reals, sample_rate: float) -> None:
         self.scpi.write(f"SOUR{n}:DATA:VOL:CLE", "FORM:BORD SWAP")
         codes = np.rint(samples * FULL_SCALE).astype("<i2")
-        self.scpi.upload(f"SOUR{n}:DATA:ARB:DAC {RECORD},", codes)
+        self.scpi.upload(
+            f"SOUR{n}:DATA:ARB:DAC {RECORD},", codes, seconds=codes.size / POINTS_A_SECOND
+        )
         self.scpi.write(f"SOUR{n}:FUNC:ARB {RECORD}", f"SOUR{n}:FUNC ARB")
         self.scpi.set(f"SOUR{n}:FUNC:ARB:SRAT", sample_rate)
         self.scpi.write(f"SOUR{n}:FUNC:ARB:FILT OFF")

@@ -6,7 +6,6 @@ import math
 import re
 
 from instruments.drivers.scope import ScopeDriver, enough
-from instruments.errors import InvalidReadingError
 from instruments.roles import Capture
 
 HOLE, CLIPPED_LOW, CLIPPED_HIGH = 0x0000, 0x0100, 0xFF00
@@ -41,7 +40,7 @@ class KeysightInfiniiVision(ScopeDriver):
         codes = self.scpi.download(":WAV:DATA?", "<u2", record.points)
         lowest, highest = codes.min(), codes.max()
         if lowest == HOLE:
-            raise InvalidReadingError(f"{self.scpi.wire.name}: ':WAV:DATA?' gave a hole")
+            raise self.scpi.invalid(":WAV:DATA?", "a record with a hole")
         volts = (codes - record.y_reference) * record.y_increment + record.y_origin
         clipped = bool(lowest <= CLIPPED_LOW or highest >= CLIPPED_HIGH)
         return Capture(volts, record.sample_rate, clipped)

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from instruments.drivers.spectrum import AnalyzerDriver
-from instruments.errors import InvalidReadingError
 from instruments.roles import Trace
 
 if TYPE_CHECKING:
@@ -64,7 +63,7 @@ class KeysightXSeries(AnalyzerDriver):
         levels = mean_dbm + np.linspace(0, CCDF_SPAN_DB, percent.size)
         kept = np.flatnonzero(np.isfinite(levels + percent))[:: percent.size // 100]
         if kept.size < 2:
-            raise InvalidReadingError(f"{self.scpi.wire.name}: ':READ:PST1?' gave no valid curve")
+            raise self.scpi.invalid(":READ:PST1?", "no valid curve")
         return APD(
             levels[kept], percent[kept] / 100, unit="dBm", samples=samples, bandwidth=bandwidth
         )

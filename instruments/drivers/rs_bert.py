@@ -65,4 +65,6 @@ class RsBert(CounterDriver):
     def _read(self) -> Result:
         # The ratio is left aside: it can be the gate before's.
         bits, errors, _, finished, *seen = self.scpi.numbers("BERT:RES?", 7)[:7]
+        if not {finished, *seen} <= {0, 1}:
+            raise self.scpi.invalid("BERT:RES?", "a flag that is neither 0 nor 1")
         return Result(*self._counts(bits, errors, "BERT:RES?"), finished == 1, seen == [1, 1, 1])

@@ -9,7 +9,6 @@ from typing import ClassVar, NamedTuple
 
 from dsp.units import format_quantity
 from instruments.drivers.base import ScpiDriver
-from instruments.errors import InvalidReadingError
 from instruments.roles import Capture
 
 DIVISIONS = 8
@@ -77,7 +76,7 @@ class ScopeDriver(ScpiDriver, ABC):
         fields = self.scpi.numbers(":WAV:PRE?", 10)[:10]
         _, _, points, _, x_increment, _, _, *y = fields
         if not (all(map(math.isfinite, fields)) and points >= 1 and x_increment > 0 and y[0] > 0):
-            raise InvalidReadingError(f"{self.scpi.wire.name}: ':WAV:PRE?' describes no record")
+            raise self.scpi.invalid(":WAV:PRE?", "no valid record")
         return Preamble(int(points), 1 / x_increment, *y)
 
     def _check_enough(self, record: Preamble, seconds: float, sample_rate: float) -> None:

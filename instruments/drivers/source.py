@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -15,6 +16,8 @@ from instruments.roles import SourceLimits
 
 if TYPE_CHECKING:
     from dsp.arrays import Reals, Samples
+
+STATES = {"1": True, "ON": True, "0": False, "OFF": False}
 
 
 class SourceDriver(ScpiDriver, ABC):
@@ -79,6 +82,8 @@ class SourceDriver(ScpiDriver, ABC):
             self._align(self.channel)
 
     def gaussian(self, bandwidth: float) -> None:
+        if not 0 < bandwidth < math.inf:
+            raise self.refusal(f"the noise's bandwidth must be positive, not {bandwidth:g} Hz")
         self._use(1)
         self._play_noise(self.channel, bandwidth)
 
@@ -87,11 +92,15 @@ class SourceDriver(ScpiDriver, ABC):
         if not low <= vpp <= high:
             whose = f" (instruments.{self.role}.max_vpp)" if high == self.settings.max_vpp else ""
             raise self.refusal(f"{vpp:.6g} Vpp is outside {low:g} to {high:g} Vpp{whose}")
+        # An instrument keeps four digits, or 0.1 mV: it must not round up past the limit.
+        step = max(10 ** (math.floor(math.log10(high)) - 3), 1e-4)
+        vpp = min(vpp, math.floor(high / step + 1e-9) * step)
         for n in self._playing:
             self._prepare(n)
             taken = self.scpi.set(f"SOUR{n}:VOLT", vpp, tolerance=1e-3 + 1e-4 / vpp)
-            if taken > high:  # rounded up, past the limit: go one step down
-                taken = self.scpi.set(f"SOUR{n}:VOLT", 2 * vpp - taken - 1e-3 * vpp, tolerance=0.1)
+            if taken > high:
+                self._switch(n, False)
+                raise self.scpi.fault(f"{vpp:g} Vpp was taken as {taken:g} Vpp, over the limit")
         return taken
 
     def output(self, on: bool) -> None:
@@ -110,7 +119,9 @@ class SourceDriver(ScpiDriver, ABC):
 
     def _switch(self, n: int, on: bool) -> None:
         self.scpi.write(f"OUTP{n} {'ON' if on else 'OFF'}")
-        if (state := self.scpi.ask(f"OUTP{n}?")) not in (("1", "ON") if on else ("0", "OFF")):
+        if (state := self.scpi.ask(f"OUTP{n}?")) not in STATES:
+            raise self.scpi.garbled(f"OUTP{n}?", f"is neither on nor off: {state!r:.20}")
+        if STATES[state] != bool(on):
             raise self.scpi.fault(f"output {n} did not switch: it reads {state!r:.20}")
 
     def _use(self, count: int) -> None:

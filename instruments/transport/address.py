@@ -14,9 +14,12 @@ _SOCKET = re.compile(rf"TCPIP\d*::{_HOST}::(?P<port>\d{{1,5}})::SOCKET", re.I | 
 _SERIAL_URL = re.compile(
     rf"(?:socket|rfc2217)://{_HOST}:(?P<port>\d{{1,5}})(?:\?\S*)?", re.I | re.A
 )
-_SERIAL = re.compile(r"(?:ASRL)?(?P<device>COM\d+|/.+?)(?:::INSTR)?", re.I)
-_LAN = re.compile(rf"TCPIP\d*::{_HOST}(?:::(?!INSTR)(?P<device>[a-z][\w,]*))?(?:::INSTR)?", re.I)
-_BUS = re.compile(r"(?P<bus>GPIB|USB|ASRL)(?P<board>\d*)(?P<rest>(?:::[^:]+)*?)(?:::INSTR)?", re.I)
+_SERIAL = re.compile(r"(?:ASRL(?P<number>\d+)|(?:ASRL)?(?P<device>COM\d+|/.+?))(?:::INSTR)?", re.I)
+_LAN = re.compile(
+    rf"TCPIP\d*::{_HOST}(?P<port>,\d+)?(?:::(?!INSTR|SOCKET)(?P<device>[a-z][\w,]*))?(?:::INSTR)?",
+    re.I,
+)
+_BUS = re.compile(r"(?P<bus>GPIB|USB)(?P<board>\d*)(?P<rest>(?:::[^:]+)+?)(?:::INSTR)?", re.I)
 
 
 @dataclass(frozen=True)
@@ -45,11 +48,11 @@ def parse_address(text: str) -> Address:
             kind: Literal["socket", "serial"] = "socket" if match.re is _SOCKET else "serial"
             return Address(text, kind, f"{host}:{port}", host, port)
         if match := _SERIAL.fullmatch(text):
-            device = match["device"]
+            device = match["device"] or f"COM{match['number']}"
             key = str(Path(device).resolve()) if device.startswith("/") else device.upper()
             return Address(device, "serial", key)
         if match := _LAN.fullmatch(text):
-            key = f"{_host(match)}:{(match['device'] or 'inst0').lower()}"
+            key = f"{_host(match)}{match['port'] or ''}:{(match['device'] or 'inst0').lower()}"
             return Address(text, "visa", key, _host(match))
         if match := _BUS.fullmatch(text):
             return Address(

@@ -12,7 +12,7 @@ from typing import TypeVar
 from dsp.errors import InputError
 from instruments.errors import InstrumentError, InvalidReadingError
 from instruments.transport.replies import parse_number
-from instruments.transport.wire import NoReplyError, Wire
+from instruments.transport.wire import GarbledError, NoReplyError, Wire
 
 T = TypeVar("T")
 
@@ -108,12 +108,18 @@ class Dialect(ABC):
         try:
             value = parse_number(text)
         except ValueError:
-            raise self.fault(f"the reply to {command!r} is no number: {text!r:.60}") from None
+            raise self.garbled(command, f"is no number: {text!r:.60}") from None
         if math.isnan(value):
-            raise InvalidReadingError(f"{self.wire.name}: {command!r} gave no valid value: {text}")
+            raise self.invalid(command, f"no valid value: {text:.40}")
         return value
 
     def fault(self, reason: str) -> InstrumentError:
-        """The error for a reply that makes no sense, which may mean that it was another's."""
-        self.lose_step()
         return InstrumentError(f"{self.wire.name}: {reason}")
+
+    def invalid(self, query: str, what: str) -> InvalidReadingError:
+        return InvalidReadingError(f"{self.wire.name}: {query!r} gave {what}")
+
+    def garbled(self, command: str, how: str) -> GarbledError:
+        """The error for a reply that makes no sense, and so may have been another query's."""
+        self.lose_step()
+        return GarbledError(f"{self.wire.name}: the reply to {command!r} {how}")

@@ -28,11 +28,11 @@ class Dm4Dialect(Dialect):
             try:
                 line = self.read_until(lambda line: decode(line).sequence == request.sequence)
             except FrameError as error:
-                raise self.fault(f"the reply to {verb!r} is damaged: {error}") from None
+                raise self.garbled(verb, f"is damaged: {error}") from None
             return self._fields(request, decode(line))
 
         if len(texts := self.exchange(talk)) != fields:
-            raise self.fault(f"the reply to {verb!r} has {len(texts)} fields, not {fields}")
+            raise self.garbled(verb, f"has {len(texts)} fields, not {fields}")
         return [self.to_number(text, verb) for text in texts]
 
     def _send(self, verb: str, fields: tuple[str, ...]) -> Frame:
@@ -42,10 +42,11 @@ class Dm4Dialect(Dialect):
         return request
 
     def _fields(self, request: Frame, reply: Frame) -> tuple[str, ...]:
-        if reply.verb != request.verb:
+        if reply.verb == "ERR":
             asked = ",".join([request.verb, *request.fields])
-            what = "was refused:" if reply.verb == "ERR" else f"was answered by {reply.verb}"
-            raise self.fault(f"{asked!r} {what} {', '.join(reply.fields):.80}")
+            raise self.fault(f"{asked!r} was refused: {', '.join(reply.fields):.80}")
+        if reply.verb != request.verb:
+            raise self.garbled(request.verb, f"is that to {reply.verb!r:.20}")
         return reply.fields
 
 

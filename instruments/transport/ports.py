@@ -16,7 +16,11 @@ _CHUNK = 1 << 16
 
 
 class Port(Protocol):
-    def send(self, data: bytes, seconds: float) -> None: ...
+    def send(self, data: bytes, seconds: float) -> None:
+        """Send whole lines."""
+
+    def send_block(self, header: bytes, block: memoryview, tail: bytes, seconds: float) -> None:
+        """Send a line that holds a block. `tail` ends it, and may hold more lines."""
 
     def receive(self, seconds: float, count: int | None = None) -> bytes:
         """Some bytes, or none if none came in time. `count` is how many binary ones are due."""
@@ -53,6 +57,11 @@ class SocketPort:
         self._socket.settimeout(seconds)
         self._socket.sendall(data)
 
+    def send_block(self, header: bytes, block: memoryview, tail: bytes, seconds: float) -> None:
+        self.send(header, seconds)
+        self._socket.sendall(block)
+        self._socket.sendall(tail)
+
     def receive(self, seconds: float, count: int | None = None) -> bytes:
         self._socket.settimeout(min(seconds, 0.25))  # Windows sees Ctrl-C only between waits
         try:
@@ -86,6 +95,9 @@ class SerialPort:
             self._line.write_timeout = seconds
         self._line.write(data)
 
+    def send_block(self, header: bytes, block: memoryview, tail: bytes, seconds: float) -> None:
+        self.send(header + block + tail, seconds + 10 * len(block) / self._line.baudrate)
+
     def receive(self, seconds: float, count: int | None = None) -> bytes:
         waiting = self._line.in_waiting
         return bytes(self._line.read(waiting or 1)) if waiting or seconds else b""
@@ -110,27 +122,28 @@ class VisaPort:
                 address.text, open_timeout=round(1000 * seconds), read_termination="\n"
             )
             if self._stream:
-                # Short reads that hand over what has come: else a trickle defers the timeout.
-                self._resource.timeout = 4
                 self._set("suppress_end_enabled", False)
         self._lines = True
 
     def send(self, data: bytes, seconds: float) -> None:
-        with _as_os_error():
-            if not self._stream:
-                self._resource.timeout = 1000 * seconds
-            self._resource.write_raw(data)
+        self._write(data.splitlines(keepends=True), seconds)
+
+    def send_block(self, header: bytes, block: memoryview, tail: bytes, seconds: float) -> None:
+        end, *lines = tail.splitlines(keepends=True)
+        self._write([header + block + end, *lines], seconds)
 
     def receive(self, seconds: float, count: int | None = None) -> bytes:
-        if not seconds:  # on a bus, a read with no query before it is itself an error
+        if not (seconds or self._stream):  # a bus drops unread replies; reading one is an error
             return b""
         try:
             with _as_os_error():
                 if self._lines != (count is None):
                     self._lines = count is None
                     self._set("termchar_enabled", self._lines)
-                if not self._stream:
-                    self._resource.timeout = max(1000 * seconds, 1)
+                # On a socket, short reads that hand over what came: a trickle defers a long one.
+                self._resource.timeout = (
+                    min(1000 * seconds, 4) if self._stream else 1000 * seconds + 1
+                )
                 size = min(count, _CHUNK) if count else 256 if self._stream else _CHUNK
                 return bytes(self._resource.read_bytes(size, break_on_termchar=True))
         except TimeoutError:
@@ -144,6 +157,13 @@ class VisaPort:
     def close(self) -> None:
         with _as_os_error():
             self._resource.close()
+
+    def _write(self, lines: list[bytes], seconds: float) -> None:
+        """One message a line on a bus; one write on a socket, where a second would be held up."""
+        with _as_os_error():
+            self._resource.timeout = 1000 * seconds
+            for message in [b"".join(lines)] if self._stream else lines:
+                self._resource.write_raw(message)
 
     def _set(self, attribute: str, on: bool) -> None:
         from pyvisa.constants import ResourceAttribute

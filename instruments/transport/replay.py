@@ -12,10 +12,10 @@ from typing import Any
 from dsp.errors import InputError
 from instruments.errors import InstrumentError, LinkLostError
 from instruments.transport.transcript import blocks_path, describe_upload, digest
-from instruments.transport.wire import NoReplyError
+from instruments.transport.wire import GarbledError, NoReplyError
 
-_FAULTS = {kind.__name__: kind for kind in (InstrumentError, LinkLostError, NoReplyError)}
-_DIGEST = re.compile(r", sha256 \w+>")
+_FAULTS = {kind.__name__: kind for kind in (GarbledError, LinkLostError, NoReplyError)}
+_DIGEST = re.compile(r", crc32 \w+>")
 
 
 class ReplayError(InstrumentError):
@@ -83,7 +83,9 @@ class ReplayedWire:
         self._advance()
         self._raise_recorded_fault()
 
-    def send(self, text: str, seconds: float, block: bytes | None = None, tail: str = "") -> None:
+    def send(
+        self, text: str, seconds: float, block: memoryview | None = None, tail: str = ""
+    ) -> None:
         line, sent = self._line, describe_upload(text, block, tail)
         recorded = self._take("sent", str)
         if _DIGEST.sub("", recorded) != _DIGEST.sub("", sent):

@@ -10,6 +10,8 @@ INVALID = 9e37  # SCPI's infinities are ±9.9E37 and its not-a-number is 9.91E37
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _NO_NUMBER = re.compile(r"[+-]?(?:NAN|N?INF)", re.IGNORECASE)
 _ERROR = re.compile(r'(?:^|;)\s?([+-]?\d{1,9}), ?"((?:[^"]|"")*)"$', re.ASCII)
+_FIELD = r"[ !#-+\--~]"  # printable, but for the comma and the quote
+_IDENTITY = re.compile(rf"[A-Za-z]{{2}}{_FIELD}{{0,60}}(?:,{_FIELD}{{0,80}}){{3,5}}$")
 _BLANKS = re.compile(rb"[\r\n ]*")
 
 
@@ -25,6 +27,16 @@ def parse_number(text: str) -> float:
     if _NO_NUMBER.fullmatch(text):
         return math.nan
     raise ValueError("is not a number")
+
+
+def find_identity(line: str) -> str:
+    """The reply to `*IDN?` that ends a line, or nothing. A list of numbers is never one.
+
+    >>> find_identity("1.25Rigol,DG1062Z,1,03.01"), find_identity("1000,5,5E-3,1,1,1,1")
+    ('Rigol,DG1062Z,1,03.01', '')
+    """
+    match = _IDENTITY.search(line, max(len(line) - 500, 0))
+    return match[0] if match and not _NO_NUMBER.fullmatch(match[0].partition(",")[0]) else ""
 
 
 def split_error(reply: str) -> tuple[str, int, str]:

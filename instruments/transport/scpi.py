@@ -7,21 +7,18 @@ acknowledgement wherever Nagle's algorithm is on.
 from __future__ import annotations
 
 import math
-import re
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
+import numpy as np
+
+from dsp.arrays import Reals, Samples
 from instruments.errors import LinkLostError
 from instruments.transport.dialect import Dialect
-from instruments.transport.replies import INVALID, parse_number, split_error
+from instruments.transport.replies import INVALID, find_identity, parse_number, split_error
 from instruments.transport.wire import NoReplyError
-
-if TYPE_CHECKING:
-    from dsp.arrays import Reals, Samples
 
 NEXT_ERROR = ":SYST:ERR?"
 DEEPEST_QUEUE = 128
-_IDENTITY = re.compile(r"[A-Za-z][ -+\--~]{1,60}(?:,[ -+\--~]{0,80}){3,5}$")
 _GRACE = 0.5  # seconds in which an instrument may say why it did not answer
 
 
@@ -33,10 +30,7 @@ class Scpi(Dialect):
     def identify(self) -> str:
         # No other reply looks like that to `*IDN?`, and replies come in order.
         self.send("*IDN?")
-        line = self.read_until(lambda line: _IDENTITY.search(line[-500:]))
-        if self.identity and line.endswith(self.identity):
-            return self.identity
-        return next(_IDENTITY.finditer(line[-500:]))[0]
+        return self._identity_in(self.read_until(self._identity_in))
 
     def resynchronise(self) -> None:
         self.identify()
@@ -45,7 +39,8 @@ class Scpi(Dialect):
     def write(self, *commands: str, seconds: float = 0.0) -> None:
         """Send each command and check it. Each may take `seconds` more than the timeout."""
         for command in commands:
-            self._checked(command, self.lines(command, NEXT_ERROR), seconds)
+            if answer := self._checked(command, self.lines(command, NEXT_ERROR), seconds):
+                raise self.garbled(command, f"is {answer!r:.80}, where none is due")
 
     def ask(self, query: str, seconds: float = 0.0) -> str:
         return self._ask(query, seconds)
@@ -61,7 +56,7 @@ class Scpi(Dialect):
             values = [parse_number(field) for field in reply.strip("\"'").split(",")]
             if len(values) >= least:
                 return values
-        raise self.fault(f"the reply to {query!r} should be {least} numbers, not {reply!r:.80}")
+        raise self.garbled(query, f"should be {least} numbers, not {reply!r:.80}")
 
     def set(self, header: str, value: float, tolerance: float = 1e-9) -> float:
         """Set a number and return what was taken, which must be within a relative `tolerance`."""
@@ -73,21 +68,20 @@ class Scpi(Dialect):
             raise self.fault(f"{command!r} was taken as {taken:.12g}")
         return taken
 
-    def upload(self, header: str, values: Samples) -> None:
+    def upload(self, header: str, values: Samples, seconds: float = 0.0) -> None:
         """Send an array's bytes as a block behind `header`, and wait until they are taken in."""
         text, tail = self.lines(header).removesuffix(self.terminator), self.lines("", "*OPC?")
+        block = np.ascontiguousarray(values).data.cast("B")
 
         def talk() -> list[str]:
-            self.wire.send(text, self.timeout, values.tobytes(), tail)
-            self.wire.read_line()
+            self.wire.send(text, self.timeout + seconds, block, tail)
+            self.to_number(self.wire.read_line(), header)
             return self._errors(header)
 
         self._raise(header, self.exchange(talk))
 
     def download(self, query: str, dtype: str, count: int, seconds: float = 0.0) -> Samples:
         """A block of exactly `count` values. Invalid floating-point values become NaN."""
-        import numpy as np
-
         size = count * np.dtype(dtype).itemsize
 
         def talk() -> tuple[bytes, list[str]]:
@@ -101,7 +95,7 @@ class Scpi(Dialect):
             raise
         self._raise(query, errors)
         if len(block) != size:
-            raise self.fault(f"the reply to {query!r} holds {len(block)} bytes, not {size}")
+            raise self.garbled(query, f"holds {len(block)} bytes, not {size}")
         values: Reals = np.frombuffer(block, dtype)
         return np.where(abs(values) < INVALID, values, np.nan) if "f" in dtype else values
 
@@ -109,7 +103,10 @@ class Scpi(Dialect):
         text = self.lines(after, query) if after else self.lines(query)
         if self.compound:
             text = f"{text.removesuffix(self.terminator)};{NEXT_ERROR}{self.terminator}"
-        return self._checked(after or query, text, seconds)
+        answer = self._checked(after or query, text, seconds)
+        if not answer or (answer == self.identity and query.upper() != "*IDN?"):
+            raise self.garbled(after or query, "is another query's")
+        return answer
 
     def _checked(self, command: str, text: str, seconds: float) -> str:
         def talk() -> tuple[str, list[str]]:
@@ -132,7 +129,7 @@ class Scpi(Dialect):
         try:
             answer, code, text = split_error(reply)
         except ValueError:
-            raise self.fault(f"the reply to {command!r} is garbled: {reply!r:.80}") from None
+            raise self.garbled(command, f"is garbled: {reply!r:.80}") from None
         return answer, f'{code}, "{text}"' if code else ""
 
     def _errors(self, command: str) -> list[str]:
@@ -141,7 +138,7 @@ class Scpi(Dialect):
             self.send(NEXT_ERROR)
             rest, error = self._split(self.wire.read_line(), command)
             if rest:
-                raise self.fault(f"the reply to {command!r} runs on: {rest!r:.80}")
+                raise self.garbled(command, f"runs on: {rest!r:.80}")
             if not error:
                 break
             errors.append(error)
@@ -150,6 +147,12 @@ class Scpi(Dialect):
     def _raise(self, command: str, errors: list[str]) -> None:
         if errors:
             raise self.fault(f"{command!r} was refused: {'; '.join(errors[:3])}")
+
+    def _identity_in(self, line: str) -> str:
+        """The identity that ends a line, which may begin with the rest of a broken reply."""
+        if self.identity and line.endswith(self.identity):
+            return self.identity
+        return find_identity(line)
 
     def _old_errors(self) -> list[str]:
         """Empty the error queue. The identity just read may itself have been a stale one."""

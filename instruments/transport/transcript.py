@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
 import threading
 import time
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 MOST_BLOCK_BYTES = 1 << 28  # past this, received blocks too are kept by digest alone
 
-
-def digest(block: bytes) -> str:
-    return f"<{len(block)} bytes, sha256 {hashlib.sha256(block).hexdigest()[:16]}>"
+_json = json.JSONEncoder().encode
 
 
-def describe_upload(text: str, block: bytes | None, tail: str) -> str:
+def digest(block: bytes | memoryview) -> str:
+    return f"<{len(block)} bytes, crc32 {zlib.crc32(block):08x}>"
+
+
+def describe_upload(text: str, block: memoryview | None, tail: str) -> str:
     return (text if block is None else text + digest(block) + tail).rstrip()
 
 
@@ -26,26 +28,31 @@ def blocks_path(transcript: Path) -> Path:
     return transcript.with_suffix(".blocks")
 
 
+class _ThreadState(threading.local):
+    aside = False
+
+
 class Transcript:
     """Appends to a file, so that a resumed run goes on in the same one."""
 
     def __init__(self, path: Path | str) -> None:
         self.path = Path(path)
         self._lock = threading.Lock()
-        self._local = threading.local()
+        self._thread = _ThreadState()
         self._file = self.path.open("ab", buffering=0)
         if self._file.tell():
             self._file.write(b"\n")  # the last line may be torn
 
     def note(self, instrument: str, event: str, value: object) -> None:
-        entry = {"time": round(time.time(), 6), "instrument": instrument, event: value}
-        aside = getattr(self._local, "aside", False)
-        line = json.dumps(entry | {"aside": True} if aside else entry).encode() + b"\n"
+        aside = self._thread.aside
+        # By parts, since encoding a dict would cost as much as the exchange that it records.
+        name, text, mark = _json(instrument), _json(value), ', "aside": true' * aside
+        line = f'{{"time": {time.time():.6f}, "instrument": {name}, "{event}": {text}{mark}}}\n'
         try:
             with self._lock:
                 if self._file.closed:
                     self._file = self.path.open("ab", buffering=0)
-                self._file.write(line)
+                self._file.write(line.encode("ascii"))
         except OSError:
             if not aside:  # a full disk must not keep an output on
                 raise
@@ -60,11 +67,11 @@ class Transcript:
     @contextmanager
     def aside(self) -> Iterator[None]:
         """Mark what is no part of the measurement, so that a replay passes over it."""
-        self._local.aside = True
+        self._thread.aside = True
         try:
             yield
         finally:
-            self._local.aside = False
+            self._thread.aside = False
 
     def close(self) -> None:
         with self._lock:

@@ -23,6 +23,10 @@ class NoReplyError(LinkLostError):
     """The connection stands, but the reply did not come in time."""
 
 
+class GarbledError(LinkLostError):
+    """The reply was damaged on its way, or is another query's."""
+
+
 class Wire(Protocol):
     """What a dialect needs of a connection, live or replayed."""
 
@@ -31,8 +35,10 @@ class Wire(Protocol):
     def open(self) -> None:
         """Connect, dropping any earlier connection."""
 
-    def send(self, text: str, seconds: float, block: bytes | None = None, tail: str = "") -> None:
-        """Send `text`, a block and `tail` in one write. The reply is due within `seconds`."""
+    def send(
+        self, text: str, seconds: float, block: memoryview | None = None, tail: str = ""
+    ) -> None:
+        """Send `text`, a block and `tail`. The reply is due within `seconds`."""
 
     def read_line(self) -> str:
         """The next line that is not blank."""
@@ -70,17 +76,20 @@ class LiveWire:
         except OSError as error:
             self._fail(LinkLostError, f"cannot connect: {error.strerror or error}", error)
 
-    def send(self, text: str, seconds: float, block: bytes | None = None, tail: str = "") -> None:
+    def send(
+        self, text: str, seconds: float, block: memoryview | None = None, tail: str = ""
+    ) -> None:
         self._command = text
-        data = text.encode("ascii")
         if block is not None:
-            size = str(len(block))
-            data = b"".join([data, f"#{len(size)}{size}".encode(), block, tail.encode("ascii")])
             seconds += len(block) / SLOWEST_TRANSFER
         self._seconds, self._deadline = seconds, time.monotonic() + seconds
         failure = None
         try:
-            self._open_port().send(data, seconds)
+            if block is None:
+                self._open_port().send(text.encode("ascii"), seconds)
+            else:
+                header = f"{text}#{len(str(len(block)))}{len(block)}".encode("ascii")
+                self._open_port().send_block(header, block, tail.encode("ascii"), seconds)
         except OSError as error:
             failure = error
         except BaseException:
@@ -101,7 +110,7 @@ class LiveWire:
                     return line
             elif (searched := len(self._buffer)) > LONGEST_LINE:
                 self._buffer.clear()
-                self._fail(InstrumentError, f"the reply to {self._asked} has no end")
+                self._fail(GarbledError, f"the reply to {self._asked} has no end")
             else:
                 self._fill()
 
@@ -110,14 +119,15 @@ class LiveWire:
             while (header := block_header(self._buffer)) is None:
                 self._fill()
         except ValueError as error:
-            self._fail(InstrumentError, f"the reply to {self._asked} {error}")
+            self._fail(GarbledError, f"the reply to {self._asked} {error}")
         start, size = header
         if size > most:
             claim = f"claims {size} bytes, where at most {most} are due"
-            self._fail(InstrumentError, f"the reply to {self._asked} {claim}")
-        self._deadline += size / SLOWEST_TRANSFER
+            self._fail(GarbledError, f"the reply to {self._asked} {claim}")
+        latest = self._deadline + size / SLOWEST_TRANSFER
         while (missing := start + size - len(self._buffer)) > 0:
-            self._fill(missing)
+            if self._fill(missing):  # a long block has more time, but only while it flows
+                self._deadline = min(time.monotonic() + self._seconds, latest)
         del self._buffer[:start]
         block = self._take(size)
         if self._transcript:
@@ -166,16 +176,18 @@ class LiveWire:
         del self._buffer[:count]
         return taken
 
-    def _fill(self, count: int | None = None) -> None:
+    def _fill(self, count: int | None = None) -> bool:
         left = self._deadline - time.monotonic()
         if left <= 0:
             part = bytes(self._buffer[:40].strip())
             heard = f"; it stopped after {len(self._buffer)} bytes, {part!r}" if part else ""
             self._fail(NoReplyError, f"no reply to {self._asked} in {self._seconds:.3g} s{heard}")
         try:
-            self._buffer += self._open_port().receive(left, count)
+            data = self._open_port().receive(left, count)
         except OSError as error:
             self._lost(error)
+        self._buffer += data
+        return bool(data)
 
     def _lost(self, error: OSError) -> NoReturn:
         self.close()

@@ -1,0 +1,43 @@
+import socket
+from types import SimpleNamespace
+
+import pytest
+import pyvisa
+
+from instruments.transport import discovery
+from instruments.transport.address import parse_address
+from instruments.transport.discovery import LocalPort, discover
+
+
+@pytest.fixture(autouse=True)
+def one_serial_port(monkeypatch):
+    port = SimpleNamespace(device="COM7", description="USB to serial")
+    monkeypatch.setattr("serial.tools.list_ports.comports", lambda: [port])
+
+
+def test_with_pyvisa_py_no_socket_is_opened(monkeypatch):
+    manager, opened, asked = pyvisa.ResourceManager("@py"), [], []
+    monkeypatch.setattr(pyvisa, "ResourceManager", lambda: manager)
+    monkeypatch.setattr(manager, "list_resources", asked.append)
+    monkeypatch.setattr(socket, "socket", lambda *kind: opened.append(kind))
+    found = discover()
+    assert not opened and not asked
+    assert found.ports[0] == LocalPort("COM7", "serial", "USB to serial")
+    assert all(" was not searched: " in note for note in found.notes)
+
+
+def test_a_vendors_library_is_asked_for_local_buses_only(monkeypatch):
+    names = {"USB?*::INSTR": ["USB0::0x0957::0x2C07::MY1::INSTR"], "GPIB?*::INSTR": ["GPIB0::9"]}
+    manager = SimpleNamespace(visalib=object(), list_resources=names.__getitem__)
+    monkeypatch.setattr(pyvisa, "ResourceManager", lambda: manager)
+    found = discover()
+    assert [port.bus for port in found.ports] == ["serial", "USB", "GPIB"] and not found.notes
+    assert [parse_address(port.address).kind for port in found.ports] == ["serial", "visa", "visa"]
+
+
+def test_a_bus_with_no_library_says_what_to_install(monkeypatch):
+    manager = pyvisa.ResourceManager("@py")
+    monkeypatch.setattr(pyvisa, "ResourceManager", lambda: manager)
+    monkeypatch.setattr(discovery, "_usable", lambda session: False)
+    usb, gpib = discover().notes
+    assert "pyusb" in usb and "gpib-ctypes" in gpib
