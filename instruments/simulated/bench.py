@@ -11,9 +11,9 @@ from dsp.errors import InputError
 from dsp.link import Link
 from dsp.noise.normal import normal
 from instruments.drivers.settings import InstrumentSettings
-from instruments.simulated.layout import DEFAULT_DRIVERS, make_twins, plug_in
+from instruments.simulated.layout import make_twins, plug_in
 from instruments.simulated.path.signal_path import SignalPath
-from instruments.simulated.settings import Simulation
+from instruments.simulated.settings import DEFAULT_DRIVERS, Simulation
 from instruments.simulated.wire.faults import Fault, FaultKind, Faults
 from instruments.simulated.wire.server import Doorman, Station
 from instruments.simulated.wire.streams import TerminalStream
@@ -51,7 +51,7 @@ class SimulatedBench:
             role: InstrumentSettings(driver=driver) for role, driver in DEFAULT_DRIVERS.items()
         }
         self._twins = make_twins(self._path, self._instruments)
-        self._channels = plug_in(self._path, self._twins, self._instruments)
+        self._switches = plug_in(self._path, self._twins, self._instruments)
         self._stations: dict[Twin, Station] = {}
         self.settings: dict[str, InstrumentSettings] = {}
 
@@ -73,8 +73,8 @@ class SimulatedBench:
 
     @property
     def outputs_on(self) -> list[str]:
-        """The roles with an output switched on."""
-        return sorted(role for role, own in self._channels.items() if any(each.on for each in own))
+        """The roles with an output switched on. A fixed source is off at full attenuation."""
+        return sorted(role for role, own in self._switches.items() if any(each.on for each in own))
 
     @property
     def seconds(self) -> float:

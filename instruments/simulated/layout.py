@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from dsp.errors import InputError
 from dsp.modulation.waveform import close_loop
@@ -10,16 +10,10 @@ from instruments.drivers.catalogue import find_driver, is_derived
 from instruments.drivers.settings import InstrumentSettings
 from instruments.simulated.path.outputs import FixedNoise
 from instruments.simulated.path.signal_path import SignalPath
+from instruments.simulated.twins.attenuators import AttenuatorTwin
 from instruments.simulated.twins.source import SourceChannel, SourceTwin
 from instruments.simulated.wire.twin import Twin
 
-DEFAULT_DRIVERS = {
-    "generator": "keysight-33500",
-    "noise_source": "keysight-33500",
-    "analyzer": "keysight-x-series",
-    "error_counter": "rs-bert",
-    "receiver": "simulated-receiver",
-}
 _FIXED_NOISE_BANDWIDTH = 10e6
 
 
@@ -41,21 +35,26 @@ def make_twins(path: SignalPath, instruments: Mapping[str, InstrumentSettings]) 
 
 def plug_in(
     path: SignalPath, twins: Mapping[str, Twin], instruments: Mapping[str, InstrumentSettings]
-) -> dict[str, list[SourceChannel]]:
-    """Cable the sources to the path, and return each role's channels."""
-    channels: dict[str, list[SourceChannel]] = {}
-    for role in ("noise_source", "generator"):
-        if isinstance(twin := twins.get(role), SourceTwin):
-            first = instruments[role].channel_for(role) - 1
-            pair = twin.channels[first : first + (2 if role == "generator" else 1)]
-            channels[role] = [each for each in pair if each not in channels.get("noise_source", ())]
-    path.generator, path.quadrature = [*channels.get("generator", ()), None, None][:2]
-    path.noise_source = next(iter(channels.get("noise_source", ())), None)
-    if "noise_source" in instruments and "noise_source" not in twins:
+) -> dict[str, Sequence[SourceChannel | AttenuatorTwin]]:
+    """Cable the sources to the path, and return what switches each of them on."""
+
+    def channels(role: str, count: int) -> list[SourceChannel]:
+        if not isinstance(twin := twins.get(role), SourceTwin):
+            return []
+        return twin.channels[instruments[role].channel_for(role) - 1 :][:count]
+
+    noise = channels("noise_source", 1)
+    signal = [each for each in channels("generator", 2) if each not in noise]
+    path.generator, path.quadrature = [*signal, None, None][:2]
+    path.noise_source = noise[0] if noise else None
+    attenuator = twins.get("attenuator")
+    if not noise and "noise_source" in instruments and isinstance(attenuator, AttenuatorTwin):
         top = close_loop(path.link).band[1] if path.link else 0.0
         bandwidth = max(_FIXED_NOISE_BANDWIDTH, 2 * top)
         path.noise_source = FixedNoise(instruments["noise_source"].source_vpp, bandwidth)
-    return channels
+        path.attenuation_db = attenuator.max_db
+        return {"generator": signal, "noise_source": [attenuator]}
+    return {"generator": signal, "noise_source": noise}
 
 
 def _takes_channel(path: SignalPath, instruments: Mapping[str, InstrumentSettings]) -> bool:

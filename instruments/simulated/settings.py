@@ -9,6 +9,16 @@ from pydantic import Field
 from dsp.spec import Spec
 from dsp.units import Decibels, Degrees, Ratio, Seconds
 
+DEFAULT_DRIVERS = {
+    "generator": "keysight-33500",
+    "noise_source": "keysight-33500",
+    "analyzer": "keysight-x-series",
+    "error_counter": "rs-bert",
+    "apd_meter": "dm4",
+    "digitizer": "keysight-infiniivision",
+    "receiver": "simulated-receiver",
+}
+
 # The wire faults that a driver can notice or ride out, so that they may strike at random.
 RandomFault = Literal[
     "late",

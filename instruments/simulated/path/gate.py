@@ -43,10 +43,11 @@ class Gate:
         self.seconds = 0.0
         self.finished = self.clocked = self.synchronised = False
 
-    def advance(self) -> None:
+    def advance(self, seconds: float = math.inf) -> None:
+        """Count on, for about so long if that is less than the bound."""
         if self.finished:
             return
-        mix = self._path.mix()
+        mix, until = self._path.mix(), self.seconds + seconds
         front = tune_in(mix.signal) if mix.signal and self._path.link else None
         self.clocked = front is not None
         if front is None or self._pattern not in PATTERNS or mix == self._failed_on:
@@ -59,7 +60,7 @@ class Gate:
             self.synchronised = self._count_block()
             if not self.synchronised:  # it tries again when something has changed
                 self._failed_on, self._receiver = self._path.mix(), None
-            if self.finished or not self.synchronised:
+            if self.finished or not self.synchronised or self.seconds >= until:
                 break
 
     def _count_block(self) -> bool:

@@ -58,10 +58,7 @@ class Receiver:
 
     def bits(self) -> Bits:
         first, count = self._next - self._margin, self.front.chain.symbols - 2 * self._margin
-        if self._equalizer:
-            variables = self._equalized(first)
-        else:
-            variables = self.variables(first)
+        variables = self._equalized(first) if self._equalizer else self.variables(first)
         offset = self.link.receiver.threshold_offset + self._path.simulation.threshold_offset
         if offset:
             variables -= offset * self.front.chain.diagonal

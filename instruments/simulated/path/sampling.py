@@ -16,28 +16,53 @@ from instruments.simulated.path.lines import Periodic
 from instruments.simulated.path.outputs import Hiss
 from instruments.simulated.path.signal_path import Mix, SignalPath
 
+_SEGMENT = 1 << 17  # points whose noise is drawn at once
 
-def record_volts(
-    path: SignalPath, points: int, sample_rate: float, rng: np.random.Generator
-) -> Reals:
-    """A capture on the digitizer's own clock, behind an ideal low-pass filter at half its rate."""
-    simulation, mix = path.simulation, path.mix()
-    rate = sample_rate * (1 + simulation.clock_error_ppm * 1e-6)
-    path.seconds += _wait(mix, rng)
-    start = path.seconds - simulation.delay
-    volts = np.zeros(points, np.float32)
-    for envelope, scale in _envelopes(mix, 0, rate / 2, start, points / rate, rng):
-        volts += np.float32(scale) * envelope.sample(start, 1 / rate, points).real
-    for hiss in (*mix.hisses, *path.excess_noise(mix)):
-        if hiss.bandwidth >= rate / 2:
-            add_normal(volts, math.sqrt(hiss.power(0, rate / 2)), rng)
-        else:
-            size = fft.next_fast_len(max(points, 4096), real=True)
-            lines = max(round(hiss.bandwidth / rate * size), 1)
-            spectrum = complex_normal(lines + 1, rng, math.sqrt(hiss.power(0, rate) / lines / 2))
-            volts += fft.irfft(spectrum, size, norm="forward")[:points]
-    path.seconds += points / rate
-    return volts
+
+class Sweep:
+    """One acquisition, on the digitizer's own clock. Its points are made when they are read.
+
+    An ideal low-pass filter at half the sample rate stands before the converter.
+    """
+
+    def __init__(self, path: SignalPath, seconds: float, rng: np.random.Generator) -> None:
+        self._mix, self.seconds = path.mix(), seconds
+        self._hisses = (*self._mix.hisses, *path.excess_noise(self._mix))
+        self._clock = 1 + path.simulation.clock_error_ppm * 1e-6
+        self._start = path.seconds + _wait(self._mix, rng) - path.simulation.delay
+        self._seed = int(rng.integers(1 << 63))
+        self._parts: dict[float, list[tuple[Envelope, float]]] = {}
+        path.seconds = self._start + path.simulation.delay + seconds
+
+    def volts(self, sample_rate: float, start: int, stop: int) -> Reals:
+        """Points `start` up to `stop` of the record. The same ones are the same each time."""
+        rate, total = sample_rate * self._clock, max(round(self.seconds * sample_rate), stop)
+        if rate not in self._parts:
+            rng, seconds = np.random.default_rng(self._seed), self.seconds / self._clock
+            self._parts = {
+                rate: list(_envelopes(self._mix, 0, rate / 2, self._start, seconds, rng))
+            }
+        segments = range(start // _SEGMENT, (stop - 1) // _SEGMENT + 1)
+        noise = [self._noise(rate, n, min(_SEGMENT, total - n * _SEGMENT)) for n in segments]
+        volts = np.concatenate(noise)[start % _SEGMENT :][: stop - start]
+        for envelope, scale in self._parts[rate]:
+            values = envelope.sample(self._start + start / rate, 1 / rate, stop - start)
+            volts += np.float32(scale) * values.real
+        return volts
+
+    def _noise(self, rate: float, segment: int, points: int) -> Reals:
+        rng = np.random.default_rng([self._seed, 1 + segment])
+        volts = np.zeros(points, np.float32)
+        for hiss in self._hisses:
+            power = hiss.power(0, rate / 2)
+            if hiss.bandwidth >= rate / 2:
+                add_normal(volts, math.sqrt(power), rng)
+            else:
+                size = fft.next_fast_len(max(points, 4096), real=True)
+                lines = max(round(hiss.bandwidth / rate * size), 1)
+                spectrum = complex_normal(lines + 1, rng, math.sqrt(power / (2 * lines + 0.5)))
+                volts += fft.irfft(spectrum, size, norm="forward")[:points]
+        return volts
 
 
 class Detector:

@@ -1,4 +1,4 @@
-"""What a spectrum analyzer sees: the lines' own powers, and noise that scatters as it is watched."""
+"""What a spectrum analyzer sees: the power of each line, and noise with its scatter."""
 
 from __future__ import annotations
 

@@ -16,8 +16,9 @@ from instruments.simulated.scpi.values import Choice, Number, Raw, Switch, Text
 from instruments.simulated.twins.source import SourceChannel, SourceTwin, read_values
 
 FULL_SCALE = 32767
-_FASTEST = {"33522B": 250e6, "33521B": 250e6, "33512B": 160e6, "33511B": 160e6}
-_FASTEST |= {"33622A": 1e9, "33621A": 1e9, "33612A": 660e6, "33611A": 660e6}
+_FASTEST = {"33622A": 1e9, "33621A": 1e9, "33612A": 660e6, "33611A": 660e6}
+_FASTEST |= {"33522B": 250e6, "33521B": 250e6, "33512B": 160e6, "33511B": 160e6}
+_TOP_HERTZ = {1e9: 120e6, 660e6: 80e6, 250e6: 30e6, 160e6: 20e6}  # by the fastest rate
 _TAPS = {7: 6, 9: 5, 11: 9, 15: 14, 20: 17, 23: 18}
 _BUILT_IN = "EXP_RISE"
 _EXP_RISE = Record.of(np.expm1(np.linspace(0, 5, 250)) / np.expm1(5))
@@ -37,7 +38,7 @@ class Channel(SourceChannel):
         "[:SOURce#]:FUNCtion:ARBitrary:FILTer", Choice("NORMal STEP OFF"), "STEP", "_check_filter"
     )
     bandwidth = Setting(
-        "[:SOURce#]:FUNCtion:NOISe:BANDwidth|BWIDth", Number(1e-3, 120e6, "HZ"), 1e5, "_check_band"
+        "[:SOURce#]:FUNCtion:NOISe:BANDwidth|BWIDth", Number(1e-3, 120e6, "HZ"), 1e5, "_check_hertz"
     )
     pattern = Setting("[:SOURce#]:FUNCtion:PRBS:DATA", Choice("PN7 PN9 PN11 PN15 PN20 PN23"), "PN7")
     bit_rate = Setting("[:SOURce#]:FUNCtion:PRBS:BRATe", Number(1e-3, 50e6), 1e3)
@@ -79,9 +80,9 @@ class Channel(SourceChannel):
     def align(self) -> None:
         """The simulated channels never fall out of step."""
 
-    @command("[:SOURce#]:APPLy:SINusoid", Number(1e-6, 30e6, "HZ"), Raw(), Raw())
+    @command("[:SOURce#]:APPLy:SINusoid", Number(1e-6, 120e6, "HZ"), Raw(), Raw())
     def apply_sine(self, hertz: float = 1e3, *levels: Argument) -> None:
-        self.frequency = hertz
+        self.frequency = self._check_hertz(hertz)
         self._apply_and_start("SIN", levels)
 
     @command("[:SOURce#]:APPLy:NOISe", Raw())
@@ -94,7 +95,7 @@ class Channel(SourceChannel):
         self._apply_and_start("PRBS", levels)
 
     def _apply_and_start(self, function: str, levels: tuple[Argument, ...]) -> None:
-        self._apply(function, *(*levels, None, None)[:2])
+        self._apply(function, levels)
         self.on = True
 
     def _store(self, name: str, codes: Reals) -> None:
@@ -138,8 +139,9 @@ class Channel(SourceChannel):
             raise ScpiError(-221, "the sample rate is too high for the filter to be off")
         return kind
 
-    def _check_band(self, hertz: float) -> float:
-        return Number(1e-3, 120e6 if self.twin.trueform_33600 else 30e6).limit(hertz, self.complain)
+    @property
+    def _top_hertz(self) -> float:
+        return _TOP_HERTZ[_FASTEST[self.twin.model]]
 
 
 class Keysight33500Twin(SourceTwin):

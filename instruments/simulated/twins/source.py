@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import replace
 from functools import lru_cache
 from typing import ClassVar
@@ -28,7 +29,7 @@ _CREST_FACTORS = {
 }
 
 
-class SourceChannel(Panel):
+class SourceChannel(Panel, ABC):
     """Levels are kept as they are across 50 ohm, and shown as they would be across `load`."""
 
     least_vpp: ClassVar[float] = 1e-3
@@ -38,7 +39,9 @@ class SourceChannel(Panel):
     polarity = Setting(":OUTPut#:POLarity", Choice("NORMal INVerted"), "NORM")
     load = Setting(":OUTPut#:LOAD|IMPedance", Number(1, INFINITY, "OHM"), OHMS, "_check_load")
     unit = Setting("[:SOURce#]:VOLTage:UNIT", Choice("VPP VRMS DBM"), "VPP")
-    frequency = Setting("[:SOURce#]:FREQuency[:FIXed]", Number(1e-6, 30e6, "HZ"), 1e3)
+    frequency = Setting(
+        "[:SOURce#]:FREQuency[:FIXed]", Number(1e-6, 120e6, "HZ"), 1e3, "_check_hertz"
+    )
     phase = Setting("[:SOURce#]:PHASe[:ADJust]", Number(-360, 360), 0.0)
     function: Setting[str]
 
@@ -63,8 +66,15 @@ class SourceChannel(Panel):
         volts = self.vpp / (2 if self.polarity == "NORM" else -2)
         return Output(Wave(self._shape(), volts), offset=self.offset)
 
+    @property
+    @abstractmethod
+    def _top_hertz(self) -> float: ...
+
     def _noise_bandwidth(self) -> float:
-        raise NotImplementedError
+        return self._top_hertz
+
+    def _check_hertz(self, hertz: float) -> float:
+        return Number(0, self._top_hertz).limit(hertz, self.complain)
 
     def _shape(self) -> Periodic:
         return _plain_shape(self.function, self.frequency, self.phase)
@@ -126,7 +136,9 @@ class SourceChannel(Panel):
             self.offset = side * (moved - self.vpp / 2)
         return nr3((self.offset + side * self.vpp / 2) * self._shown)
 
-    def _apply(self, function: str, vpp: Argument | None, offset: Argument | None) -> None:
+    def _apply(self, function: str, levels: tuple[Argument, ...]) -> None:
+        """Choose a function, with the amplitude and the offset if they are given."""
+        vpp, offset = (*levels, None, None)[:2]
         self.function, self.offset = function, 0.0
         if vpp is not None:
             self.set_amplitude(vpp)

@@ -1,0 +1,102 @@
+"""Rohde & Schwarz FSW and FSV analyzers: the sweep, and channel power."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dsp.arrays import Reals
+from instruments.simulated.scpi.commands import Setting, command
+from instruments.simulated.scpi.errors import ScpiError
+from instruments.simulated.scpi.values import Choice, Number, Switch, Whole, nr3
+from instruments.simulated.twins.analyzer import AnalyzerTwin
+
+_DETECTORS = {"APE": "peak", "POS": "peak", "NEG": "trough", "SAMP": "sample", "RMS": "average"}
+_AVERAGES = {"VID": "LOG", "LIN": "RMS", "POW": "RMS"}
+_TRACE = Choice("TRACE1")
+_POWER = ":CALCulate|CALCulate1:MARKer#:FUNCtion:POWer"
+
+
+class RsFswTwin(AnalyzerTwin):
+    driver = "rs-fsw"
+    models = ("FSW-26", "FSV-30", "FSV3030")
+    nameplate = "Rohde&Schwarz,{},1331.5003K26/SIMULATED,6.30"
+    no_error = '0,"No error"'
+    noise_bandwidth = 1.0645
+    resolutions = np.r_[np.outer(10.0 ** np.arange(7), (1, 2, 3, 5)).ravel(), 1e7]
+
+    byte_order = Setting(":FORMat:BORDer", Choice("NORMal SWAPped"), "SWAP")
+    points = Setting("[:SENSe]:SWEep[:WINDow]:POINts", Whole(101, 100001, clamps=False), 1001)
+    sweeps = Setting("[:SENSe]:SWEep|AVERage:COUNt", Whole(0, 200000, clamps=False), 0)
+    attenuation = Setting(":INPut:ATTenuation", Number(0, 79, "DB", clamps=False), 10.0)
+    detector = Setting(
+        "[:SENSe]:DETector#[:FUNCtion]", Choice("APEak POSitive NEGative SAMPle RMS"), "APE"
+    )
+    trace_mode = Setting(
+        ":DISPlay[:WINDow|WINDow1]:TRACe#:MODE",
+        Choice("WRITe AVERage MAXHold MINHold VIEW"),
+        "WRIT",
+    )
+    average_type = Setting("[:SENSe]:AVERage:TYPE", Choice("VIDeo LINear POWer"), "VID")
+    measures_power = Setting(f"{_POWER}[:STATe]", Switch(), False)
+    neighbours = Setting("[:SENSe]:POWer:ACHannel:ACPairs", Whole(0, 12, clamps=False), 1)
+    channel_width = Setting(
+        "[:SENSe]:POWer:ACHannel:BANDwidth|BWIDth[:CHANnel#]", Number(100, 1e9, "HZ"), 14e3
+    )
+
+    def restore(self) -> None:
+        super().restore()
+        self._trace: Reals | None = None
+        self._power: float | None = None
+
+    @command(":INSTrument[:SELect]?")
+    def application(self) -> str:
+        return "SAN"
+
+    @command(":INSTrument:LIST?")
+    def applications(self) -> str:
+        return "'SANALYZER','Spectrum'"
+
+    @command(":FORMat[:DATA]", Choice("ASCii REAL"), Choice("0 32 64"))
+    @command(":FORMat[:DATA]?")
+    def set_format(self, kind: str = "", width: str = "32") -> str:
+        if kind:
+            self.format = "ASC" if kind == "ASC" else f"REAL,{64 if width == '64' else 32}"
+        return "ASC,0" if self.format == "ASC" else self.format
+
+    @command(f"{_POWER}:SELect", Choice("CPOWer ACPower"))
+    def select_power(self, measurement: str) -> None:
+        self.measures_power, self._power = True, None
+
+    @command(":INITiate[:IMMediate]")
+    def initiate(self) -> None:
+        if self.trace_mode == "VIEW":
+            return
+        count = 1 if self.trace_mode == "WRIT" else max(self.sweeps, 1)
+        combine = self.trace_mode if "M" in self.trace_mode else _AVERAGES[self.average_type]
+        start, self._power = self.path.seconds, None
+        if self.measures_power and self.channel_width <= (self.stop - self.start) * (1 + 1e-9):
+            self._power = self.band_power(self.channel_width, count * self.sweep_time)
+        self.path.seconds = start  # both come from the same sweeps
+        self._trace = self.sweep(_DETECTORS[self.detector], combine, count)
+
+    @command(f"{_POWER}:RESult?", Choice("CPOWer"))
+    def power(self, measurement: str = "") -> str:
+        if not self.measures_power:
+            raise ScpiError(-221, "no power measurement is selected")
+        if self.continuous:
+            self.initiate()
+        if self._power is None:
+            raise ScpiError(-230, "no sweep has covered the channel")
+        return nr3(self._power)
+
+    @command(":TRACe#[:DATA]?", _TRACE)
+    def trace(self, name: str) -> bytes:
+        if self.continuous:
+            self.initiate()
+        if self._trace is None:
+            raise ScpiError(-230)
+        return self.formatted(self._trace)
+
+    @command(":TRACe#[:DATA]:X?", _TRACE)
+    def axis(self, name: str) -> bytes:
+        return self.formatted(self.frequencies)
