@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
@@ -84,7 +85,7 @@ def set_path(table: dict[str, Any], path: str, value: Any) -> None:
         else:
             raise SpecError(path, f"{steps[depth - 2]} is a value, not a table")
         if depth == len(steps):
-            node[place] = value
+            node[place] = copy.deepcopy(value)  # a later key may reach into it
         node = node[place]
 
 

@@ -14,7 +14,7 @@ from instruments.roles import (
     NoiseSource,
     Receiver,
 )
-from procedures.counting import CountingBench, point_seconds
+from procedures.counting import point_seconds
 from procedures.curve import (
     Row,
     chart_curves,
@@ -30,6 +30,7 @@ from procedures.curve import (
 from procedures.family import Member, family
 from procedures.notebook import Notebook
 from procedures.pictures import draw_eye
+from procedures.replayed_noise import ReplayingBench
 from procedures.spectrum import draw_spectrum
 
 
@@ -44,7 +45,9 @@ def ber_curve(
     digitizer: Digitizer | None = None,
 ) -> None:
     """Measure BER against SNR, and how many dB it lies from the prediction."""
-    bench = CountingBench(notebook, generator, noise_source, analyzer, error_counter, receiver)
+    bench = ReplayingBench(
+        notebook, generator, noise_source, analyzer, error_counter, receiver, apd_meter
+    )
     members = family(notebook, receiver)
     curves = _plan(notebook, members)
 

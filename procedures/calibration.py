@@ -119,6 +119,10 @@ class Stimulus:
             generator.set_level(_within(generator, vpp / shortfall))
             self._read_signal()
 
+    def is_noiseless_at(self, snr_db: float) -> bool:
+        """Whether this SNR takes less noise than the source can be set to."""
+        return self._vpp_for(snr_db) * _HEADROOM < self.noise_source.limits.min_vpp
+
     def can_reach(self, snr_db: float) -> bool:
         """Whether the noise source is strong enough for this SNR."""
         return self._vpp_for(snr_db) <= _HEADROOM**0.5 * self.noise_source.limits.max_vpp
@@ -129,7 +133,7 @@ class Stimulus:
         Noise too weak to be read is set by its dial; noise too weak to be set is left off.
         """
         source, vpp = self.noise_source, self._vpp_for(snr_db)
-        self._noise_on = vpp * _HEADROOM >= source.limits.min_vpp
+        self._noise_on = not self.is_noiseless_at(snr_db)
         if not self._noise_on:
             return self.read_snr()
         if self._noise_share * self._signal_mw * 10 ** (-snr_db / 10) < self._floor_mw:

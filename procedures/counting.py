@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +16,8 @@ from procedures.notebook import Notebook
 
 SYNC_LIMIT = 0.1  # error analyzers take a higher ratio for a wrong pattern
 _GATE_SECONDS, _MOST_GATES = 5.0, 20  # a point is split into gates only to show its progress
-_SETTING_SECONDS = 10.0  # a guess at reading the noise and finding the pattern, on hardware
+_SETTING_SECONDS = 5.0  # a guess at the commands and the search for the pattern, on hardware
+_READING_CYCLES = 6e5  # a point's share of the power readings, as bandwidth times seconds
 
 
 @dataclass
@@ -33,10 +35,13 @@ class CountingBench:
         """Tell receiver and counter what to expect, play the link, and calibrate it."""
         self.receiver.configure(link)
         self.error_counter.expect(link.pattern, link.bit_rate)
-        self.stimulus = Stimulus(
+        self.stimulus = self._stimulus(link, lowest_snr_db)
+        return self.stimulus
+
+    def _stimulus(self, link: Link, lowest_snr_db: float) -> Stimulus:
+        return Stimulus(
             self.notebook, link, self.generator, self.noise_source, self.analyzer, lowest_snr_db
         )
-        return self.stimulus
 
     def measure(self, snr_db: float) -> dict[str, Any]:
         """Set an SNR, wait for sync and count. Gives the point's columns, `status` among them."""
@@ -48,11 +53,8 @@ class CountingBench:
     def settle(self, snr_db: float) -> dict[str, Any]:
         """Set an SNR and wait for sync. Gives the columns that are known by then."""
         link = self.stimulus.link
-        if not self.stimulus.can_reach(snr_db):
-            self.notebook.warn(
-                "the noise source is too weak for the lowest SNRs; lower measure.level, or allow "
-                "it more with instruments.noise_source.max_vpp"
-            )
+        if obstacle := self._out_of_range(snr_db):
+            self.notebook.warn(obstacle)
             return {"status": "out-of-range"}
         snr = self.stimulus.set_snr(snr_db)
         predicted = float(predict(link, snr.db, data="pattern").ber[0])
@@ -71,6 +73,22 @@ class CountingBench:
             )
         return columns | {"status": "no-sync"}
 
+    def _out_of_range(self, snr_db: float) -> str:
+        """Why the noise source cannot give this SNR. No noise will do where none would show."""
+        if not self.stimulus.can_reach(snr_db):
+            return (
+                "the noise source is too weak for the lowest SNRs; lower measure.level, or allow "
+                "it more with instruments.noise_source.max_vpp"
+            )
+        if self.stimulus.is_noiseless_at(snr_db):
+            noisy, quiet = predict(self.stimulus.link, [snr_db, math.inf], data="pattern").ber
+            if noisy - quiet > 0.01 * max(quiet, 1 / self.notebook.measure.bits):
+                return (
+                    "the noise source cannot be turned down far enough for the highest SNRs; "
+                    "raise measure.level, or put a pad behind the source"
+                )
+        return ""
+
     def with_count(self, columns: Mapping[str, Any], gate: Gate) -> dict[str, Any]:
         """A point's columns with a count; or with its fault, which leaves no error rate."""
         if gate.fault:
@@ -79,8 +97,9 @@ class CountingBench:
         first = {name: value for name, value in columns.items() if name.endswith("measured_db")}
         return first | counted | {"ber_predicted": columns["ber_predicted"]} | dict(columns)
 
-    def _count(self) -> Gate:
+    def _count(self, most_bits: int | None = None) -> Gate:
         rules = self.notebook.measure
+        rules = rules.replace(bits=min(rules.bits, most_bits or rules.bits))
         longest = int(max(_GATE_SECONDS * self.stimulus.link.bit_rate, rules.bits / _MOST_GATES, 1))
         bits = errors = 0
         while bits < rules.bits and errors < rules.errors:
@@ -97,4 +116,5 @@ def point_seconds(notebook: Notebook, link: Link, ber: float) -> float:
     rules = notebook.measure
     if ber * rules.bits < 1:
         return 0.0
-    return _SETTING_SECONDS + min(rules.errors / ber, rules.bits) / link.bit_rate
+    reading = _READING_CYCLES / link.nyquist_bandwidth
+    return _SETTING_SECONDS + reading + min(rules.errors / ber, rules.bits) / link.bit_rate

@@ -107,8 +107,11 @@ def state_losses(notebook: Notebook, losses: Mapping[str, Loss]) -> None:
     limits = notebook.limits
 
     def state(name: str, loss: Loss, note: str) -> None:
-        interval = (loss.low, loss.high)
-        notebook.result(name, loss.db, "dB", high=limits.max_loss_db, interval=interval, note=note)
+        if loss.ber or loss.high <= limits.max_loss_db:
+            value, interval = loss.db, (loss.low, loss.high)
+        else:  # a bound beyond the limit decides nothing, and must not be read as a loss
+            value, interval = math.nan, None
+        notebook.result(name, value, "dB", high=limits.max_loss_db, interval=interval, note=note)
 
     worst = max(losses, key=lambda name: np.nan_to_num(losses[name].db, nan=-math.inf))
     among = f"the greatest, at {worst}; " if len(losses) > 1 else ""
@@ -137,7 +140,7 @@ def _basis(loss: Loss) -> str:
     if not loss.points:
         return "no point has an error rate"
     if not loss.ber:
-        return "an upper bound, since no error was counted"
+        return "no error was counted, which gives only an upper bound"
     return f"around BER {loss.ber:.1e}, from {loss.points} point{'s' * (loss.points > 1)}"
 
 
@@ -163,10 +166,16 @@ def chart_curves(
     ]
     title = f"{describe(notebook.link)}: measured and predicted"
     notebook.chart("ber", Chart(title, AXIS_LABELS[axis], "bit error ratio", series, "log-y"))
-    each = Series(x, "loss_db", style="marks", low="loss_low_db", high="loss_high_db", by=by)
+    if not each_loss:
+        return
+    limit_db = notebook.limits.max_loss_db
+    notebook.save("limit", level_db=[min(levels), max(levels)], loss_db=[limit_db, limit_db])
+    series = [
+        Series("level_db", "loss_db", "limit", source="limit", style="dashed"),
+        Series(x, "loss_db", "measured", None, "marks", "loss_low_db", "loss_high_db", by),
+    ]
     title = "Each point's distance from the prediction"
-    if each_loss:
-        notebook.chart("loss", Chart(title, AXIS_LABELS[axis], "loss (dB)", [each]))
+    notebook.chart("loss", Chart(title, AXIS_LABELS[axis], "loss (dB)", series))
 
 
 def describe(link: Link) -> str:

@@ -50,7 +50,7 @@ def chart_eye(notebook: Notebook, time: Reals, traces: Samples, origin: str) -> 
     series = [Series("time", "level", source="eye", style="traces")]
     notebook.chart("eye", Chart(f"Eye: {origin}", "time (symbols)", "level", series))
     if np.iscomplexobj(traces):
-        decisions = traces[:, time.size // 2].astype(np.complex64)
+        decisions = np.unique(traces[:, time.size // 2].round(3)).astype(np.complex64)
         notebook.save("constellation", i=decisions.real, q=decisions.imag)
         series = [Series("i", "q", source="constellation", style="cloud")]
         notebook.chart(

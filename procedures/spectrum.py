@@ -132,8 +132,8 @@ def _chart(notebook: Notebook, link: Link, trace: Trace, predicted: Reals) -> No
         predicted_dbm=predicted,
     )
     series = [
-        Series("frequency", "level_dbm", "measured", source="spectrum"),
-        Series("frequency", "predicted_dbm", "predicted", source="spectrum", style="dashed"),
+        Series("frequency", "predicted_dbm", "predicted", source="spectrum"),
+        Series("frequency", "level_dbm", "measured", source="spectrum", style="dashed"),
     ]
     top = 10 * math.ceil(max(np.nanmax(trace.level_dbm), predicted.max()) / 10 + 0.2)
     y_label = f"power in {format_quantity(float(f'{trace.noise_bandwidth:.3g}'), 'Hz')} (dBm)"

@@ -16,3 +16,20 @@ def shared():
     if not folder.is_dir():
         pytest.skip("the real data files are not beside this checkout")
     return folder
+
+
+@pytest.fixture
+def measure(tmp_path, monkeypatch):
+    """`measure(procedure, {key: value}, ...)`: a run on the simulated bench, without its figures."""
+    import bench
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("bench.report.publish.pictures_of", lambda run: [])
+    monkeypatch.setattr(os, "fsync", lambda descriptor: None)
+
+    def run(procedure, overrides=None, **keys):
+        return bench.run(
+            procedure, overrides={"link.pattern": "prbs11"} | (overrides or {}), **keys
+        )
+
+    return run

@@ -52,3 +52,9 @@ tables = st.dictionaries(st.sampled_from(["kind", "value", "timing"]), plain)
 def test_any_table_gives_a_link_or_our_own_error(keys):
     with contextlib.suppress(InputError):
         assert Link(**keys).bit_rate > 0
+
+
+def test_a_change_leaves_the_callers_tables_alone():
+    receiver = {"phase_error": 5}
+    Link().replace({"receiver": receiver, "receiver.timing_error": 0.1})
+    assert receiver == {"phase_error": 5}
