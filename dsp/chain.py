@@ -231,10 +231,15 @@ def is_linear(link: Link) -> bool:
     return link.modulation.keying not in ("on-off", "frequency") and all(passes)
 
 
+def probe_symbols(link: Link) -> int:
+    """A loop's length that is quick to transform, and no more than `PROBE_SYMBOLS` pulses."""
+    return PROBE_SYMBOLS >> (link.diversity - 1).bit_length()
+
+
 def probe(link: Link) -> tuple[Chain, Samples]:
     """Symbols that stand for random data: exactly so in a linear link, as one impulse a rail."""
     if not is_linear(link):
-        chain = Chain(link, 4 * PROBE_SYMBOLS // link.diversity)
+        chain = Chain(link, 4 * probe_symbols(link))
         symbols = chain.scheme.random_symbols(chain.symbols // 2, np.random.default_rng(0))
         return chain, np.concatenate([symbols, -symbols])  # balanced, as endless data is
     chain = Chain(link, PROBE_SYMBOLS)

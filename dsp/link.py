@@ -141,7 +141,11 @@ class Link(Spec):
     @property
     def sps(self) -> int:
         """Samples a pulse at which the link is computed."""
-        return self.samples_per_symbol or max(self._least_sps, 8 if self.time_limited else 4)
+        if self.samples_per_symbol:
+            return self.samples_per_symbol
+        asked = max((element.sampling(self) for element in self.channel), default=0)
+        usual = 8 if self.time_limited else 4
+        return max(self._least_sps, usual, min(asked, MOST_SAMPLES_PER_SYMBOL))
 
     @property
     def _least_sps(self) -> int:

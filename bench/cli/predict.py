@@ -3,32 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from enum import StrEnum
+from collections.abc import Callable, Iterator
 from typing import Annotated, Any
 
 from typer import Option
 
 from bench.cli.options import Axis, BenchFile, Format, OutputFormat, Overrides, Snr
 from bench.cli.output import note, print_rows, warn
-from bench.config import Config, load_config
+from bench.config import load_config
 from dsp.errors import InputError
 from dsp.link import Link
+from dsp.rates import eye as eyes
 from dsp.rates.methods import METHODS
-from dsp.rates.prediction import error_floor, predict, required_snr, waterfall_snrs
+from dsp.rates.prediction import Prediction, error_floor, predict, required_snr, waterfall_snrs
+from procedures.family import swept
+from procedures.settings import Measure
 
 Row = dict[str, Any]
 
-
-class Rate(StrEnum):
-    ber = "ber"
-    ser = "ser"
-    rail_ser = "rail_ser"
-
-
-class Data(StrEnum):
-    random = "random"
-    pattern = "pattern"
+_WORTH_SHOWING = 1e-3  # an uncertainty
 
 
 def command(
@@ -39,80 +32,97 @@ def command(
     target: Annotated[
         float | None, Option(metavar="RATE", help="Print the SNR that reaches this error rate.")
     ] = None,
-    of: Annotated[Rate | None, Option(help="Which rate the target is; ber by default.")] = None,
+    of: Annotated[
+        str | None, Option(metavar="ber|ser|rail_ser", help="The target's rate; ber by default.")
+    ] = None,
+    eye: Annotated[
+        bool, Option("--eye", help="Print eye opening, peak distortion, floor and speed tolerance.")
+    ] = False,
     method: Annotated[
         str, Option(metavar="NAME", help=f"The best that holds, or one of {', '.join(METHODS)}.")
     ] = "auto",
     data: Annotated[
-        Data, Option(help="Endless random data, or the pattern that the generator plays.")
-    ] = Data.random,
+        str, Option(metavar="random|pattern", help="Endless data, or what the generator plays.")
+    ] = "random",
     format: OutputFormat = Format.table,
 ) -> None:
     if target is None and of:
         raise InputError("--of says which rate --target is; add one, as --target 1e-6")
-    if target is not None and snr:
-        raise InputError("--target finds the SNR; leave out --snr")
+    if sum([snr is not None, target is not None, eye]) > 1:
+        raise InputError("give only one of --snr, --target and --eye")
+    if eye and (method, data) != ("auto", "random"):
+        raise InputError("--eye is the worst case of all data; leave out --method and --data")
     config = load_config(bench, overrides, snr=snr, axis=axis)
-    how = {"method": method, "data": data.value}
+    predictor = _Predictor(config.measure, {"method": method, "data": data})
     rows: list[Row] = []
-    for swept, link in _family(config):
-        if target is None:
-            found = _curve(config, link, how)
+    for member in swept(config.link, config.measure.sweep):
+        if eye:
+            found = [_eye(member.link)]
+        elif target is None:
+            found = list(predictor.curve(member.link))
         else:
-            found = _reaching(config, link, how, target, (of or Rate.ber).value)
-        rows += [swept | row for row in found]
-    methods = " and ".join(dict.fromkeys(row["method"] for row in rows))
+            found = [predictor.reaching(member.link, target, of or "ber")]
+        rows += [member.key | row for row in found]
+
+    title = config.link.scheme if "scheme" not in rows[0] else "each scheme"
+    if not eye:
+        methods = " and ".join(dict.fromkeys(row["method"] for row in rows))
+        title += f", {'random data' if data == 'random' else config.link.pattern}, by {methods}"
     if format != Format.json:
         rows = [{name: row[name] for name in row if name != "method"} for row in rows]
-    played = "random data" if data == Data.random else config.link.pattern
-    title = f"{config.link.scheme}, {played}, method: {methods}"
     if format != Format.table:
         note(title)
     print_rows(rows, format, title)
+    for remark in dict.fromkeys(predictor.remarks):
+        warn(remark)
 
 
-def _family(config: Config) -> Iterator[tuple[Row, Link]]:
-    """The link, or one for each value of `[measure.sweep]`."""
-    if (sweep := config.measure.sweep) is None:
-        yield {}, config.link
-        return
-    for value in sweep.values:
+class _Predictor:
+    """Rows on the chosen axis, and the remarks that go with them."""
+
+    def __init__(self, measure: Measure, how: dict[str, Any]) -> None:
+        self.measure, self.how, self.column = measure, how, f"{measure.axis}_db"
+        self.remarks: list[str] = []
+
+    def curve(self, link: Link) -> Iterator[Row]:
+        shift = self._shift(link)
+        levels = self.measure.snr or [float(round(snr - shift)) for snr in waterfall_snrs(link)]
+        curve = self._predict(link, [level + shift for level in levels])
+        columns = ["ser", "rail_ser", "ber"]
+        if curve.uncertainty.max() > _WORTH_SHOWING:
+            columns.append("uncertainty")
+        for index, level in enumerate(levels):
+            rates = {name: getattr(curve, name)[index] for name in columns}
+            yield {self.column: level, **rates, "method": curve.method}
+
+    def reaching(self, link: Link, target: float, of: Any) -> Row:
+        snr_db = required_snr(link, target, of, **self.how)
+        there = self._predict(link, [snr_db])
+        if math.isinf(snr_db):
+            floor = f"without any noise it is still {getattr(there, of)[0]:.2e}"
+            self.remarks.append(f"no SNR reaches a {of} of {target:g}: {floor}")
+        return {self.column: snr_db - self._shift(link), of: target, "method": there.method}
+
+    def _predict(self, link: Link, snrs: list[float]) -> Prediction:
+        curve = predict(link, snrs, **self.how)
+        self.remarks += curve.notes
+        return curve
+
+    def _shift(self, link: Link) -> float:
+        return link.snr_over_ebn0_db if self.measure.axis == "ebn0" else 0.0
+
+
+def _eye(link: Link) -> Row:
+    def if_it_applies(measure: Callable[[Link], float]) -> float | None:
         try:
-            link = config.link.replace({sweep.parameter: value})
-        except InputError as error:
-            raise config.error("measure.sweep", str(error)) from None
-        yield {sweep.parameter: value}, link
+            return round(measure(link), 9)
+        except InputError:
+            return None
 
-
-def _axis(config: Config, link: Link) -> tuple[str, float]:
-    """The first column's name, and what to add to it to get the SNR."""
-    if config.measure.axis == "ebn0":
-        return "ebn0_db", link.snr_over_ebn0_db
-    return "snr_db", 0.0
-
-
-def _curve(config: Config, link: Link, how: Row) -> Iterator[Row]:
-    name, shift = _axis(config, link)
-    levels = config.measure.snr or [round(snr - shift) * 1.0 for snr in waterfall_snrs(link)]
-    curve = predict(link, [level + shift for level in levels], **how)
-    for remark in curve.notes:
-        warn(remark)
-    for index, level in enumerate(levels):
-        row = {name: level} | {
-            rate: getattr(curve, rate)[index] for rate in ("ser", "rail_ser", "ber")
-        }
-        if curve.uncertainty.max() > 1e-3:
-            row["uncertainty"] = curve.uncertainty[index]
-        yield row | {"method": curve.method}
-
-
-def _reaching(config: Config, link: Link, how: Row, target: float, of: Any) -> Iterator[Row]:
-    name, shift = _axis(config, link)
-    snr_db = required_snr(link, target, of, **how)
-    if math.isinf(snr_db):
-        floor = error_floor(link, of, data=how["data"])
-        warn(f"no SNR reaches a {of} of {target:g}: without any noise it is still {floor:.2e}")
-    there = predict(link, snr_db, **how)
-    for remark in there.notes:
-        warn(remark)
-    yield {name: snr_db - shift, of: target, "method": there.method}
+    return {
+        "eye_opening": round(eyes.eye_opening(link), 9),
+        "peak_distortion": if_it_applies(eyes.peak_distortion),
+        "worst_sequence_length": if_it_applies(eyes.worst_sequence_length),
+        "ber_floor": error_floor(link),
+        "speed_tolerance": if_it_applies(eyes.speed_tolerance),
+    }

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal, Self
 
 import numpy as np
+from pydantic import model_validator
 from scipy import fft
 
 from dsp.arrays import Reals, Samples
-from dsp.spec import Kinded
+from dsp.spec import Kinded, SpecError
 
 if TYPE_CHECKING:
     from dsp.chain import Chain
@@ -37,6 +38,10 @@ class Element(Kinded):
         """How far from the band's centre it puts power, in Hz."""
         return 0.0 if self.linear or self.additive or self.random else 4 * link.pulse_rate
 
+    def sampling(self, link: Link) -> int:
+        """The samples a pulse at which its effect is right to 0.03 dB, if more than usual."""
+        return 0
+
     def flat_gains(self, link: Link) -> tuple[Reals, Reals] | None:
         """Gains in dB and their probabilities, if all it does is change each symbol's energy."""
         return None
@@ -56,13 +61,25 @@ class Filter(Element):
     at: Literal["transmitter", "receiver", "detector"] = "transmitter"
 
     linear: ClassVar[bool] = True
+    falls_off: ClassVar[bool] = False  # so that it has a noise bandwidth
+
+    @model_validator(mode="after")
+    def _can_detect(self) -> Self:
+        if self.at == "detector" and not self.falls_off:
+            reason = "does not limit the noise, so it cannot replace the matched filter"
+            raise SpecError("at", f'{self.kind} {reason}; use "receiver"')
+        return self
+
+    def sampling(self, link: Link) -> int:
+        """A pulse with corners has an endless spectrum, which sampling folds into the band."""
+        return 16 if link.time_limited else 0
 
     @abstractmethod
     def response(self, frequency: Reals, link: Link) -> Samples:
         """The complex gain, at frequencies in Hz from the carrier (or from dc, at baseband)."""
 
     def response_on(self, chain: Chain) -> Samples:
-        """The response on a chain's grid. At baseband, negative frequencies mirror positive ones."""
+        """The response on a chain's grid. At baseband it is mirrored about dc."""
         if chain.link.modulation.on_carrier:
             return self.response(chain.frequency, chain.link)
         gain = self.response(np.abs(chain.frequency), chain.link)

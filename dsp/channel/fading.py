@@ -44,7 +44,7 @@ class TwoRay(Filter):
 class Rayleigh(Element):
     """Flat fading: a Rayleigh gain of unit mean square, whose phase the receiver is taken to track.
 
-    Each pulse has a gain of its own, or with `doppler` the gain drifts with Clarke's (1968) spectrum.
+    Each pulse has a gain of its own; with `doppler` it drifts with Clarke's (1968) spectrum.
     """
 
     kind: Literal["rayleigh"] = "rayleigh"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Literal, Self
+from typing import TYPE_CHECKING, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -30,6 +30,8 @@ class _AllPole(Filter):
     bt: Ratio | None = Field(default=None, gt=0)
     phase_equalized: bool = False
 
+    falls_off: ClassVar[bool] = True
+
     @model_validator(mode="after")
     def _has_one_width(self) -> Self:
         if (self.cutoff is None) == (self.bt is None):
@@ -47,6 +49,14 @@ class _AllPole(Filter):
         if self.cutoff_in(link) < link.symbol_rate / 100:
             cutoff = format_quantity(self.cutoff_in(link), "Hz")
             raise InputError(f"a cutoff of {cutoff} passes next to nothing of the signal; raise it")
+
+    def sampling(self, link: Link) -> int:
+        """As the detector, it needs a band that holds all but 0.3 % of the noise that it passes."""
+        if self.at != "detector":
+            return super().sampling(link)
+        slope = 2 * self.order - 1
+        band = 2 * self.cutoff_in(link) * (300 / slope) ** (1 / slope)
+        return max(super().sampling(link), 2 * math.ceil(band / link.pulse_rate / 2))
 
     def response(self, frequency: Reals, link: Link) -> Samples:
         gain = np.ones(len(frequency), complex)

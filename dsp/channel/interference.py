@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from functools import lru_cache
 from itertools import count
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field, field_validator
@@ -89,7 +89,7 @@ class ModulatedInterferer(_Interferer):
 
 def _transmitter(link: Link, scheme: str | None, sps: int | None) -> Link:
     shared = {"prs_class", "pulse", "rolloff", "span", "above_nyquist", "filtering", "split"}
-    keys = link.model_dump(include=shared) | {"scheme": scheme or link.scheme}
+    keys: dict[str, Any] = link.model_dump(include=shared) | {"scheme": scheme or link.scheme}
     return type(link)(**keys, symbol_rate=link.pulse_rate, samples_per_symbol=sps)
 
 

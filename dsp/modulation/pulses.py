@@ -62,13 +62,15 @@ def design_pulses(link: Link, size: int) -> Pulses:
     frequency = fft.fftfreq(size, 1 / link.sps)
     narrowing = 1 + link.above_nyquist
     root: Samples
-    if link.span is None:
-        root = np.sqrt(raised_cosine(frequency * narrowing, link.rolloff))
-    else:
+    if link.span:
         taps = root_raised_cosine_taps(link.rolloff, link.sps, link.span)
         root = _spectrum(taps, size, first=-(len(taps) // 2)).real
+    elif link.rolloff:
+        root = np.sqrt(raised_cosine(frequency * narrowing, link.rolloff))
+    else:
+        root = np.sqrt(_share_below(0.5 / narrowing, frequency))
     if link.service_channel:
-        root = root * (np.abs(frequency) >= link.service_channel / 2)
+        root = root * np.sqrt(1 - _share_below(link.service_channel / 2, frequency))
     stretch = narrowing if link.filtering == "scaled" else 1.0
     partial = _partial_response(link.modulation.response, frequency, stretch)
     if link.split == "transmitter":
@@ -77,13 +79,20 @@ def design_pulses(link: Link, size: int) -> Pulses:
     return Pulses(root * half * np.exp(1j * np.angle(partial)), root * half)
 
 
+def _share_below(edge: float, frequency: Reals) -> Reals:
+    """A brick wall. The line that it cuts passes in part, or the edge would move to the grid."""
+    return np.clip(np.round(0.5 + (edge - np.abs(frequency)) / abs(frequency[1]), 8), 0, 1)
+
+
 def _partial_response(taps: tuple[int, ...], frequency: Reals, stretch: float) -> Samples:
     """Taps `stretch` symbols apart, spread about their middle so that the delay stays."""
     middle = (len(taps) - 1) / 2
     response = np.zeros(len(frequency), complex)
     for index, tap in enumerate(taps):
         if tap:
-            response += tap * np.exp(-2j * np.pi * frequency * (middle + (index - middle) * stretch))
+            response += tap * np.exp(
+                -2j * np.pi * frequency * (middle + (index - middle) * stretch)
+            )
     return response
 
 

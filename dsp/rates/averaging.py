@@ -22,7 +22,7 @@ from dsp.rates.margins import FINEST_STEP, Margins
 Average: TypeAlias = Callable[[float], tuple[Reals, Reals]]
 
 IMPORTANCE_SYMBOLS = 50_000
-_STEPS_PER_DEVIATION = 200
+_STEPS_PER_DEVIATION = 400
 _NODES = 20
 _CERTAIN = np.zeros(2)
 

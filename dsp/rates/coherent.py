@@ -45,7 +45,7 @@ class Evaluation:
         costs, doubts = np.array(means).transpose(1, 2, 0)
         symbols, bits = costs.sum(axis=1)
         if self.method == "chernoff" or self.scheme.rails == 1:
-            share = np.ones(2)
+            share: Reals = np.ones(2)
         elif self._independent_rails:
             share = np.array([1 - costs[SYMBOLS].prod() / (symbols or 1), 1])
         else:
@@ -93,11 +93,9 @@ class Evaluation:
     def _independent_rails(self) -> bool:
         if isinstance(self.scheme, Phase):
             return False
-        if self.scheme.staggered:  # they are decided at different instants
-            return True
-        if not self.linear or self.slicer.reception.added or self.noise.kind != "gaussian":
-            return False
-        return not self.slicer.taps.crosstalk
+        if self.noise.kind != "gaussian":  # an impulse hits both, unless one is decided later
+            return self.scheme.staggered
+        return self.linear and not (self.slicer.reception.added or self.slicer.taps.crosstalk)
 
     @cached_property
     def _share(self) -> Callable[[float], Reals]:
@@ -110,7 +108,7 @@ class Evaluation:
 
 
 def _histogram_of_sum(samples: Sequence[Reals]) -> tuple[Reals, Reals]:
-    """Values and probabilities of a sum of independent, symmetric variables, given samples of each."""
+    """Values and probabilities of a sum of independent, symmetric variables, from samples."""
     step = sum(float(np.abs(each).max()) for each in samples) / _BINS or 1.0
     histograms = []
     for each in samples:

@@ -29,7 +29,7 @@ def peak_distortion(link: Link, neighbours: int | None = None) -> float:
 
     >>> chopped = Link(scheme="prs15", prs_class=1, rolloff=0, above_nyquist=0.05)
     >>> round(peak_distortion(chopped, neighbours=10), 2), peak_distortion(chopped)
-    (0.31, inf)
+    (0.26, inf)
     """
     sums = _summed_by_reach(link)
     if neighbours is None:
@@ -44,7 +44,8 @@ def eye_opening(link: Link) -> float:
 
     It is exact for a linear link. For another it is the least in a long sample of random data.
 
-    >>> round(eye_opening(Link(scheme="bpsk", pulse="rectangular", receiver={"timing_error": 0.1})), 6)
+    >>> late = Link(scheme="bpsk", pulse="rectangular", receiver={"timing_error": 0.1})
+    >>> round(eye_opening(late), 6)
     0.8
     """
     return max(_least_margin(link), 0.0)

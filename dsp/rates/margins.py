@@ -93,7 +93,7 @@ def boundaries(
     """
     aims = along(targets, direction)
     if not isinstance(scheme, Amplitude):
-        # Each line between phases holds one Gray bit. A wrong symbol crosses one of the two nearest.
+        # Each line between phases holds one Gray bit. A wrong symbol crosses a nearest line.
         nearest = np.abs(aims) < 1.5
         costs = np.array([nearest, np.ones(len(aims))])[:, :, None]
         return np.zeros(1), np.where(aims < 0, 1, -1)[:, None], costs

@@ -51,7 +51,8 @@ class Curve:
 
         def rates(snr_db: float) -> Rates:
             costs, doubt = pooled([average(snr_db) for average in averages])
-            return Rates(*[float(costs[BITS])] * 3, float(doubt[BITS]))
+            rate = float(costs[BITS])
+            return Rates(rate, rate, rate, float(doubt[BITS]))
 
         return rates
 

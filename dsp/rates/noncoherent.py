@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -24,7 +23,7 @@ def weaker_tone_wins(right: ArrayLike, wrong: ArrayLike, diversity: int = 1) -> 
     tone's number less the right one's, P = Σ C(2L-1, k) 2^(1-2L) P(n ≥ k - L + 1). For L = 1 and
     nothing in the wrong tone, that is exp(-E/2N0) / 2.
 
-    >>> print(f"{weaker_tone_wins(10.0, 0.0):.4e}", f"{math.exp(-5) / 2:.4e}")
+    >>> print(f"{weaker_tone_wins(10.0, 0.0):.4e}", f"{np.exp(-5) / 2:.4e}")
     3.3690e-03 3.3690e-03
     """
     right, wrong = np.broadcast_arrays(np.asarray(right, float), np.asarray(wrong, float))

@@ -12,26 +12,54 @@ from collections.abc import Callable
 import numpy as np
 
 from dsp.arrays import Reals, Samples
-from dsp.modulation.schemes import Scheme
+from dsp.modulation.schemes import Amplitude, Scheme
 from dsp.noise.models import Noise
-from dsp.rates.margins import along, boundaries, directions, merge
+from dsp.rates.margins import SYMBOLS, along, boundaries, directions, merge
 
-RAYS = 1 << 13
+_SAMPLE, _RAYS = 1 << 12, 1 << 13
 _NEAREST, _FARTHEST = 1e-9, 1e9
 
 
 def distinct_share(
     scheme: Scheme, centres: Samples, targets: Samples, noise: Noise
 ) -> Callable[[float], Reals]:
-    """True wrong symbols and wrong bits over their sums by boundary, for a given rms noise.
-
-    Circular noise moves a variable along a ray of uniform angle, further than r with the
-    probability that its APD gives. Along each ray the scheme's own slicer says what is wrong.
-    """
-    if len(centres) > RAYS:
-        chosen = np.random.default_rng(0).choice(len(centres), RAYS, replace=False)
+    """True wrong symbols and wrong bits over their sums by boundary, for a given rms noise."""
+    if len(centres) > _SAMPLE:
+        chosen = np.random.default_rng(0).choice(len(centres), _SAMPLE, replace=False)
         centres, targets = centres[chosen], targets[chosen]
-    centres, targets = (np.tile(each, RAYS // len(each)) for each in (centres, targets))
+    apart = isinstance(scheme, Amplitude) and noise.kind == "gaussian"
+    return (_rail_by_rail if apart else _along_rays)(scheme, centres, targets, noise)
+
+
+def _rail_by_rail(
+    scheme: Scheme, centres: Samples, targets: Samples, noise: Noise
+) -> Callable[[float], Reals]:
+    """Gaussian noise on one rail is independent of that on the other."""
+    rails = []
+    for direction in directions(scheme):
+        places, sides, costs = boundaries(scheme, direction, targets)
+        counting = np.nonzero(costs[SYMBOLS])
+        distances = sides * (places - along(centres, direction)[:, None])
+        rails.append((counting[0], distances[counting], costs[SYMBOLS][counting]))
+
+    def share(noise_rms: float) -> Reals:
+        i, q = (
+            np.bincount(owners, costs * noise.rail_tail(distances / noise_rms), len(centres))
+            for owners, distances, costs in rails
+        )
+        return np.array([1 - i @ q / (np.sum(i + q) or 1), 1])
+
+    return share
+
+
+def _along_rays(
+    scheme: Scheme, centres: Samples, targets: Samples, noise: Noise
+) -> Callable[[float], Reals]:
+    """Circular noise moves a variable along a ray of uniform angle, as far as its APD says.
+
+    Along each ray the scheme's own slicer tells what is wrong.
+    """
+    centres, targets = (np.tile(each, _RAYS // len(each)) for each in (centres, targets))
     rays = np.exp(2j * np.pi * (np.arange(len(centres)) + 0.5) / len(centres))
 
     radii, steps, summed_start = [], [], np.zeros(2)

@@ -71,8 +71,7 @@ def required_snr(
     >>> round(required_snr(Link(scheme="qam256"), 1e-6, of="rail_ser"), 2)
     33.06
     """
-    if of not in _MEASURES:
-        raise InputError(f"{of!r} is no error rate; {nearest_hint(of, _MEASURES)}")
+    _check_measure(of)
     if not 1e-40 <= target < 1:
         raise InputError(f"the target should be an error rate from 1e-40 to 1, not {target:g}")
     curve = _curve(link, method, data)
@@ -102,6 +101,7 @@ def required_snr(
 
 def error_floor(link: Link, of: Measure = "ber", *, data: Data = "random") -> float:
     """The error rate that is left when the link's own noise is taken away."""
+    _check_measure(of)
     return float(getattr(predict(link, math.inf, data=data), of)[0])
 
 
@@ -126,6 +126,11 @@ def _curve(link: Link, method: str, data: Data) -> Curve:
     return Curve(link, method, data)
 
 
+def _check_measure(of: str) -> None:
+    if of not in _MEASURES:
+        raise InputError(f"{of!r} is no error rate; {nearest_hint(of, _MEASURES)}")
+
+
 def _checked(snr_db: ArrayLike) -> Reals:
     try:
         snrs = np.array(snr_db, float, ndmin=1)
@@ -137,7 +142,7 @@ def _checked(snr_db: ArrayLike) -> Reals:
 
 
 def _notes(link: Link, method: str, unresolved: Reals) -> tuple[str, ...]:
-    notes = []
+    notes = list(link.noise.cautions())
     if method == "chernoff":
         notes.append("these are upper bounds")
     if (equalizer := link.receiver.equalizer) and equalizer.algorithm != "mmse":

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import fft
 
 from dsp.arrays import Reals, Samples
-from dsp.chain import PROBE_SYMBOLS, Chain
+from dsp.chain import PROBE_SYMBOLS, Chain, probe_symbols
 from dsp.channel.element import Element
 from dsp.link import Link
 from dsp.modulation.schemes import Phase, Scheme
@@ -68,7 +68,7 @@ class Taps:
         return np.asarray(centres), symbols @ np.take(self.scheme.response, self._main)
 
     def sizes(self, direction: complex, rail: int | None = None) -> Reals:
-        """What the symbols that `centres(rail)` leaves out can add in a direction, but for its sign.
+        """What the symbols that `centres(rail)` leaves out can add in a direction, unsigned.
 
         The shape is (independent part of a symbol, lag, value of that part).
         """
@@ -109,7 +109,7 @@ class Reception:
     def __init__(self, link: Link, data: Data = "random") -> None:
         self.link, self.scheme, self.data = link, link.modulation, data
         if data == "random":
-            self.chain, self.setting = Chain(link, PROBE_SYMBOLS), design_setting(link)
+            self.chain, self.setting = Chain(link, probe_symbols(link)), design_setting(link)
         else:
             pattern = close_loop(link).symbols
             self.chain = Chain(link, len(pattern))
@@ -149,7 +149,7 @@ class Reception:
 
     @cached_property
     def added(self) -> list[tuple[Element, Samples]]:
-        """Each additive element of a linear link, with some loops of what it adds to the variables."""
+        """Each additive element of a linear link, with loops of what it adds to the variables."""
         chain, rng = self.chain, np.random.default_rng(1)
         nothing = np.zeros(chain.size, complex if self.scheme.on_carrier else float)
 
@@ -186,7 +186,7 @@ class Reception:
 
     @cached_property
     def loops(self) -> list[Received]:
-        count = max(LOOPS, min(LOOPS * PROBE_SYMBOLS // self.chain.symbols, 256))
+        count = max(LOOPS, min(LOOPS * PROBE_SYMBOLS // self.chain.pulse_count, 256))
         return [self.first_loop, *map(self.loop, range(1, count if self.sampled else 1))]
 
     @cached_property
@@ -195,7 +195,7 @@ class Reception:
 
 
 class Slicer:
-    """The slicer's view of a reception: straight, or through the equalizer that is best at an SNR."""
+    """The slicer's view of a reception: straight, or through the best equalizer for an SNR."""
 
     def __init__(self, reception: Reception, snr_db: float = math.inf) -> None:
         self.reception, self.scheme = reception, reception.scheme

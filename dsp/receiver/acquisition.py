@@ -13,20 +13,23 @@ from dsp.chain import PROBE_SYMBOLS, Chain, Setting, probe
 from dsp.channel.element import Filter
 from dsp.errors import InputError
 from dsp.link import Link
+from dsp.modulation.schemes import Phase
+from dsp.receiver.equalizer import apply_weights, mmse_weights
 
 _FINEST_TIMING = 5e-4  # pulses between the last parabola's points
 _MOST_PARABOLAS = 20
+_WORKING_NOISE = 0.25  # rms, over a margin: error rates near 1e-5
 
 
 def acquire(chain: Chain, samples: Samples, symbols: Samples) -> Setting:
     """The setting for one loop of samples that carries these symbols, at any delay and level.
 
     The best instant is the one of least mean-square error, and the gain the least-squares one.
-    The link's rules (`[link.receiver]`) then move both as they move the designed receiver's.
+    The link's rules and equalizer then move both as they move the designed receiver's.
     """
     best = _Fit(chain, samples, symbols).best()
     rules = chain.link.receiver
-    if "band-centre" not in (rules.gain, rules.phase, rules.timing):
+    if "band-centre" not in (rules.gain, rules.phase, rules.timing) and not rules.equalizer:
         return best
     ruled, free = design_setting(chain.link), _best_setting(chain.link)
     return Setting(best.timing + ruled.timing - free.timing, best.gain * ruled.gain / free.gain)
@@ -36,8 +39,8 @@ def acquire(chain: Chain, samples: Samples, symbols: Samples) -> Setting:
 def design_setting(link: Link) -> Setting:
     """The setting for `Chain.propagate`'s output on random data."""
     rules = link.receiver
-    if rules.timing == "band-centre":
-        timing = _centre_delay(link)
+    if rules.timing == "band-centre" or rules.equalizer:
+        timing = _centre_delay(link) if rules.timing == "band-centre" else _equalized_timing(link)
         setting = Setting(timing, _probe_fit(link).at(timing)[0])
     else:
         setting = _best_setting(link)
@@ -57,6 +60,39 @@ def _best_setting(link: Link) -> Setting:
 def _probe_fit(link: Link) -> _Fit:
     chain, symbols = probe(link)
     return _Fit(chain, chain.propagate(chain.transmit(symbols)), symbols)
+
+
+def _equalized_timing(link: Link) -> float:
+    """The instant of least error behind the equalizer, in the noise that a link works in.
+
+    Taps a symbol apart cannot move the instant, and pay in noise for a poor one.
+    """
+    assert link.receiver.equalizer
+    taps, best = link.receiver.equalizer.taps, _best_setting(link)
+    if not link.channel or not link.modulation.coherent:
+        return best.timing
+    chain, symbols = probe(link)
+    targets, offset = chain.scheme.targets(symbols), link.receiver.threshold_offset * chain.diagonal
+    spectra = chain.receive_filters * fft.fft(chain.propagate(chain.transmit(symbols))) / best.gain
+    spacing = np.sin(np.pi / chain.scheme.levels) if isinstance(chain.scheme, Phase) else 1
+    noise = (_WORKING_NOISE * spacing) ** 2  # on a rail
+
+    def error(timing: float) -> float:
+        variables = chain.combine(chain.sample(spectra * chain.advance(timing))) + offset
+        weights = mmse_weights(variables, targets, taps, np.array([chain.scheme.rails * noise]))
+        left = apply_weights(weights, variables) - targets
+        return float(np.mean(np.abs(left) ** 2) + noise * np.sum(weights**2))
+
+    instants = best.timing + np.linspace(-0.4, 0.4, 9)
+    errors = [error(instant) for instant in instants]
+    least = 1 + int(np.argmin(errors[1:-1]))
+    return float(instants[least] + 0.1 * np.clip(_vertex(*errors[least - 1 : least + 2]), -1, 1))
+
+
+def _vertex(early: float, here: float, late: float) -> float:
+    """The steps from the middle point to the bottom of a parabola; far downhill if it has none."""
+    bend = early - 2 * here + late
+    return (early - late) / (2 * bend) if bend > 0 else 3 * float(np.sign(early - late))
 
 
 def _centre_gain(link: Link) -> complex:
@@ -106,9 +142,7 @@ class _Fit:
             here = self.at(timing)[1]
             if here < 1e-24 or step < _FINEST_TIMING / 8:
                 break
-            early, late = self.at(timing - step)[1], self.at(timing + step)[1]
-            bend = early - 2 * here + late
-            move = (early - late) / (2 * bend) if bend > 0 else 3 * np.sign(early - late)
+            move = _vertex(self.at(timing - step)[1], here, self.at(timing + step)[1])
             timing += step * float(np.clip(move, -2, 2))
             step /= 1 if abs(move) > 2 else 8 if abs(move) > 1e-6 else np.inf
         return Setting(timing, self.at(timing)[0])
