@@ -9,6 +9,7 @@ import re
 import sys
 import traceback
 import typing
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -18,7 +19,7 @@ from pathlib import Path
 from types import ModuleType, SimpleNamespace
 from typing import Any, TypeAlias
 
-from pydantic import create_model
+from pydantic import ConfigDict, create_model
 
 import procedures
 from bench.config import Config, FilePath
@@ -29,6 +30,10 @@ from instruments.roles import ROLES
 ENTRY_POINTS = "modembench.procedures"
 
 ProcedureLike: TypeAlias = FilePath | Callable[..., object]
+
+
+class _Options(Spec):
+    model_config = ConfigDict(arbitrary_types_allowed=True, protected_namespaces=())
 
 
 @dataclass(frozen=True)
@@ -61,6 +66,10 @@ class Procedure:
     @property
     def roles(self) -> dict[str, bool]:
         """Each role that it takes, and whether it cannot do without."""
+        if inspect.isgeneratorfunction(self.function) or inspect.iscoroutinefunction(self.function):
+            raise InputError(
+                f"procedure {self.name}: write a plain function, with no yield or async"
+            )
         positional = [each for each in self._parameters if each.kind < each.VAR_POSITIONAL]
         if not positional or positional[0].name in ROLES:
             raise InputError(f"procedure {self.name}: its first parameter must be the notebook")
@@ -72,7 +81,7 @@ class Procedure:
                 )
         return {role.name: role.default is role.empty for role in positional[1:]}
 
-    def options(self, config: Config) -> Spec:
+    def options(self, config: Config) -> dict[str, Any]:
         """Its keyword-only parameters, validated from `[procedure.NAME]`."""
         fields: dict[str, Any] = {
             each.name: (self._type_of(each), ... if each.default is each.empty else each.default)
@@ -83,13 +92,17 @@ class Procedure:
         for key in table if not fields else ():
             raise config.error(f"procedure.{self.name}.{key}", f"{self.name} has no options")
         try:
-            return create_model("Options", __base__=Spec, **fields)(**table)
+            with warnings.catch_warnings(action="ignore"):  # an option may be called `table`
+                model = create_model("Options", __base__=_Options, **fields)
+            return dict(vars(model(**table)))
         except SpecError as error:
             raise config.error(f"procedure.{self.name}.{error.key}", error.reason) from None
 
     def with_files_located(self, config: Config) -> Config:
         """The config with each option that is a path made absolute, for a resume from elsewhere."""
-        keys = {f"procedure.{self.name}.{name}": value for name, value in self.options(config)}
+        keys = {
+            f"procedure.{self.name}.{name}": value for name, value in self.options(config).items()
+        }
         given = config.flat()
         paths = {key: path for key, path in keys.items() if isinstance(path, Path) and key in given}
         return config.changed({key: str(config.locate(key, path)) for key, path in paths.items()})

@@ -5,12 +5,14 @@ from __future__ import annotations
 import json
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 _INTEGER = re.compile(r"[+-]?\d{1,30}", re.ASCII)
 _REAL = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|nan)", re.ASCII | re.IGNORECASE)
 _TRUTHS = {"true": True, "false": False}
+_BOOKKEEPING = re.compile(r".*_deviation_db|streak_.*|position|record_bits|clumping|note")
+_FINE_PRINT = (r"_(low|high)_db$", r"_(low|high)$")
 _MARKED_STARTS = ("=", "+", "-", "@", "'")
 
 
@@ -60,6 +62,30 @@ def from_cell(cell: str) -> Any:
     return _TRUTHS.get(cell.lower(), cell)
 
 
+def main_columns(names: Sequence[str], most: int) -> list[str]:
+    """Leave out notes and bookkeeping; and the intervals, while there are too many columns.
+
+    >>> main_columns(["snr_db", "snr_deviation_db", "ber", "ber_low", "ber_high"], 4)
+    ['snr_db', 'ber', 'ber_low', 'ber_high']
+    """
+    shown = [name for name in names if not _BOOKKEEPING.fullmatch(name)]
+    for pattern in _FINE_PRINT:
+        if len(shown) > most:
+            shown = [name for name in shown if not re.search(pattern, name)]
+    return shown
+
+
+def bounded(row: Mapping[str, Any], name: str) -> Any:
+    """A row's value; but where nothing was counted, the upper bound.
+
+    >>> bounded({"ber": 0.0, "ber_high": 1.5e-7}, "ber")
+    '< 1.500e-07'
+    """
+    if row.get(name) == 0 and row.get(f"{name}_low", 0) == 0 and f"{name}_high" in row:
+        return f"< {to_text(row[f'{name}_high'], name)}"
+    return row.get(name)
+
+
 def to_text(value: Any, name: str = "") -> str:
     """A value rounded for the eye, in the way that its name suggests.
 
@@ -76,7 +102,7 @@ def to_text(value: Any, name: str = "") -> str:
     if isinstance(value, dict):
         return ", ".join(f"{key} = {to_text(item, key)}" for key, item in value.items())
     if isinstance(value, int):
-        return f"{value:,}" if abs(value) >= 10_000 and name != "seed" else str(value)
+        return f"{value:,}" if name != "seed" else str(value)
     if not isinstance(value, float):
         return str(value)
     words = set(name.lower().split("_"))

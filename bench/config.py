@@ -20,20 +20,13 @@ from instruments.drivers.settings import InstrumentSettings
 from instruments.files.linked import resolve_files
 from instruments.files.text import read_text
 from instruments.roles import ROLES
-from instruments.simulated.settings import Simulation
+from instruments.simulated.settings import DEFAULT_DRIVERS, Simulation
 from procedures.settings import Limits, Measure
 
 FilePath: TypeAlias = str | os.PathLike[str]
 Changes: TypeAlias = Mapping[str, Any] | Iterable[str] | None  # by dotted key, or as "key=value"
 
 _MOST_BYTES = 10_000_000
-_FLAG_KEYS = {
-    "seed": "bench.seed",
-    "snr": "measure.snr",
-    "axis": "measure.axis",
-    "title": "bench.title",
-    "sim": "bench.mode",
-}
 
 
 class BenchSettings(Spec):
@@ -113,6 +106,7 @@ def load_config(
     seed: int | None = None,
     snr: Any = None,
     axis: str | None = None,
+    sweep: str | None = None,
     title: str | None = None,
     sim: bool = False,
 ) -> Config:
@@ -121,7 +115,7 @@ def load_config(
     file = Path(path) if path is not None else local if local.exists() else packaged_file()
     empty = file.is_file() and not file.stat().st_size  # every key has a default
     origin = Origin(file, "" if empty else read_text(file, limit=_MOST_BYTES))
-    flags = {"seed": seed, "snr": snr, "axis": axis, "title": title, "sim": sim}
+    flags = {"seed": seed, "snr": snr, "axis": axis, "sweep": sweep, "title": title, "sim": sim}
     return _build(origin.parse(), origin, overrides, flags)
 
 
@@ -146,7 +140,7 @@ def _build(
     changes = [("--set", key, value) for key, value in parse_overrides(overrides).items()]
     for flag, value in flags.items():
         if value is not None and value is not False:
-            changes.append((f"--{flag}", _FLAG_KEYS[flag], "simulated" if flag == "sim" else value))
+            changes.append((f"--{flag}", *_meaning(flag, value)))
     origin = replace(origin, flags=origin.flags | {key: flag for flag, key, _ in changes})
     try:
         for _, key, value in changes:
@@ -162,16 +156,26 @@ def _build(
     return config
 
 
+def _meaning(flag: str, value: Any) -> tuple[str, Any]:
+    """The key that a flag sets, and its value."""
+    if flag == "sim":
+        return "bench.mode", "simulated"
+    if flag == "sweep":
+        parameter, equals, values = (part.strip() for part in str(value).partition("="))
+        if not (parameter and equals):
+            raise InputError(f"--sweep {value!r:.80} should be KEY=VALUES, as rolloff=0.1,0.2")
+        return "measure.sweep", {"parameter": parameter, "values": values}
+    return f"{'bench' if flag in BenchSettings.model_fields else 'measure'}.{flag}", value
+
+
 def _with_driver(role: str, table: Any) -> Any:
     """A role's table, with the default driver if it names none, and a driver that exists."""
     if role not in ROLES:
         raise SpecError(role, f"unknown role; {nearest_hint(role, ROLES)}")
     if not isinstance(table, Mapping):
         return table
-    if "driver" not in table:
-        from instruments.simulated.bench import DEFAULT_DRIVERS
-
-        table = {**table, "driver": DEFAULT_DRIVERS[role]} if role in DEFAULT_DRIVERS else table
+    if "driver" not in table and role in DEFAULT_DRIVERS:
+        table = {**table, "driver": DEFAULT_DRIVERS[role]}
     if isinstance(table.get("driver"), str):
         try:
             find_driver(table["driver"], role)

@@ -31,6 +31,7 @@ def run(
     overrides: Changes = None,
     seed: int | None = None,
     snr: Any = None,
+    sweep: str | None = None,
     title: str | None = None,
     sim: bool = False,
 ) -> Run:
@@ -39,7 +40,7 @@ def run(
     `path` is the bench file, and `overrides` maps its dotted keys to other values. A run that
     fails its limits is returned like any other; bad input and instrument faults are raised.
     """
-    config = load_config(path, overrides, seed=seed, snr=snr, title=title, sim=sim)
+    config = load_config(path, overrides, seed=seed, snr=snr, sweep=sweep, title=title, sim=sim)
     return run_procedure(procedure, config, out)
 
 
@@ -86,7 +87,7 @@ def resume_run(
     with stoppable(), held(run_folder(folder)):
         run = open_run(folder)
         _refuse_other_settings(stored_config(run), config)
-        if run.status == "complete":
+        if run.finished:
             publish(run)
             return run
         if run.record.replay_of:

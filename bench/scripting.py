@@ -66,13 +66,14 @@ class Bench:
         overrides: Changes = None,
         seed: int | None = None,
         snr: Any = None,
+        sweep: str | None = None,
         title: str | None = None,
     ) -> Run:
         """Run a procedure on this bench, as `bench.run` does.
 
         The run opens the instruments for itself, so ask for a role again afterwards.
         """
-        config = self._config.changed(overrides, seed=seed, snr=snr, title=title)
+        config = self._config.changed(overrides, seed=seed, snr=snr, sweep=sweep, title=title)
         self._close()
         return run_procedure(procedure, config, out)
 

@@ -16,6 +16,7 @@ from instruments.drivers.connection import Rack, WrongModelError, complete
 from instruments.drivers.settings import InstrumentSettings
 from instruments.errors import InstrumentError
 from instruments.roles import ROLES
+from instruments.simulated.settings import DEFAULT_DRIVERS
 from instruments.transport.lock import InUseError
 from instruments.transport.replay import Replay
 
@@ -113,7 +114,7 @@ class Session:
 
 def simulated_bench(config: Config) -> SimulatedBench:
     """The twins of the file's instruments. A bench too small to count errors gets the others."""
-    from instruments.simulated.bench import DEFAULT_DRIVERS, SimulatedBench
+    from instruments.simulated.bench import SimulatedBench
 
     instruments = dict(config.instruments)
     filled = set(complete(instruments)) - ({"receiver"} - set(instruments))

@@ -30,7 +30,7 @@ class Sitting:
     def __init__(self, run: Run, procedure: Procedure, config: Config, watcher: Watcher) -> None:
         self.notebook = RunNotebook(run, config, watcher)
         self._run, self._procedure, self._config, self._watcher = run, procedure, config, watcher
-        self._options = dict(procedure.options(config))
+        self._options = procedure.options(config)
 
     @contextmanager
     def concluded(self) -> Iterator[None]:

@@ -18,7 +18,7 @@ from filelock import FileLock, Timeout
 
 from bench.points import Points, Row
 from bench.record import Outcome, Record, Result
-from bench.verdict import judge
+from bench.verdict import judge, missing_points
 from dsp.errors import InputError
 
 if TYPE_CHECKING:
@@ -49,6 +49,11 @@ class Run:
     def status(self) -> str:
         """One of running, complete, interrupted and failed."""
         return self.record.status
+
+    @property
+    def finished(self) -> bool:
+        """Whether it ended well, and every planned point has its row."""
+        return self.status == "complete" and not missing_points(self.record, self.rows)
 
     @property
     def verdict(self) -> Outcome:

@@ -13,9 +13,15 @@ from dsp.units import format_quantity
 if TYPE_CHECKING:
     from bench.record import Record, Result
 
-_LABELS = {"loss_db": "implementation loss", "calibration_db": "calibration check"}
-_UNIT_ENDINGS = {"db", "dbm", "dbuv", "hz", "s", "deg", "v", "percent"}
-_CAPITALS = {"ber", "ser", "snr", "evm", "apd", "inr", "isi", "fm", "cw", "iq"}
+_LABELS = {
+    "loss_db": "implementation loss",
+    "calibration_db": "calibration check",
+    "noise_apd_error_db": "error of the noise's APD",
+}
+_UNITS = {unit.lower(): unit for unit in ("dB", "dBm", "Hz", "s", "deg", "V")}
+_UNITS |= {"dbuv": "dBµV", "percent": "%"}
+_CAPITALS = ("BER", "SER", "SNR", "EVM", "APD", "INR", "SIR", "CNR", "ISI", "FM", "CW", "IQ")
+_SPELLINGS = {word.lower(): word for word in _CAPITALS} | {"ebn0": "Eb/N0"}
 _MOST_LISTED = 24
 
 
@@ -25,10 +31,24 @@ def label(name: str) -> str:
     >>> label("loss_db"), label("snr_threshold_db")
     ('implementation loss', 'SNR threshold')
     """
-    words = name.split("_")
-    if len(words) > 1 and words[-1] in _UNIT_ENDINGS and words[-2] != "per":
-        words.pop()
-    return _LABELS.get(name) or " ".join(w.upper() if w in _CAPITALS else w for w in words)
+    return _LABELS.get(name) or _words(name)[0]
+
+
+def heading(name: str) -> str:
+    """A column's name in words, with its unit.
+
+    >>> heading("snr_measured_db"), heading("ebn0_db"), heading("bits")
+    ('SNR measured (dB)', 'Eb/N0 (dB)', 'bits')
+    """
+    words, unit = _words(name)
+    return f"{words} ({unit})" if unit else words
+
+
+def _words(name: str) -> tuple[str, str]:
+    words = [name] if " " in name else name.split("_")
+    has_unit = len(words) > 1 and words[-1] in _UNITS and words[-2] != "per"
+    unit = _UNITS[words.pop()] if has_unit else ""
+    return " ".join(_SPELLINGS.get(word, word) for word in words), unit
 
 
 def quantity(value: float | str, unit: str) -> str:
@@ -122,5 +142,6 @@ def link(table: Mapping[str, Any]) -> str:
         table.get("pattern"),
         kinds and f"channel: {kinds}",
         f"{table.get('noise', {}).get('kind', 'gaussian')} noise".replace("gauss", "Gauss"),
+        table.get("receiver", {}).get("equalizer") and "equalized",
     ]
     return ", ".join(part for part in parts if part)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -11,7 +12,7 @@ import typer
 
 from bench import wording
 from bench.catalogue import ProcedureLike, blame
-from bench.cells import to_json
+from bench.cells import bounded, main_columns, to_json
 from bench.cli.options import Format
 from bench.cli.output import note, print_rows, progress_bar, stderr, stdout, warn
 from bench.config import Config
@@ -23,7 +24,8 @@ from dsp.errors import InputError
 from instruments.errors import InstrumentError
 
 _COLOURS = {"pass": "green", "fail": "red", "inconclusive": "yellow"}
-_MOST_ROWS = 60
+_MOST_ROWS, _MOST_NOTES = 60, 5
+_LEAST_WIDTH, _COLUMN_WIDTH = 110, 11  # characters
 _IN_JSON = {"status", "verdict", "simulated", "loss_db", "loss_db_interval", "reasons", "results"}
 
 
@@ -44,9 +46,12 @@ def conclude(run: Run, format: Format) -> NoReturn:
         facts = run.record.model_dump(include=_IN_JSON)
         print(to_json({"folder": run.folder, "report": run.report, **facts, "points": run.rows}))
     elif format == Format.csv:
-        print_rows(_table(run), format)
+        print_rows([dict.fromkeys(run.table.columns) | row for row in run.rows], format)
     else:
-        _print_details(run)
+        if run.rows:
+            _print_points(run)
+        _print_results(run)
+        print()
     console = stdout if format == Format.table else stderr
     console.print(verdict_line(run), style=f"bold {_COLOURS[run.verdict]}")
     for reason in run.record.reasons:
@@ -73,7 +78,9 @@ def watched() -> Iterator[Watcher]:
             yield terminal
         except (InputError, InstrumentError, OSError):
             raise
-        except Exception as error:
+        except (Exception, SystemExit) as error:
+            if isinstance(error, SystemExit) and error.code:
+                raise  # a signal; but a procedure's own exit() must not read as a pass
             if terminal.users_file and (line := blame(error, terminal.users_file)):
                 raise InputError("\n".join([line, *getattr(error, "__notes__", [])])) from error
             raise
@@ -121,23 +128,27 @@ class _Terminal(Watcher):
             warn(message)
 
 
-def _table(run: Run) -> list[dict[str, object]]:
-    return [{name: row.get(name) for name in run.table.columns} for row in run.rows]
+def _print_points(run: Run) -> None:
+    columns = main_columns(run.table.columns, max(stdout.width, _LEAST_WIDTH) // _COLUMN_WIDTH)
+    print()
+    rows = [{name: bounded(row, name) for name in columns} for row in run.rows[-_MOST_ROWS:]]
+    print_rows(rows, Format.table)
+    if len(run.rows) > _MOST_ROWS:
+        stdout.print(f"(the last {_MOST_ROWS} of {len(run.rows)} rows in {run.table.path})")
+    notes = Counter((row.get("status"), row["note"]) for row in run.rows if "note" in row)
+    for (status, text), count in notes.most_common(_MOST_NOTES):
+        stdout.print(f"{count} {status}: {text}")
 
 
-def _print_details(run: Run) -> None:
-    if rows := _table(run):
-        print()
-        print_rows(rows[-_MOST_ROWS:], Format.table)
-    if len(rows) > _MOST_ROWS:
-        stdout.print(f"(the last {_MOST_ROWS} of {len(rows)} rows in {run.table.path})")
-    names = {name: wording.label(name) for name in run.results}
+def _print_results(run: Run) -> None:
+    """All but the loss, which the verdict's line gives."""
+    names = {name: wording.label(name) for name in run.results if name != LOSS}
     width = max(map(len, names.values()), default=0)
     print(end="\n" if names else "")
-    for name, result in run.results.items():
-        line = f"{names[name]:<{width}}  {wording.stated(result)}"
+    for name, label in names.items():
+        result = run.results[name]
+        line = f"{label:<{width}}  {wording.stated(result)}"
         if outcome := outcome_of(result):
             limits = wording.span(result.low, result.high, result.unit)
             line += f"; limit {limits}: {outcome}" if limits else f": {outcome}"
         stdout.print(line)
-    print()

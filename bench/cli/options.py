@@ -33,6 +33,10 @@ Snr = Annotated[
 Axis = Annotated[
     str | None, Option("--axis", metavar="snr|ebn0", help="Read and print SNR or Eb/N0.")
 ]
+Sweep = Annotated[
+    str | None,
+    Option("--sweep", metavar="KEY=VALUES", help="Vary a key of the link, as rolloff=0.1,0.2."),
+]
 RunFolder = Annotated[
     Path | None,
     Option("--out", metavar="DIR", help="A new folder for the run; by default one under ./runs."),

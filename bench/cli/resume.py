@@ -35,7 +35,7 @@ def command(
     config = stored_config(run)
     if bench:
         config = config.under(load_config(bench))
-    if run.status == "complete":
+    if run.finished:
         note(f"{run.folder} is complete already")
     with watched() as watcher:
         run = resume_run(folder, config.changed(overrides), procedure, watcher)

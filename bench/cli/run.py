@@ -20,6 +20,7 @@ def command(
     overrides: options.Overrides = None,
     snr: options.Snr = None,
     axis: options.Axis = None,
+    sweep: options.Sweep = None,
     seed: options.Seed = None,
     title: options.Title = None,
     format: options.OutputFormat = Format.table,
@@ -27,5 +28,7 @@ def command(
     from bench.cli.measuring import measure
     from bench.config import load_config
 
-    config = load_config(bench, overrides, seed=seed, snr=snr, axis=axis, title=title, sim=sim)
+    config = load_config(
+        bench, overrides, seed=seed, snr=snr, axis=axis, sweep=sweep, title=title, sim=sim
+    )
     measure(procedure, config, out, format)

@@ -8,7 +8,7 @@ import textwrap
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from procedures.notebook import Chart
@@ -18,6 +18,7 @@ INK, MUTED = "#1c2430", "#5b6675"
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _RAYLEIGH_TICKS = (1e-8, 1e-4, 1e-2, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9, 0.95, 0.98, 0.99)
 _MOST_DECADES = 16
+_CLEARANCE = 1.3  # so that no mark sits on the frame
 
 
 def literal(text: str) -> str:
@@ -28,8 +29,8 @@ def literal(text: str) -> str:
 def dress(axes: Axes, chart: Chart, stamp: str) -> None:
     """Give axes that hold their data the chart's scales, labels and the simulation's stamp."""
     _scale(axes, chart)
-    title = textwrap.fill(chart.title, 42 if chart.axes == "square" else 64)
-    axes.set_title(literal(title), loc="left", color=INK, fontsize=12, fontweight="bold", pad=10)
+    title = textwrap.fill(chart.title, 34 if chart.axes == "square" else 58)
+    axes.set_title(literal(title), loc="left", color=INK, fontsize=11.5, fontweight="bold", pad=10)
     axes.set_xlabel(literal(chart.x_label), color=INK, fontsize=11)
     axes.set_ylabel(literal(chart.y_label), color=INK, fontsize=11)
     axes.tick_params(which="both", color="#aab2bd", labelcolor=INK, labelsize=10)
@@ -54,6 +55,9 @@ def dress(axes: Axes, chart: Chart, stamp: str) -> None:
 
 def _scale(axes: Axes, chart: Chart) -> None:
     axes.autoscale_view()
+    for axis in (axes.xaxis, axes.yaxis):
+        if isinstance(locator := axis.get_major_locator(), MaxNLocator):
+            locator.set_params(steps=[1, 2, 5, 10])
     if chart.axes in ("log-y", "log-log"):
         span = chart.y_range or _whole_decades(axes.dataLim.minposy, axes.dataLim.y1)
         axes.set_ylim(span)
@@ -79,9 +83,9 @@ def _scale(axes: Axes, chart: Chart) -> None:
 def _whole_decades(least: float, most: float) -> tuple[float, float]:
     if not 0 < least <= most < math.inf:
         return 1e-6, 1.0
-    top = math.ceil(math.log10(most) + (0.02 if most != 1 else 0))
-    bottom = math.floor(math.log10(least) - 0.02)
-    return 10.0 ** max(bottom, top - _MOST_DECADES), 10.0**top
+    top, bottom = math.ceil(math.log10(most)), math.floor(math.log10(least))
+    lowest = min(10.0**bottom, least / _CLEARANCE)
+    return max(lowest, 10.0 ** (top - _MOST_DECADES)), max(10.0**top, most * _CLEARANCE)
 
 
 def _label_decades(axis: Axis, span: tuple[float, float]) -> None:

@@ -45,11 +45,12 @@ def draw_layers(layers: Mapping[str, tuple[Chart, Mapping[Any, Any]]], stamp: st
         chart = replace(chart, y_range=_widest([other.y_range for other in charts]))
     if any(other.title != chart.title for other in charts):
         chart = replace(chart, title=chart.y_label)
-    size = (5.6, 5.6) if chart.axes == "square" else (7.6, 4.9)
+    size = {"square": (5.2, 5.2), "linear": (7.2, 3.8)}.get(chart.axes, (7.2, 4.8))
     figure = Figure(figsize=size, dpi=160, layout="constrained", facecolor="white")
     axes = figure.add_subplot()
     logarithmic = chart.axes in ("log-y", "log-log")
     shades: dict[object, int] = {}
+    shapes: dict[int, int] = {}
     family: dict[str, Artist] = {}
     kinds: dict[str, Artist] = {}
     bounded = False
@@ -62,7 +63,8 @@ def draw_layers(layers: Mapping[str, tuple[Chart, Mapping[Any, Any]]], stamp: st
         for kin, columns in _members(series, tables):
             member = ", ".join(filter(None, [name, kin]))
             shade = shades.setdefault(member or number, len(shades))
-            colour, marker = _COLOURS[shade % len(_COLOURS)], _MARKERS[shade % len(_MARKERS)]
+            shape = shapes.setdefault(shade, len(shapes)) if series.style == "marks" else 0
+            colour, marker = _COLOURS[shade % len(_COLOURS)], _MARKERS[shape % len(_MARKERS)]
             _plot(axes, series, columns, colour, marker, chart.axes)
             bounded |= logarithmic and _plot_bounds(axes, series, columns, colour)
             if member:
@@ -132,7 +134,7 @@ def _plot(
         size, alpha = (6, 0.9) if y.size <= 1024 else (2, 0.4)
         axes.plot(x.ravel(), y.ravel(), ".", color=colour, ms=size, mew=0, alpha=alpha)
     elif series.style == "marks":
-        size = 5.5 if y.size <= 80 else 2.5
+        size = 5 if y.size <= 80 else 2.5
         axes.plot(x, y, marker, color=colour, ms=size, mec="white", mew=size / 11, zorder=4)
         if series.low or series.high:
             bars = np.maximum([y - low, high - y], 0)

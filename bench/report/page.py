@@ -12,7 +12,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from bench import wording
-from bench.cells import to_text
+from bench.cells import bounded, main_columns, to_text
 from bench.config import flatten
 from bench.record import Result
 from bench.report.pictures import Picture
@@ -20,6 +20,7 @@ from bench.store import Run
 from bench.verdict import LOSS, outcome_of
 
 REFRESH_SECONDS = 5
+MOST_COLUMNS = 11
 MOST_ROWS = 400  # of a longer table, the page shows both ends
 
 
@@ -38,15 +39,21 @@ def run_page(run: Run, pictures: Sequence[Picture]) -> str:
     checks = [name for name, result in record.results.items() if outcome_of(result)]
     headline = LOSS if LOSS in record.results else next(iter(checks or record.results), None)
     left_out = max(len(run.rows) - MOST_ROWS, 0)
+    blocks = [run.rows[:half], run.rows[-half:]] if left_out else [run.rows]
+    notes = dict.fromkeys(row["note"] for rows in blocks for row in rows if "note" in row)
+    columns = main_columns(run.table.columns, MOST_COLUMNS)
     return _render(
         "run.html",
         run=run,
         record=record,
         pictures=pictures,
         checks=checks,
+        columns=columns,
+        fine_print=[name for name in run.table.columns if name not in (*columns, "note")],
+        notes={text: number for number, text in enumerate(notes, start=1)},
         headline=headline,
         gauge=_gauge(record.results[headline]) if headline else None,
-        blocks=[run.rows[:half], run.rows[-half:]] if left_out else [run.rows],
+        blocks=blocks,
         left_out=left_out,
         words={name for row in run.rows for name, value in row.items() if isinstance(value, str)},
         settings=_settings(run),
@@ -118,6 +125,6 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.globals |= {"wording": wording, "outcome_of": outcome_of}
+    templates.globals |= {"wording": wording, "outcome_of": outcome_of, "bounded": bounded}
     templates.filters |= {"text": to_text, "base64": lambda png: base64.b64encode(png).decode()}
     return templates
