@@ -27,6 +27,7 @@ from procedures.curve import (
     snr_of,
     state_losses,
 )
+from procedures.diagnosis import explain_loss
 from procedures.family import Member, family
 from procedures.notebook import Notebook
 from procedures.pictures import draw_eye
@@ -75,6 +76,9 @@ def ber_curve(
         for member, curve in zip(members, curves, strict=True)
     }
     state_losses(notebook, losses)
+    if digitizer:
+        worst = max(members, key=lambda member: losses[member.name].db)
+        explain_loss(bench, digitizer, worst.link, worst.rows(notebook), losses[worst.name])
 
 
 def _plan(notebook: Notebook, members: Sequence[Member]) -> list[RateCurve]:

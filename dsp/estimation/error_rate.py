@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from dsp.arrays import Samples
 from dsp.errors import InputError
 from dsp.estimation.snr import SnrEstimate
 from dsp.link import Link
+from dsp.rates.margins import BITS, directions, margins_of
 from dsp.rates.prediction import predict
 
 
@@ -43,3 +45,20 @@ def estimate_error_rate(
     ]
     ber, worst, best = predict(link, snrs).ber.tolist()
     return ErrorRateEstimate(snrs[0], ber, best, worst, estimate.normality.gaussian)
+
+
+class VariableRates:
+    """The BER of these decision variables with noise added by formula: the semi-analytic method."""
+
+    def __init__(self, link: Link, variables: Samples, targets: Samples) -> None:
+        self._link, scheme = link, link.modulation
+        self._margins = [
+            margins_of(scheme, direction, variables, targets, math.sqrt(2) * abs(direction))
+            for direction in directions(scheme)
+        ]
+
+    def ber(self, rail_deviation: float) -> float:
+        """In the link's kind of noise, with this rms on each rail."""
+        snr_db = -20 * math.log10(max(rail_deviation, 1e-9))
+        wrong = sum(margins.crossed(self._link.noise, snr_db)[BITS] for margins in self._margins)
+        return float(max(wrong, 0.0)) / self._link.modulation.bits_per_symbol

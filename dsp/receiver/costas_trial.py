@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -169,3 +170,16 @@ def _lost_runs(slipped_bits: Integers, runs: int) -> int:
     slips = np.bincount(slipped_bits // _LOST_BITS, minlength=runs * RUN_BITS // _LOST_BITS)
     by_run = slips[: runs * RUN_BITS // _LOST_BITS].reshape(runs, RUN_BITS // _LOST_BITS)
     return int(np.sum((by_run >= _LOST_SKIPS).any(axis=1)))
+
+
+def lock_threshold_db(snr_db: Sequence[float], lost_share: Sequence[float]) -> float:
+    """The highest SNR at which half the runs lose lock; NaN if the points do not straddle it.
+
+    >>> lock_threshold_db([-11, -10, -9], [1.0, 0.75, 0.25])
+    -9.5
+    """
+    falling = sorted(zip(snr_db, lost_share, strict=True), reverse=True)
+    for (above, held), (below, lost) in pairwise(falling):
+        if held < 0.5 <= lost:
+            return float(np.interp(0.5, [held, lost], [above, below]))
+    return math.nan

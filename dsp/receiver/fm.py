@@ -18,6 +18,7 @@ from dsp.spec import Spec, SpecError
 from dsp.units import Hertz, Ratio
 
 _MOST_SAMPLES = 1 << 24
+_FAR_ABOVE_DB = 60.0  # an input SNR at which no click is left
 
 
 class FmSystem(Spec):
@@ -70,6 +71,20 @@ class FmSystem(Spec):
         smooth = after**3 / (3 * before * snr)
         clicks = before / math.sqrt(12) * special.erfc(np.sqrt(snr)) + mean_size * np.exp(-snr)
         return 10 * np.log10(mean_square / (smooth + 2 * after * clicks))
+
+    def threshold_db(self, input_snr_db: ArrayLike, output_snr_db: ArrayLike) -> float:
+        """The input SNR below which a rising curve lies over 1 dB under that of smooth noise alone.
+
+        It is NaN if the curve does not cross there.
+        """
+        inputs = np.asarray(input_snr_db, float)
+        line = inputs + self.predicted_snr_db(_FAR_ABOVE_DB) - _FAR_ABOVE_DB
+        shortfall = line - np.asarray(output_snr_db, float)
+        crossings = np.flatnonzero((shortfall[:-1] > 1) & (shortfall[1:] <= 1))
+        if not crossings.size:
+            return math.nan
+        pair = [crossings[-1] + 1, crossings[-1]]
+        return float(np.interp(1, shortfall[pair], inputs[pair]))
 
     def demodulate(self, envelope: Samples, sample_rate: float, start: float = 0.0) -> Reals:
         """The frequency in Hz of an envelope of unit signal power, whose phase is `start` first."""

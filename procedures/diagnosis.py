@@ -1,0 +1,166 @@
+"""Say why: split a measured loss into the causes that a capture of the signal shows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dsp.arrays import Reals, Samples
+from dsp.errors import InputError
+from dsp.estimation.error_rate import VariableRates
+from dsp.estimation.impairments import Impairments
+from dsp.link import Link
+from dsp.rates.loss import Loss, RateCurve
+from instruments.roles import Digitizer
+from procedures.counting import SYNC_LIMIT, CountingBench
+from procedures.curve import Row, loss_of, measured, snr_of
+from procedures.notebook import Chart, Notebook, Series
+from procedures.observing import ADVICE, Observation, Observer, beyond_the_model
+
+REST = "unexplained rest"
+_WORTH_EXPLAINING_DB = 0.15
+_SYMBOLS = 1 << 16
+
+
+@dataclass(frozen=True)
+class Cause:
+    """The waveform that it would leave if it acted alone, or the noise that it adds to a rail."""
+
+    name: str
+    samples: Samples
+    note: str = ""
+    rail_noise: float = 0.0
+
+
+def explain_loss(
+    bench: CountingBench, digitizer: Digitizer, link: Link, rows: Sequence[Row], loss: Loss
+) -> None:
+    """Capture the signal without the noise, and state what each cause costs at these points.
+
+    If the counter never found the pattern there is no loss to split, but there may be a cause.
+    """
+    notebook = bench.notebook
+    counted = [row for row in measured(rows) if row["errors"]]
+    unlocked = [] if measured(rows) else [row for row in rows if row["status"] == "no-sync"]
+    if not (unlocked or (counted and loss.low > 0 and loss.db > _WORTH_EXPLAINING_DB)):
+        return
+    seen = _observe(bench, digitizer, link, lowest_snr_db=rows[0]["snr_db"])
+    if isinstance(seen, str):
+        notebook.warn(f"no cause of the loss can be named: {seen}")
+        return
+    *causes, together = find_causes(seen.model, notebook.rng("phase noise"))
+    cost = _Cost(seen, counted or unlocked, notebook.measure.confidence)
+    if counted:
+        shares = sorted(((cost(cause), cause) for cause in causes), key=lambda share: -share[0])
+        rest = Cause(REST, seen.model.sent, "the loss less that of all the causes together")
+        _state(notebook, [*shares, (loss.db - cost(together), rest)])
+    elif cost.best_ber(together) > SYNC_LIMIT / 2 > cost.best_ber(Cause("none", seen.model.sent)):
+        main = max(causes, key=cost.best_ber)
+        notebook.result("main_cause", main.name, note=f"{main.note}; the pattern was never found")
+
+
+def _observe(
+    bench: CountingBench, digitizer: Digitizer, link: Link, lowest_snr_db: float
+) -> Observation | str:
+    """The signal alone, at the level at which it was counted; or why it cannot be seen."""
+    if reason := beyond_the_model(link):
+        return reason
+    try:
+        observer = Observer(link, digitizer)
+        if not hasattr(bench, "stimulus") or bench.stimulus.link != link:
+            bench.set_up(link, lowest_snr_db)
+        bench.noise_source.output(False)
+        bench.generator.output(True)
+        seen = observer.observe(_SYMBOLS)
+    except InputError as error:  # the counts stand, whatever the digitizer cannot do
+        return str(error)
+    return ADVICE[seen] if isinstance(seen, str) else seen
+
+
+def find_causes(model: Impairments, rng: np.random.Generator) -> Iterator[Cause]:
+    """Each cause that the link can have, and last all of them together."""
+    sent, found = model.sent, model.distortions
+    ideal = model.outputs(sent)
+
+    def level(part: Samples) -> str:
+        stray = model.outputs(part)
+        stray = stray - ideal * (np.vdot(ideal, stray) / np.vdot(ideal, ideal))
+        return _below_signal(_power(stray) / _power(ideal))
+
+    yield Cause("linear ISI", sent + found.linear, level(found.linear))
+    if model.chain.scheme.rails == 2:
+        skew = (1 + found.image) / (1 - found.image)
+        sizes = f"{20 * math.log10(abs(skew)):.2f} dB and {np.angle(skew, deg=True):.1f}°"
+        yield Cause("I/Q imbalance", sent + found.imbalance, sizes)
+    yield Cause("compression", sent + found.compression, level(found.compression))
+    phase = model.phase_noise(rng)
+    turn = np.exp(1j * phase + phase.var() / 2) if phase.any() else 1.0
+    if model.chain.scheme.on_carrier:
+        yield Cause("phase noise", sent * turn, f"{math.degrees(phase.std()):.1f}° rms")
+    excess = max(_power(model.noise()) - _power(model.noise(model.repeatable * turn)), 0.0)
+    rail_noise = math.sqrt(excess / model.chain.scheme.rails)
+    ratio = (rail_noise / model.chain.rail_deviation(model.setting, 0.0)) ** 2
+    note = _below_signal(ratio) + ", the digitizer's own included"
+    yield Cause("excess noise", sent, note, rail_noise)
+    yield Cause("all together", model.repeatable * turn, rail_noise=rail_noise)
+
+
+class _Cost:
+    """The loss that a run would have shown at the same points, had it had one cause alone."""
+
+    def __init__(self, seen: Observation, rows: Sequence[Row], confidence: float) -> None:
+        self._seen, self._rows, self._confidence = seen, rows, confidence
+        self._snrs = np.array([snr_of(row) for row in rows])
+        grid = RateCurve.grid(self._snrs.min(), self._snrs.max())
+        self._ideal = RateCurve(grid, self._rates(Cause("none", seen.model.sent), grid))
+
+    def __call__(self, cause: Cause) -> float:
+        points = [
+            (self._ideal, {**row, "bits": row["errors"] / ber})
+            for row, ber in zip(self._rows, self._rates(cause, self._snrs), strict=True)
+            if ber > 1e-100
+        ]
+        return loss_of(points, self._confidence).db if points else 0.0
+
+    def best_ber(self, cause: Cause) -> float:
+        return float(self._rates(cause, self._snrs).min())
+
+    def _rates(self, cause: Cause, snrs: Reals) -> Reals:
+        model = self._seen.model
+        link, variables = model.chain.link, model.variables(cause.samples)
+        if link.noise.kind != "gaussian":  # two kinds of noise: one has to be drawn
+            drawn = np.random.default_rng(0).normal(0, cause.rail_noise, (2, len(variables)))
+            variables = variables + drawn[0] + 1j * drawn[1]
+            cause = replace(cause, rail_noise=0.0)
+        rates = VariableRates(link, variables, self._seen.targets)
+        # The SNR counts all the power that arrives, that of the distortion too.
+        at_0_db = model.chain.rail_deviation(model.setting, 0.0)
+        deviations = at_0_db * math.sqrt(model.power_gain(cause.samples)) * 10 ** (-snrs / 20)
+        return np.array([rates.ber(each) for each in np.hypot(deviations, cause.rail_noise)])
+
+
+def _state(notebook: Notebook, shares: Sequence[tuple[float, Cause]]) -> None:
+    _, main = max(shares, key=lambda share: share[0])
+    hint = "the signal at the digitizer does not show it; look inside the receiver"
+    notebook.result("main_cause", main.name, note=hint if main.name == REST else "")
+    for db, cause in shares:
+        name = cause.name if cause.name == REST else f"loss from {cause.name}"
+        notebook.result(name, db, "dB", note=cause.note)
+    notebook.save(
+        "causes", cause=[cause.name for _, cause in shares], loss_db=[db for db, _ in shares]
+    )
+    marks = Series("cause", "loss_db", source="causes", style="marks")
+    notebook.chart(
+        "causes", Chart("Why: what each cause would cost alone", "", "loss (dB)", [marks])
+    )
+
+
+def _power(samples: Samples) -> float:
+    return float(np.mean(abs(samples) ** 2))
+
+
+def _below_signal(ratio: float) -> str:
+    return f"{-10 * math.log10(ratio):.0f} dB below the signal" if ratio > 1e-7 else "none seen"

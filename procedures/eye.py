@@ -1,0 +1,116 @@
+"""The eye, the constellation and the EVM of the signal on the cable."""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from dsp.errors import InputError
+from dsp.estimation.impairments import EDGE
+from dsp.estimation.residual import independent_samples
+from dsp.estimation.snr import snr_interval
+from dsp.modulation.eye import eye_traces
+from dsp.units import Ratio
+from instruments.roles import Analyzer, Digitizer, Generator, NoiseSource
+from procedures.calibration import Stimulus, play
+from procedures.diagnosis import find_causes
+from procedures.notebook import Notebook
+from procedures.observing import ADVICE, Observation, Observer, beyond_the_model
+from procedures.pictures import chart_eye
+
+_DRAWN_SYMBOLS = 8192
+
+
+def eye(
+    notebook: Notebook,
+    generator: Generator,
+    digitizer: Digitizer,
+    noise_source: NoiseSource | None = None,
+    analyzer: Analyzer | None = None,
+    *,
+    symbols: Annotated[int, Field(ge=1000)] = 16384,
+    max_evm: Annotated[Ratio, Field(gt=0, le=1)] | None = None,
+) -> None:
+    """Capture the signal, and show its eye, its constellation and its EVM."""
+    observer = Observer(notebook.link, digitizer)
+    notebook.plan([{"capture": 1}])
+    for point in notebook.todo():
+        columns = _switch_on(notebook, generator, noise_source, analyzer)
+        seen = observer.observe(symbols)
+        if isinstance(seen, str):
+            notebook.warn(ADVICE[seen])
+            notebook.record(point, seen)
+            continue
+        _draw(notebook, seen, columns.get("snr_measured_db"))
+        notebook.record(point, **columns, **_state(notebook, seen, max_evm))
+
+
+def _switch_on(
+    notebook: Notebook,
+    generator: Generator,
+    noise_source: NoiseSource | None,
+    analyzer: Analyzer | None,
+) -> dict[str, Any]:
+    """The signal alone, or with noise if one SNR is asked for."""
+    link, snrs = notebook.link, notebook.measure.snr or ()
+    if len(snrs) != 1:
+        if snrs:
+            notebook.warn("the eye is taken without noise; for a noisy one, give --snr one value")
+        if noise_source:
+            noise_source.output(False)
+        play(notebook, link, generator)
+        return {}
+    if not (noise_source and analyzer):
+        raise InputError("an eye at a set SNR takes a noise_source and an analyzer; add them")
+    snr_db = snrs[0] + link.snr_over_ebn0_db * (notebook.measure.axis == "ebn0")
+    stimulus = Stimulus(notebook, link, generator, noise_source, analyzer, snr_db)
+    return {"snr_measured_db": stimulus.set_snr(snr_db).db}
+
+
+def _draw(notebook: Notebook, seen: Observation, snr_db: float | None) -> None:
+    model = seen.model
+    time, traces = eye_traces(model.chain, model.heard, model.setting)
+    origin = "captured" + ("" if snr_db is None else f" at an SNR of {snr_db:.1f} dB")
+    before = ", before the equalizer" if notebook.link.receiver.equalizer else ""
+    edge = EDGE // notebook.link.diversity
+    chart_eye(notebook, time, traces[edge:-edge][:_DRAWN_SYMBOLS], origin + before)
+
+
+def _state(notebook: Notebook, seen: Observation, max_evm: float | None) -> dict[str, Any]:
+    found, scheme = seen.recovered, notebook.link.modulation
+    error = found.variables - found.targets
+    power = float(np.mean(abs(found.targets) ** 2))
+    ratio = power / max(float(np.mean(abs(error) ** 2)), 1e-12 * power)
+    count = scheme.rails * independent_samples(found.targets, error, ratio)
+    worst, best = snr_interval(ratio, count, notebook.measure.confidence)
+    evm, mer_db = 100 / math.sqrt(ratio), 10 * math.log10(ratio)
+    notebook.result(
+        "evm_percent",
+        evm,
+        "%",
+        high=max_evm and 100 * max_evm,
+        interval=(100 / math.sqrt(best), 100 / math.sqrt(worst) if worst else math.inf),
+        note="rms, over the rms of the ideal levels",
+    )
+    notebook.result("peak_evm_percent", 100 * float(abs(error).max()) / math.sqrt(power), "%")
+    notebook.result("MER", mer_db, "dB")
+    notebook.result(
+        "clock_error", found.clock_error_ppm, "ppm", note="the digitizer's over the generator's"
+    )
+    if scheme.on_carrier:
+        note = "beyond what the clock error explains"
+        notebook.result("carrier_offset_hz", found.carrier_offset, "Hz", note=note)
+    if not beyond_the_model(notebook.link):
+        *causes, _ = find_causes(seen.model, notebook.rng("phase noise"))
+        for cause in causes:
+            notebook.result("noise" if cause.name == "excess noise" else cause.name, cause.note)
+    return {
+        "symbols": len(error),
+        "evm_percent": evm,
+        "mer_db": mer_db,
+        "bits": len(found.bits),
+        "errors": found.errors,
+    }

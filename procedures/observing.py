@@ -1,0 +1,77 @@
+"""Looking at the signal through the digitizer and the software receiver."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from scipy import fft
+
+from dsp.arrays import Samples
+from dsp.chain import Chain
+from dsp.estimation.impairments import EDGE, Impairments
+from dsp.link import Link
+from dsp.receiver.software import LockError, Recovered, SoftwareReceiver
+from instruments.derived.ranging import RangedDigitizer
+from instruments.roles import Digitizer
+
+ADVICE = {
+    "clipped": "the signal clips the digitizer's widest range; lower measure.level",
+    "no-sync": "the digitizer does not see the link's signal; check its cable and channel",
+    "slipped": "the software receiver slipped: the signal's phase or timing jumps",
+}
+
+
+@dataclass(frozen=True)
+class Observation:
+    """One capture, locked and modelled. `targets` belong to the model's decision variables."""
+
+    recovered: Recovered
+    model: Impairments
+    targets: Samples
+
+
+class Observer:
+    """Captures a link's signal. Making one sends nothing, and refuses a link that it cannot see."""
+
+    def __init__(self, link: Link, digitizer: Digitizer) -> None:
+        self._receiver = SoftwareReceiver(link)
+        self._digitizer = RangedDigitizer(digitizer)
+        self._rate = self._digitizer.rate_for(self._receiver)
+
+    def observe(self, symbols: int) -> Observation | str:
+        """About that many symbols, as far as the memory reaches; or a fault, a key of `ADVICE`."""
+        receiver, digitizer = self._receiver, self._digitizer
+        link = receiver.link
+        digitizer.fit_range(self._rate)
+        edge = EDGE // link.diversity
+        # A short record first, so that the long one finds the receiver tuned.
+        for count in (0, symbols + 2 * edge):
+            points = digitizer.points_for(receiver, count, self._rate)
+            capture = digitizer.unclipped(points, self._rate)
+            if capture.clipped:
+                return "clipped"
+            receiver.restart()
+            try:
+                found = receiver.receive(capture.volts, capture.sample_rate)
+            except LockError as error:
+                return error.fault
+        count = min(count, len(found.targets))
+        count = next(n for n in range(count, 0, -1) if fft.next_fast_len(n) == n)
+        model = Impairments(
+            Chain(link, count),
+            receiver.setting,
+            *receiver.waveforms(found, count),
+            period=len(receiver.loop.symbols) * link.diversity,
+        )
+        return Observation(found, model, found.targets[edge : count - edge])
+
+
+def beyond_the_model(link: Link) -> str:
+    """Why error rates cannot be worked out from a capture of this link, or nothing."""
+    if not link.modulation.coherent:
+        return "its detector is not linear"
+    if link.receiver.equalizer:
+        return "it has an equalizer"
+    if others := [each.kind for each in link.channel if each.additive or each.random]:
+        return f"its {others[0]} element cannot be told from a fault"
+    return ""

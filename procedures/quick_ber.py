@@ -1,0 +1,154 @@
+"""An error-rate curve estimated from captures, far below what counting reaches."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from dsp.errors import InputError
+from dsp.estimation.error_rate import VariableRates
+from dsp.estimation.residual import independent_samples, normality
+from dsp.estimation.snr import snr_interval
+from dsp.rates.loss import RateCurve
+from dsp.rates.prediction import waterfall_snrs
+from instruments.roles import Analyzer, Digitizer, Generator, NoiseSource
+from procedures.calibration import Stimulus
+from procedures.curve import (
+    AXIS_LABELS,
+    Row,
+    describe,
+    measured,
+    on_axis,
+    planned_snrs,
+    predicted_curve,
+    snr_columns,
+    snr_of,
+)
+from procedures.notebook import Chart, Notebook, Series
+from procedures.observing import ADVICE, Observation, Observer, beyond_the_model
+
+_SECONDS_A_POINT = 15.0  # a guess at reading the noise and one capture, on hardware
+_LEAST_RATE = 1e-40
+
+
+def quick_ber(
+    notebook: Notebook,
+    generator: Generator,
+    noise_source: NoiseSource,
+    analyzer: Analyzer,
+    digitizer: Digitizer,
+    *,
+    symbols: Annotated[int, Field(ge=1000)] = 131072,
+) -> None:
+    """Estimate BER down to 1e-12 from the noise in one capture a point, without counting."""
+    link, rules = notebook.link, notebook.measure
+    impulsive = "its noise is not Gaussian" if link.noise.kind != "gaussian" else ""
+    if reason := impulsive or beyond_the_model(link):
+        raise InputError(f"quick-ber cannot estimate this link: {reason}; count with ber-curve")
+    if rules.sweep:
+        raise InputError("quick-ber takes one link; leave out measure.sweep")
+    observer = Observer(link, digitizer)
+    snrs = planned_snrs(link, rules) if rules.snr else list(map(float, waterfall_snrs(link)))
+    curve = predicted_curve(link, snrs)
+    notebook.plan(
+        [snr_columns(link, rules.axis, snr) for snr in snrs], [_SECONDS_A_POINT] * len(snrs)
+    )
+    _chart(notebook, curve, snrs)
+
+    if points := list(notebook.todo()):
+        stimulus = Stimulus(notebook, link, generator, noise_source, analyzer, points[0]["snr_db"])
+    for point in notebook.todo():
+        if not stimulus.can_reach(point["snr_db"]) or stimulus.is_noiseless_at(point["snr_db"]):
+            notebook.warn("the noise source cannot give every SNR; change measure.level")
+            notebook.record(point, "out-of-range")
+            continue
+        snr = stimulus.set_snr(point["snr_db"])
+        columns = snr_columns(link, rules.axis, snr.db, "_measured")
+        seen = observer.observe(symbols)
+        if isinstance(seen, str):
+            notebook.warn(ADVICE[seen])
+            notebook.record(point, seen, **columns)
+            continue
+        columns |= _estimate(seen, rules.confidence) | {"ber_predicted": float(curve(snr.db))}
+        deviation = math.hypot(snr.deviation_db, stimulus.common_db)
+        notebook.record(point, **columns, snr_deviation_db=deviation)
+    _state(notebook, curve)
+
+
+def _estimate(seen: Observation, confidence: float) -> dict[str, Any]:
+    """Repeatable distortion counts as it is; only the rest is taken to be Gaussian."""
+    model = seen.model
+    link, noise = model.chain.link, model.noise()
+    variables, rails = model.variables(model.repeatable), link.modulation.rails
+    power, noise_power = (float(np.mean(abs(each) ** 2)) for each in (seen.targets, noise))
+    snr = power / noise_power
+    count = rails * independent_samples(seen.targets, noise, snr)
+    rates = VariableRates(link, variables, seen.targets)
+    ber, high, low = (
+        max(rates.ber(math.sqrt(power / each / rails)), _LEAST_RATE)
+        for each in (snr, *snr_interval(snr, count, confidence))
+    )
+    shape = normality(noise)
+    return {
+        "ber_estimated": ber,
+        "ber_low": low,
+        "ber_high": high,
+        "bits_seen": len(seen.recovered.bits),
+        "errors_seen": seen.recovered.errors,
+        "excess_kurtosis": shape.excess_kurtosis,
+        "status": "ok" if shape.gaussian else "not-gaussian",
+    }
+
+
+def _state(notebook: Notebook, curve: RateCurve) -> None:
+    if any(row["status"] == "not-gaussian" for row in notebook.rows):
+        notebook.warn(
+            "the noise in some captures is not Gaussian, so their estimates do not hold; "
+            "count those points with ber-curve"
+        )
+    rows = [row for row in measured(notebook.rows) if row["ber_low"] > _LEAST_RATE]
+    loss, interval, note = math.nan, None, "no point has an estimate"
+    if rows:
+        loss, interval = _loss(curve, rows[-1], notebook.measure.confidence)
+        note = (
+            f"at BER {rows[-1]['ber_estimated']:.0e}, of the signal at the digitizer; not counted: "
+            "it takes the noise to stay Gaussian beyond the peaks that were seen"
+        )
+    limits = notebook.limits
+    notebook.result(
+        "estimated_loss_db",
+        loss,
+        "dB",
+        low=None if not interval or interval[1] >= limits.min_loss_db else limits.min_loss_db,
+        high=limits.max_loss_db,
+        interval=interval,
+        note=note,
+    )
+
+
+def _loss(curve: RateCurve, row: Row, confidence: float) -> tuple[float, tuple[float, float]]:
+    from scipy.special import ndtri
+
+    loss, low, high = (
+        snr_of(row) - curve.snr_for(row[name]) for name in ("ber_estimated", "ber_low", "ber_high")
+    )
+    setting = float(ndtri((1 + confidence) / 2)) * row["snr_deviation_db"]
+    return loss, (loss - math.hypot(loss - low, setting), loss + math.hypot(high - loss, setting))
+
+
+def _chart(notebook: Notebook, curve: RateCurve, snrs: Sequence[float]) -> None:
+    link, axis = notebook.link, notebook.measure.axis
+    dense = np.linspace(min(snrs) - 0.3, max(snrs) + 0.3, 120)
+    dense = dense[curve(dense) > _LEAST_RATE]
+    notebook.save("predicted", level_db=on_axis(link, axis, dense), ber=curve(dense))
+    label = "estimated, not counted"
+    series = [
+        Series("level_db", "ber", "predicted", source="predicted"),
+        Series(f"{axis}_measured_db", "ber_estimated", label, None, "marks", "ber_low", "ber_high"),
+    ]
+    title = f"{describe(link)}: an estimate from captures"
+    notebook.chart("ber", Chart(title, AXIS_LABELS[axis], "bit error ratio", series, "log-y"))
