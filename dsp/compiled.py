@@ -26,6 +26,8 @@ class Kernel:
         self.plain = function
         self._options = {"nogil": True, "error_model": "numpy", **options}
         self._dispatcher: Any = None
+        self._file = Path(function.__code__.co_filename)
+        self._edited = _last_edit(self._file)
 
     @property
     def compiled(self) -> Any:
@@ -34,25 +36,30 @@ class Kernel:
             if self._dispatcher is None:
                 import numba
 
+                jit = functools.partial(numba.njit, self.plain, **self._options)
                 try:
-                    self._name_after_callees()
-                    self._dispatcher = numba.njit(cache=True, **self._options)(self.plain)
-                except (RuntimeError, OSError):  # no source to read, or nowhere to write
-                    self._dispatcher = numba.njit(**self._options)(self.plain)
+                    self._dispatcher = jit(cache=self._prepare_cache())
+                except RuntimeError:  # neither the install nor the user's cache can be written
+                    self._dispatcher = jit()
         return self._dispatcher
 
-    def _name_after_callees(self) -> None:
-        """numba renews its cache when a kernel's own file changes, but not when a callee's does."""
-        if others := sorted(self._files() - {self.plain.__code__.co_filename}):
-            sources = b"".join(Path(file).read_bytes() for file in others)
-            self.plain.__qualname__ += f"_{zlib.crc32(sources):08x}"
+    def _prepare_cache(self) -> bool:
+        """Whether the sources on disk are those that were imported, and so may key a cache.
 
-    def _files(self) -> set[str]:
-        """Where it and the kernels that it calls are written."""
-        code = self.plain.__code__
-        named = (self.plain.__globals__.get(name) for name in code.co_names)
+        numba keys it by the kernel's own file and name, so the callees' files go into the name.
+        """
+        family = self._family()
+        if not all(each._edited and each._edited == _last_edit(each._file) for each in family):
+            return False
+        if others := sorted({each._file for each in family} - {self._file}):
+            self.plain.__qualname__ += f"_{zlib.crc32(b''.join(map(Path.read_bytes, others))):08x}"
+        return True
+
+    def _family(self) -> set[Kernel]:
+        """This kernel and those that it calls."""
+        named = (self.plain.__globals__.get(name) for name in self.plain.__code__.co_names)
         callees = [each for each in named if isinstance(each, Kernel) and each is not self]
-        return {code.co_filename}.union(*(callee._files() for callee in callees))
+        return {self}.union(*(callee._family() for callee in callees))
 
     @property
     def _numba_type_(self) -> Any:
@@ -61,6 +68,14 @@ class Kernel:
 
     def __call__(self, *arguments: Any) -> Any:
         return (self._dispatcher or self.compiled)(*arguments)
+
+
+def _last_edit(file: Path) -> tuple[int, int] | None:
+    try:
+        status = file.stat()
+    except OSError:
+        return None
+    return status.st_mtime_ns, status.st_size
 
 
 def kernel(function: Callable[..., Any]) -> Kernel:

@@ -101,8 +101,9 @@ def wrong_bits(scheme: Scheme, targets: Reals, variables: Reals) -> Integers:
         return wrong
     wrong = np.zeros((len(targets), 1, targets.shape[2]), np.uint8)
     # No point within half the least distance of its target is decided wrongly.
-    misses = np.square(variables - targets)
-    safe = misses[:, 0] + misses[:, 1] < 0.99 * math.sin(math.pi / scheme.levels) ** 2
+    with np.errstate(over="ignore"):
+        misses = np.square(variables - targets).sum(axis=1)
+    safe = misses < 0.99 * math.sin(math.pi / scheme.levels) ** 2
     loop, place = np.divmod(np.flatnonzero(~safe), safe.shape[1])
     if loop.size:
         doubtful = targets[loop, :, place], np.nan_to_num(variables[loop, :, place])

@@ -78,7 +78,8 @@ class Equalizer(Spec):
         rails, signs = len(weights), self.algorithm == "sign-sign"
         step = gear * (self.step or _STEPS[self.algorithm])
         if not signs:  # no gear may come near the limit of stability, 2 / weights
-            power = np.mean(line[: 2 * _POWER_SYMBOLS] ** 2) * 2 / rails
+            inputs = line[2 * (self.taps // 2 + 1) :][: min(outputs.size, 2 * _POWER_SYMBOLS)]
+            power = np.mean(inputs**2) * 2 / rails
             step = min(step, 0.5 / weights[0].size) / (power or 1)
         to_i, to_q, steps = table = aligned(6 * self._padded_taps).reshape(3, -1)
         used = table.reshape(3, -1, 2)[:, : self.taps, :rails]

@@ -1,0 +1,117 @@
+"""Each fast path against the plain one: the same signal, and noise of the same statistics."""
+
+import math
+
+import numpy as np
+import pytest
+
+from dsp.errors import InputError
+from dsp.link import Link
+from dsp.montecarlo import simulate
+from dsp.montecarlo.paths import PlainPath, SymbolPath, WaveformPath
+from dsp.montecarlo.task import find_path
+
+SLOPE = {"kind": "amplitude", "value": "10 dB/MHz"}
+NARROW = {"kind": "butterworth", "bt": 0.8, "at": "receiver"}
+FAULTS = {"timing_error": 0.1, "phase_error": 7, "threshold_offset": 0.2}
+LINKS = {
+    "prs7": {"above_nyquist": 0.08},
+    "prs15, optimum split": {"scheme": "prs15", "prs_class": 1, "split": "optimum"},
+    "pam4, rectangular": {"scheme": "pam4", "pulse": "rectangular", "channel": [NARROW]},
+    "bpsk, sloped": {"scheme": "bpsk", "channel": [SLOPE | {"at": "receiver"}]},
+    "qam256, 129 taps": {"scheme": "qam256", "rolloff": 0.2, "span": 32, "samples_per_symbol": 4},
+    "qam16, faults": {"scheme": "qam16", "channel": [SLOPE, NARROW], "receiver": FAULTS},
+    "psk8, unbalanced": {"scheme": "psk8", "channel": [{"kind": "iq-imbalance", "phase": 9}]},
+    "oqpsk": {"scheme": "oqpsk", "channel": [SLOPE], "receiver": FAULTS},
+    "msk, filtered": {"scheme": "msk", "channel": [NARROW]},
+    "qpsk, tube": {"scheme": "qpsk", "channel": [SLOPE, {"kind": "twt"}, SLOPE]},
+    "ask": {"scheme": "ask", "channel": [SLOPE]},
+    "ncfsk, diversity": {"scheme": "ncfsk", "diversity": 2},
+}
+
+
+@pytest.fixture(autouse=True)
+def short_loops(monkeypatch):
+    """The paths are built here, and not found in the cache, so their loops may be short."""
+    monkeypatch.setattr("dsp.montecarlo.paths.PROBE_SYMBOLS", 2048)
+
+
+def noise_moments(path, symbols):
+    """E[a(k) b(k + lag)] of what the noise adds, for each pair of rails and lags 0 to 2."""
+    rng = np.random.default_rng(2)
+    clean = path.detect(symbols, math.inf, rng)
+    noise = np.concatenate([path.detect(symbols, 10, rng) - clean for _ in range(16 // path.loops)])
+    lagged = np.array([np.roll(noise, -lag, axis=2) for lag in range(3)])
+    return np.einsum("lak,mlbk->mab", noise, lagged) / noise[:, 0].size
+
+
+@pytest.mark.parametrize("name", LINKS)
+def test_the_fast_paths_give_the_plain_ones_variables(name):
+    link, rng = Link(**LINKS[name]), np.random.default_rng(1)
+    plain = PlainPath(link)
+    symbols = plain.draw(rng)
+    expected, moments = plain.detect(symbols, math.inf, rng), noise_moments(plain, symbols)
+    for kind in (WaveformPath, SymbolPath):
+        if not kind.objection(link):
+            path = kind(link)
+            block = np.repeat(symbols, path.loops, axis=0)
+            assert abs(path.detect(block, math.inf, rng) - expected).max() < 5e-4
+            scatter = 2.5 * moments[0, 0, 0] / math.sqrt(16 * 2048)
+            assert abs(noise_moments(path, block) - moments).max() < 4 * scatter
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"scheme": "prs7", "noise": "class-b"},
+        {"scheme": "oqpsk", "noise": "class-a"},
+        {"scheme": "ncfsk", "noise": "class-a"},
+        {"scheme": "qpsk", "channel": [{"kind": "tone", "ci_db": 6}, NARROW]},
+        {"scheme": "qpsk", "channel": [SLOPE, {"kind": "uplink-noise", "snr_db": 5}]},
+    ],
+    ids=str,
+)
+def test_the_fast_paths_count_as_the_plain_one_in_other_disturbances(keys):
+    link, rng = Link(**keys), np.random.default_rng(3)
+    plain = PlainPath(link).count(40_000, 3.0, rng)
+    scatter = math.sqrt(2 * plain.design_effect / plain.errors)
+    for kind in (WaveformPath, SymbolPath):
+        if not kind.objection(link):
+            rates = kind(link).count(40_000, 3.0, rng).rates
+            assert rates == pytest.approx(plain.rates, rel=4 * scatter)
+
+
+@pytest.mark.parametrize("scheme", ["pam16", "qam1024", "psk16"])
+def test_every_symbol_is_drawn_equally_often(scheme):
+    path, rng = SymbolPath(Link(scheme=scheme)), np.random.default_rng(4)
+    blocks = np.concatenate([path.draw(rng) for _ in range(8)])
+    counts = np.unique(np.dot([1, 1j][: blocks.shape[1]], blocks), return_counts=True)[1]
+    assert len(counts) == 2**path.scheme.bits_per_symbol
+    assert abs(counts.var() / counts.mean() - 1) < 4 * math.sqrt(2 / len(counts))
+
+
+def test_a_link_that_sets_its_sampling_is_filtered_sample_by_sample(monkeypatch):
+    monkeypatch.undo()
+    link = Link(**LINKS["qam256, 129 taps"])
+    path = find_path(link)
+    assert (path.name, find_path(Link(scheme="qam256")).name) == ("waveform", "symbol")
+    samples = path._shape(path.draw(np.random.default_rng(5)))
+    assert samples.size == 2 * 4 * path.block_symbols
+    assert simulate(link, math.inf, bits=1000).errors == 0
+
+
+@pytest.mark.parametrize(
+    ("keys", "method", "message"),
+    [
+        ({}, "wavefrom", 'did you mean "waveform"'),
+        ({"scheme": "ncfsk"}, "symbol", "not a linear modulation"),
+        ({"channel": ["hard-limiter"]}, "symbol", "hard-limiter"),
+        ({"scheme": "oqpsk", "channel": [NARROW]}, "symbol", "ties the noise"),
+        ({"noise": "class-a"}, "importance-sampling", "not Gaussian"),
+        ({"receiver": {"equalizer": {}}}, "importance-sampling", "equalizer"),
+        ({"channel": [{"kind": "tone", "ci_db": 20}]}, "importance-sampling", "tone"),
+    ],
+)
+def test_a_method_that_does_not_hold_is_refused(keys, method, message):
+    with pytest.raises(InputError, match=message):
+        simulate(Link(**keys), 10, method=method)
