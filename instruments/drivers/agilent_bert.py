@@ -62,6 +62,7 @@ class AgilentBert(CounterDriver):
 
     def _progress(self) -> Progress:
         gating = bool(self.scpi.number(":SENS1:GATE:STAT?"))
+        synchronised = self._synchronised()
         # A count is 9.91E37 until the gate's first tenth of a second has passed.
         counts = (self.scpi.numbers(query, 1)[0] for query in (BITS, ERRORS))
-        return Progress(gating, self._synchronised(), *(0 if math.isnan(n) else n for n in counts))
+        return Progress(gating, synchronised, *(0 if math.isnan(n) else n for n in counts))

@@ -70,4 +70,4 @@ class KeysightXSeries(AnalyzerDriver):
 
     def _select(self, measurement: str, data_format: str) -> None:
         self.scpi.write(":INST:SEL SA", f":CONF:{measurement}", seconds=10)
-        self.scpi.write(":INIT:CONT OFF", f":FORM {data_format}")
+        self.scpi.write(":INIT:CONT OFF", f":FORM {data_format}", ":UNIT:POW DBM")

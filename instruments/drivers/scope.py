@@ -77,7 +77,7 @@ class ScopeDriver(ScpiDriver, ABC):
         _, _, points, _, x_increment, _, _, *y = fields
         if not (all(map(math.isfinite, fields)) and points >= 1 and x_increment > 0 and y[0] > 0):
             raise self.scpi.invalid(":WAV:PRE?", "no valid record")
-        return Preamble(int(points), 1 / x_increment, *y)
+        return Preamble(int(points), float(f"{1 / x_increment:.12g}"), *y)
 
     def _check_enough(self, record: Preamble, seconds: float, sample_rate: float) -> None:
         if not enough(record, seconds, sample_rate):

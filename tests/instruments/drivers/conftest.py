@@ -1,0 +1,34 @@
+from contextlib import ExitStack
+
+import pytest
+
+from instruments.drivers.connection import Rack
+from instruments.drivers.settings import InstrumentSettings
+from instruments.simulated.bench import SimulatedBench
+
+
+@pytest.fixture
+def twins():
+    """Serves a bench whose roles are given by a driver's name, or by a whole table."""
+    with ExitStack() as stack:
+
+        def serve(link=None, **roles):
+            tables = {
+                role: InstrumentSettings(**({"driver": keys} if isinstance(keys, str) else keys))
+                for role, keys in roles.items()
+            }
+            return stack.enter_context(SimulatedBench(None, tables, seed=1, link=link))
+
+        yield serve
+
+
+@pytest.fixture
+def rack_on(twins):
+    with ExitStack() as stack:
+
+        def make(settings, **keywords):
+            rack = Rack(settings, **keywords)
+            stack.callback(rack.close)
+            return rack
+
+        yield make
