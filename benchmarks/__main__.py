@@ -7,13 +7,18 @@ import importlib
 import os
 import pkgutil
 import platform
+import re
 import time
+from importlib.metadata import version
+from pathlib import Path
 from types import ModuleType
 
 import benchmarks
 from benchmarks import harness
 
 _ROW = "{:<44} {:>9} {:<24} {:>9} {:<10} {:>8}  {:<8} {}"
+_MARKDOWN_ROW = "| {} " * 8 + "|"
+_HEADINGS = ("work", "ours", "against", "theirs", "unit", "ratio", "target", "")
 
 
 def find(names: list[str]) -> dict[str, ModuleType]:
@@ -33,12 +38,23 @@ def figure(value: float | None) -> str:
     return f"{value:.0f}" if 100 <= value < 1e7 else f"{value:.3g}"
 
 
+def machine() -> str:
+    processor, described = platform.processor(), Path("/proc/cpuinfo")
+    if described.exists():
+        names = re.findall(r"model name\s*: (.+)", described.read_text(encoding="utf-8"))
+        processor = names[0] if names else processor
+    versions = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba"))
+    system = f"{platform.system()} {platform.machine()}, Python {platform.python_version()}"
+    return f"{processor}, {os.cpu_count()} cores, {system}, {versions}"
+
+
 def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", help="files of benchmarks/ to run (default: all)")
     parser.add_argument(
         "--cpu-time", action="store_true", help="time the processor, not the wall: rates per core"
     )
+    parser.add_argument("--markdown", action="store_true", help="print the table for the manual")
     options = parser.parse_args(arguments)
     chosen = find(options.names)
     if unknown := sorted(set(options.names) - set(chosen)):
@@ -46,13 +62,15 @@ def main(arguments: list[str] | None = None) -> int:
     if options.cpu_time:
         harness.clock = time.process_time
 
-    print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
-    print(_ROW.format("work", "ours", "against", "theirs", "unit", "ratio", "target", "").rstrip())
+    layout = _MARKDOWN_ROW if options.markdown else _ROW
+    print(machine(), layout.format(*_HEADINGS).rstrip(), sep="\n\n")
+    if options.markdown:
+        print("|---|--:|---|--:|---|--:|---|---|")
     missed = 0
     for module in chosen.values():
         for ratio in module.measure():
             figures = figure(ratio.ours), ratio.against, figure(ratio.theirs), ratio.unit
-            row = _ROW.format(
+            row = layout.format(
                 ratio.work, *figures, figure(ratio.value), ratio.target, ratio.verdict
             )
             print(row.rstrip(), flush=True)

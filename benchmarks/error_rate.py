@@ -95,7 +95,8 @@ def measure() -> Iterator[Ratio]:
     yield Ratio(work, speed, "NumPy", plain, unit, at_least=20)
     yield Ratio(work, speed, "GNU Radio", gnu_radio_rate(BARE), unit, at_least=15)
     for name, count in {"komm": with_komm, "sdr": with_sdr}.items():
-        yield Ratio(work, speed, name, installed(name) and rate(name, BARE, count, 1 << 19), unit)
+        theirs = rate(name, BARE, count, 1 << 19) if installed(name) else None
+        yield Ratio(work, speed, name, theirs, unit)
     alone = rate("modembench", BARE, partial(ours, BARE, 1), 1 << 29)
     yield Ratio(f"{work}, one thread", alone, "NumPy", plain, unit)
 

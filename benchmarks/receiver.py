@@ -10,24 +10,24 @@ from benchmarks.harness import Ratio, confirm, millions_a_second
 from benchmarks.peers import gnu_radio
 from dsp.modulation.schemes import find_scheme
 from dsp.noise.normal import add_normal
+from dsp.receiver.costas import CostasLoop
 from dsp.receiver.equalizer import Equalizer, decision_points
-from dsp.receiver.phase_loop import Detector, track_phase
 
 SIZE = 1 << 16
 DEVIATION = 0.2  # of the noise on a rail
 
 
 def costas() -> Ratio:
-    natural, cycles, rng = 0.01, 20, np.random.default_rng(1)
+    loop, rate, cycles, rng = CostasLoop(noise_bandwidth=1e4), 1e6, 20, np.random.default_rng(1)
     carrier = np.exp(2j * np.pi * cycles * np.arange(SIZE) / SIZE)
     samples = np.tile(rng.choice([-1, 1], SIZE) * carrier, 8).astype(np.complex64)
     add_normal(samples, DEVIATION, rng)
 
     def track() -> np.ndarray:
-        return track_phase(samples, natural, 0.707, Detector.PRODUCT).arms
+        return loop.track(samples, rate).arms
 
     ours = millions_a_second(samples.size, track, 15)
-    theirs, left_on_q = gnu_radio("costas", natural, cycles, DEVIATION)
+    theirs, left_on_q = gnu_radio("costas", loop.natural_frequency / rate, cycles, DEVIATION)
     confirm("our Costas loop", float(np.mean(track()[SIZE:].imag ** 2)), DEVIATION**2, within=0.1)
     confirm("GNU Radio's Costas loop", left_on_q, DEVIATION**2, within=0.1)
     return Ratio("BPSK Costas loop", ours, "GNU Radio", theirs, "MS/s", at_least=3)

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from bench.cli.options import Axis, BenchFile, Format, OutputFormat, Overrides, Seed, Snr
+from bench.cli.options import Axis, BenchFile, Format, OutputFormat, Overrides, Seed, Snr, Sweep
 from bench.cli.output import note, print_rows, progress_bar
 from bench.cluster import dask_executor
 from bench.config import Config, load_config
@@ -33,6 +33,7 @@ def command(
     overrides: Overrides = None,
     snr: Snr = None,
     axis: Axis = None,
+    sweep: Sweep = None,
     errors: Annotated[
         str | None,
         Option(
@@ -58,7 +59,7 @@ def command(
     seed: Seed = None,
     format: OutputFormat = Format.table,
 ) -> None:
-    config = load_config(bench, overrides, seed=seed, snr=snr, axis=axis)
+    config = load_config(bench, overrides, seed=seed, snr=snr, axis=axis, sweep=sweep)
     usual_errors = None if precision else config.measure.errors
     how: dict[str, Any] = {
         "errors": usual_errors if errors is None else _count("--errors", errors, endless=True),

@@ -3,23 +3,19 @@
 from __future__ import annotations
 
 import functools
-import importlib
 import os
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
-from types import ModuleType
 
 from benchmarks import harness
 
 _FLOWGRAPHS = Path(__file__).with_name("flowgraphs.py")
 
 
-def installed(name: str) -> ModuleType | None:
-    try:
-        return importlib.import_module(name)
-    except ImportError:
-        return None
+def installed(name: str) -> bool:
+    return find_spec(name) is not None
 
 
 def gnu_radio(flowgraph: str, *arguments: float) -> tuple[float | None, float | None]:

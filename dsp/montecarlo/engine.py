@@ -30,6 +30,7 @@ from dsp.montecarlo.task import Task, find_path, run_task
 
 _WIDEST_SNR_DB = 200
 _REPORT_SECONDS = 0.1
+_MOST_THREADS = 512
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,7 @@ def simulate(
     levels = _snr_list(snr_db)
     path = find_path(link, method)
     points = [_Point(path, level, seed, rules) for level in levels]
+    jobs = jobs if executor else min(jobs, _MOST_THREADS)
     workers = executor or ThreadPoolExecutor(jobs, "simulate")
     try:
         reported = -math.inf

@@ -50,7 +50,7 @@ def _run(
     words, levels, earlier = data
     targets, variables, wrong, by_rail = room
     centre = float32(top) * (float32(1) + last_tap)
-    bits = symbols = rails = squares = np.int64(0)
+    bits = symbols = rails = squares = 0
     for _ in range(chunks):
         state = fill_words(words, state)
         for i in range(targets.size):

@@ -251,8 +251,8 @@ class WaveformPath(Path):
             rows = self._rows(chain.propagate(samples, rng, self._rest))
         if gaussian:
             add_normal(rows, math.sqrt(chain.noise_power(snr_db) / parts), rng)
-        outputs = self._match(rows).reshape(parts, -1, self.link.diversity, chain.symbols)
-        outputs = joined(outputs.transpose(0, 1, 3, 2)).reshape(-1, chain.pulse_count)
+        matched = self._match(rows).reshape(parts, -1, self.link.diversity, chain.symbols)
+        outputs = joined(matched.transpose(0, 1, 3, 2)).reshape(-1, chain.pulse_count)
         if not gaussian:
             outputs = outputs + self._impulses(outputs.size, snr_db, rng).reshape(outputs.shape)
         return parted(chain.combine(outputs), self.scheme.rails)[None]

@@ -165,9 +165,9 @@ def add_up(wrong: Integers, group: int) -> tuple[int, int, int, int]:
                 in_both = np.int16(in_both + np.uint8(i + q))
                 either = np.int16(either + ((i | q) > 0))
                 each = np.int16(each + np.uint8((i > 0) + (q > 0)))
-            bits += in_both >> twice
-            symbols += either
-            rails += each >> twice
+            bits += int(in_both) >> twice
+            symbols += int(either)
+            rails += int(each) >> twice
             if (start + GROUP) & (group - 1) == 0:
                 squares, counted = squares + (bits - counted) ** 2, bits
     return bits, symbols, rails, squares

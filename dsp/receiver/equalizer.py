@@ -36,9 +36,9 @@ class Equalizer(Spec):
     """
 
     algorithm: Literal["sign-sign", "lms", "mmse"] = "sign-sign"
-    taps: int = Field(31, ge=1, le=255)
-    step: float | None = Field(None, gt=0, lt=1)
-    training: int = Field(16384, ge=64, le=1 << 20)
+    taps: int = Field(default=31, ge=1, le=255)
+    step: float | None = Field(default=None, gt=0, lt=1)
+    training: int = Field(default=16384, ge=64, le=1 << 20)
 
     def train(self, received: Samples, ideal: Samples) -> Reals:
         """The weights after `training` symbols of a block, which is replayed if it is shorter."""

@@ -25,7 +25,7 @@ def test_a_peer_that_is_not_installed_is_skipped(monkeypatch, tmp_path):
     monkeypatch.setenv("GNURADIO_PYTHON", str(tmp_path / "python"))
     monkeypatch.setattr(peers, "_gnu_radio_python", peers._gnu_radio_python.__wrapped__)
     assert peers.gnu_radio("costas") == (None, None)
-    assert peers.installed("no_such_peer") is None
+    assert not peers.installed("no_such_peer")
 
 
 def test_a_contestant_that_does_other_work_stops_the_run():

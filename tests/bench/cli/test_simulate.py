@@ -46,8 +46,7 @@ def test_the_default_points_reach_as_far_down_as_the_bits_do(bench):
 
 
 def test_a_sweep_on_the_ebn0_axis(bench):
-    sweep = 'measure.sweep={parameter="scheme",values=["bpsk","qpsk"]}'
-    printed = rows(bench, f"--set {sweep} --axis ebn0 --snr 4 --errors inf --bits 1e6")
+    printed = rows(bench, "--sweep scheme=bpsk,qpsk --axis ebn0 --snr 4 --errors inf --bits 1e6")
     assert [(row["scheme"], row["ebn0_db"], row["bits"]) for row in printed] == [
         ("bpsk", 4, 10**6),
         ("qpsk", 4, 10**6),

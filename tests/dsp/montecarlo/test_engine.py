@@ -111,7 +111,9 @@ def test_a_long_count_is_right_to_half_a_percent():
 )
 def test_the_interval_holds_the_true_rate_as_often_as_it_says(link, ber, binomial_holds):
     runs, snr_db = 150, required_snr(link, ber)
-    curves = [simulate(link, snr_db, errors=50, confidence=0.8, seed=n) for n in range(runs)]
+    curves = [
+        simulate(link, snr_db, errors=50, confidence=0.8, seed=n, jobs=1) for n in range(runs)
+    ]
     ours = [(curve.ber_low, curve.ber_high) for curve in curves]
     binomial = [binomial_interval(curve.errors, curve.bits, 0.8) for curve in curves]
 
