@@ -1,6 +1,7 @@
 import os
 import socket
 import sys
+import threading
 
 import pytest
 
@@ -56,6 +57,17 @@ def test_a_cluster_gives_the_same_counts_though_a_worker_is_killed(capsys, tmp_p
         assert (threads, victim.is_running()) == (2, False)
         assert killing.submitted > 35
     assert curve.errors == simulate(Link(), 20, **how).errors
+
+
+def test_work_that_the_cluster_gives_up_gets_one_message(monkeypatch):
+    monkeypatch.setattr("distributed.Client.wait_for_workers", lambda *_, **__: None)
+    with (
+        local_cluster(0) as cluster,
+        pytest.raises(InputError, match="gave up"),
+        dask_executor(cluster.scheduler_address) as (executor, _),
+    ):
+        threading.Timer(0.2, cluster.close).start()
+        simulate(Link(), 20, executor=executor)
 
 
 def test_a_cluster_with_no_workers_is_refused(monkeypatch):

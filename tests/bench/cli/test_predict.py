@@ -48,8 +48,7 @@ def test_a_target_under_the_floor_is_never_reached_and_the_floor_is_named(cli):
 
 
 def test_a_sweep_gives_a_row_for_each_value(cli):
-    sweep = 'measure.sweep={parameter = "above_nyquist", values = [0, 0.08]}'
-    found = rows(cli, "--set", sweep, "--target", "1e-6")
+    found = rows(cli, "--sweep", "above_nyquist=0,0.08", "--target", "1e-6")
     assert [(row["above_nyquist"], round(row["snr_db"], 2)) for row in found] == [
         (0, 23.52),
         (0.08, 25.46),

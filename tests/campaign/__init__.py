@@ -1,0 +1,1 @@
+"""Runs of ber-curve under random faults and kills: `python -m tests.campaign --help`."""

@@ -1,0 +1,44 @@
+"""The process that measures, and is killed. It tells its parent of each point that it finishes."""
+
+import contextlib
+import io
+import signal
+import sys
+
+import bench
+import bench.report.publish
+from bench.cli import main
+from bench.notebook import RunNotebook
+
+SETTINGS = {
+    "link": {"scheme": "prs7", "pattern": "prbs9"},
+    "measure": {"snr": [16.0, 18.0, 20.0, 21.5], "errors": 100},
+    "limits": {"min_loss_db": -0.5},  # so few errors would now and then fall short by chance
+}
+
+
+def without_figures():
+    """They would take most of the time, and are written as every other derived file is."""
+    bench.report.publish.pictures_of = lambda run: []
+
+
+def work(words, pipe):
+    without_figures()
+    record = RunNotebook.record
+
+    def record_and_tell(notebook, *point, **columns):
+        record(notebook, *point, **columns)
+        pipe.send(notebook.rows[-1])
+
+    RunNotebook.record = record_and_tell
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's & leaves it ignored
+    said = io.StringIO()
+    try:
+        with contextlib.redirect_stdout(said), contextlib.redirect_stderr(said):
+            pipe.send("ready")
+            status = main(words)
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+    except KeyboardInterrupt:  # just before or after the command
+        status = 128 + signal.SIGINT
+    pipe.send(said.getvalue())
+    sys.exit(status)
