@@ -37,7 +37,7 @@ class RangedDigitizer:
                     return
                 self._vpp = min(4 * taken, _MOST_VPP)
                 continue
-            # A Gaussian peak grows from 4 σ in the probe to 6 σ in 1e9 samples; a bounded one, less.
+            # Noise peaks at 4 σ in the probe and 6 σ in 1e9 samples; a signal's peak hardly grows.
             peak, rms = float(abs(probe.volts).max()), float(probe.volts.std())
             spread = min(max(peak / max(rms, 1e-30) / 4, 0.5), 1.0)
             self._vpp = min(max(2 * peak * (1.1 + 0.7 * spread**4), _LEAST_VPP), _MOST_VPP)

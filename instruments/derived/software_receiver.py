@@ -45,6 +45,10 @@ class SoftwareReceiverDriver(Derived):
         self._digitizer = RangedDigitizer(digitizer)
         self._configured: SoftwareReceiver | None = None
 
+    @property
+    def loop_bandwidth(self) -> float:
+        return self._options.loop_bandwidth
+
     def configure(self, link: Link) -> None:
         receiver = SoftwareReceiver(link, self._options)
         self._rate = self._digitizer.rate_for(receiver, self._options.samples_per_symbol)

@@ -16,7 +16,7 @@ from instruments.errors import InstrumentError
 from instruments.roles import ROLES
 from instruments.transport.address import Address, parse_address
 from instruments.transport.dialect import Dialect
-from instruments.transport.lock import take_lock
+from instruments.transport.lock import AddressLock
 from instruments.transport.ports import open_port
 from instruments.transport.replay import Replay
 from instruments.transport.transcript import Transcript
@@ -50,7 +50,7 @@ class Rack:
         self._transcript = (
             Transcript(transcript) if isinstance(transcript, Path | str) else transcript
         )
-        self._locks: dict[str, Any] = {}
+        self._locks: dict[str, AddressLock] = {}
         self._connections: dict[str, Dialect] = {}
         self._drivers: dict[str, Any] = {}
         self.identities: dict[str, str] = {}
@@ -81,7 +81,7 @@ class Rack:
             if not is_derived(self._class(role)) and not self._replay:
                 address = self._address(role)
                 if address.key not in self._locks:
-                    self._locks[address.key] = take_lock(address, self._name(role))
+                    self._locks[address.key] = AddressLock(address, self._name(role))
         for role in order:
             if role not in self._drivers:
                 self._drivers[role] = self._make(role)

@@ -13,7 +13,7 @@ from instruments.roles import SourceLimits
 from instruments.transport.scpi import PlainScpi
 
 TOP_CODE = 16383
-PACKET_POINTS = 16384
+PACKET_POINTS = 8192  # the manual allows twice that, but users report that it fails
 NOISE_BANDWIDTHS = {"DG1022Z": 25e6, "DG1032Z": 30e6, "DG1062Z": 60e6}
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from dsp.arrays import Samples
 from dsp.noise.apd import APD, apd_of
-from instruments.files.apd_table import apd_from_table
+from instruments.files.apd_table import apd_from_table, is_apd
 from instruments.files.examples import locate
 from instruments.files.flags import Flags
 from instruments.files.ntia import read_sensor_apd, sensor_dataset
@@ -44,7 +44,7 @@ def _read(path: Path, flags: Flags) -> APD:
     if recording := open_binary(path, flags):
         return apd_of_recording(recording, flags.bandwidth)
     table, flags = only_table(read_tables(path, flags), flags)
-    if is_waveform(table):
+    if is_waveform(table) and not is_apd(table):
         return apd_of_recording(waveform_from_table(table, flags), flags.bandwidth)
     return apd_from_table(table, flags)
 

@@ -10,6 +10,7 @@ _MISSING = frozenset(
 )
 _PLAIN = str.maketrans(
     {"−": "-", "–": "-", "µ": "u", "μ": "u", "×": "x", "’": "'"}
+    | {chr(0xFEE0 + code): chr(code) for code in range(0x21, 0x7F)}  # East Asian full width
     | dict.fromkeys("\xa0\u2009\u202f", " ")
     | dict.fromkeys("\u200b\u200e\u200f", "")
 )
@@ -24,11 +25,14 @@ _NUMBER = {
     )
     for comma, point, group in ((False, ".", ","), (True, ",", "."))
 }
+_POINT_AND_EXPONENT = re.compile(r"[+-]?\d\.\d+[eE][+-]?\d{1,3}", re.ASCII)
 _PREFIXES = {"T": 1e12, "G": 1e9, "M": 1e6, "k": 1e3, "K": 1e3, "": 1.0}
 _PREFIXES |= {"m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12}
 _UNIT_WORDS = {  # in the order of search; a code page may have mangled the micro sign
     r"db ?\(?[^m\s]{1,2}v(?:/m|permeter|_m)": "dBuV/m",
     r"dbm(?:/|_|per_?)hz": "dBm/Hz",
+    r"db[ (]*(?:re|rel\.?|above|over) ?1? ?uv": "dBuV",
+    r"db[ (]*(?:re|rel\.?|above|over) ?1? ?mw": "dBm",
     r"db ?\(?mv": "dBmV",
     r"db ?\(?[^m\s(]{1,2}v": "dBuV",
     r"db ?\(?v": "dBV",
@@ -41,12 +45,12 @@ _UNIT_WORDS = {  # in the order of search; a code page may have mangled the micr
     r"uv|microvolts?": "uV",
     r"v|volts?|voltage|vrms": "V",
     **{f"{prefix}s": f"{prefix}s" for prefix in "munp"},
-    r"s|sec|seconds?": "s",
+    r"(?<![b1]/)(?<!per[ _])(?:s|sec|seconds?)(?!/)": "s",
     r"w|watts?": "W",
-    r"mw": "mW",
+    **{f"{prefix}w": f"{prefix}W" for prefix in "mu"},
 }
 _UNIT_PATTERNS = {
-    re.compile(rf"(?:(?<![a-z/])|(?=%|db))(?:{words})(?![a-z])"): unit
+    re.compile(rf"(?:(?<![a-z])|(?=%|db))(?:{words})(?![a-z])"): unit
     for words, unit in _UNIT_WORDS.items()
 }
 _LONGEST = 64
@@ -69,8 +73,10 @@ def parse_cell(cell: str, decimal_comma: bool = False) -> tuple[float, str] | No
         return None
     if cell.lower() in _MISSING:
         return math.nan, ""
-    plain = cell.translate(_PLAIN).strip().lstrip("'=").strip('"')  # a spreadsheet's text marks
+    plain = _plain(cell).strip().lstrip("'=").strip('"')  # a spreadsheet's text marks
     match = _NUMBER[decimal_comma].fullmatch(plain)
+    if decimal_comma and _POINT_AND_EXPONENT.fullmatch(plain):  # a spreadsheet left it as text
+        return float(plain), ""
     if not match or not (match["whole"] or match["part"]):
         return None
     if match["bare"] and not match["part"]:  # Fortran drops the E only from 1.00000-100
@@ -85,19 +91,23 @@ def parse_cell(cell: str, decimal_comma: bool = False) -> tuple[float, str] | No
     return value, unit
 
 
+def _plain(text: str) -> str:
+    return text if text.isascii() else text.translate(_PLAIN)
+
+
 def unit_in(label: str) -> str:
     """The unit that a label names, in this package's spelling, or "".
 
     >>> unit_in("Level (dBµV)"), unit_in("freq_mhz"), unit_in("% exceeded"), unit_in("Trace1")
     ('dBuV', 'MHz', '%', '')
     """
-    label = label[:200].translate(_PLAIN).lower()
+    label = re.sub(r"(?<![a-z])d b", "db", _plain(label[:200]).lower())
     return next((unit for words, unit in _UNIT_PATTERNS.items() if words.search(label)), "")
 
 
 def is_unit(cell: str) -> bool:
     """Whether the cell holds a unit and nothing else."""
-    bare = cell[:_LONGEST].translate(_PLAIN).lower().strip("()[] ")
+    bare = _plain(cell[:_LONGEST]).lower().strip("()[] ")
     return any(words.fullmatch(bare) for words in _UNIT_PATTERNS)
 
 

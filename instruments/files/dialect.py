@@ -15,7 +15,9 @@ COMMENT_MARKS = ("#", "!", "%", "//", ";", "*")
 DELIMITERS = "\t;|, "  # in order of preference; a space stands for any run of blanks
 
 _SAMPLED_LINES = 150
-_REMARK = re.compile(r"\s(?:#|!|//)(?:\s|$)|\s#(?!N/A)")
+_ERROR_CELL = r"#(?:N/A|[A-Z/0]{3,8}[!?])"  # a spreadsheet's, as #DIV/0!
+_REMARK = re.compile(rf"\s(?:!|//)(?:\s|$)|\s(?!{_ERROR_CELL})#")
+_ROW_AFTER_ALL = re.compile(rf"[ \"]*(?:{_ERROR_CELL}|;+ ?[-+\d])")
 _QUOTED_OR_BARE = re.compile(r'"([^"]*)"|([^ \t\f\v]+)')
 # A Fortran field that is full leaves no blank before its minus sign.
 _RUN_TOGETHER = re.compile(r"(\.\d{1,20}(?:[ED][+-]\d\d)?)(?=-\d{0,20}\.\d)")
@@ -30,9 +32,7 @@ class Dialect:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip(' "').startswith(COMMENT_MARKS) and not re.match(
-        r"\s*(#N/A|;+\s*[-+\d])", line
-    )
+    return line.lstrip(' "').startswith(COMMENT_MARKS) and not _ROW_AFTER_ALL.match(line)
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -85,7 +85,8 @@ def detect_dialect(
         for shape, rows in shapes.items():
             # Settings are lines with one number, and may outnumber a short table's rows.
             merit = (rows * (50 if len(shape) > 1 and rows > 1 else min(len(shape), 2)), -words)
-            if best is None or merit > best[0]:
+            tabs_serve = best and best[1] == "\t" and delimiter == " " and merit[0] <= best[0][0]
+            if best is None or (merit > best[0] and not (tabs_serve and len(best[2]) > 1)):
                 best = merit, delimiter, shape
     if best is None:
         raise InputError(f"{source} holds no rows of numbers")

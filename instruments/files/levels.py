@@ -20,6 +20,7 @@ LEVEL_UNITS = {
     "uV": (20, 0, "dBuV"),
     "W": (10, 30, "dBm"),
     "mW": (10, 0, "dBm"),
+    "uW": (10, -30, "dBm"),
 }
 
 
@@ -28,9 +29,8 @@ def given_unit(flags: Flags) -> str:
     if flags.level_unit is None:
         return ""
     if not is_unit(flags.level_unit) or unit_in(flags.level_unit) not in LEVEL_UNITS:
-        raise InputError(
-            f"--level-unit {flags.level_unit!r:.40} is unknown; give one of {', '.join(LEVEL_UNITS)}"
-        )
+        known = ", ".join(LEVEL_UNITS)
+        raise InputError(f"--level-unit {flags.level_unit!r:.40} is unknown; give one of {known}")
     return unit_in(flags.level_unit)
 
 

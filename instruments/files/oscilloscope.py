@@ -18,9 +18,12 @@ _IN_PHASE, _QUADRATURE = r"^(i|re|real|in ?phase)\b", r"^(q|im|imag\w*|quadratur
 
 def is_waveform(table: Table) -> bool:
     """Whether the table says that it holds samples in time."""
-    first = table.numeric[:1]
-    timed = any(c.says(r"^(t|time\w*)( [munp]?s)?$") or unit_scale(c.unit, "s") for c in first)
+    timed = any(map(_is_time, table.numeric[:2]))
     return bool(timed or _rigol_step(table) or _settings_beside(table) or _iq_pair(table.numeric))
+
+
+def _is_time(column: Column) -> bool:
+    return bool(column.says(r"^(t|time\w*|seconds?)$") or unit_scale(column.unit, "s"))
 
 
 def waveform_from_table(table: Table, flags: Flags) -> Recording:
@@ -70,14 +73,13 @@ def _layout(table: Table, flags: Flags) -> tuple[Column | None, list[Column], fl
         return None, channels, rigol
     if _settings_beside(table):
         return table.columns[3], table.columns[4:], None
-    first, *others = columns
-    if not others or _iq_pair(columns[:2]):
+    first, *others = sorted(columns, key=lambda column: not _is_time(column))
+    if not others or _iq_pair([first, others[0]]):
         return None, columns, step
     if first.is_row_number or first.says(r"^(sample|sequence|point)s?$"):
-        timed = len(others) > 1 and others[0].says(_TIME)
-        return (others[0], others[1:], None) if timed else (None, others, step)
-    if first.says(_TIME) or np.all(first.values[1:] > first.values[:-1]):
-        return first, others, None
+        return None, others, step
+    if _is_time(first) or first.says(_TIME) or np.all(first.values[1:] > first.values[:-1]):
+        return first, others[len(others) > 1 and others[0].is_row_number :], None
     if first.name:
         return None, columns, step
     raise table.error(

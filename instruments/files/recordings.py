@@ -12,9 +12,9 @@ from instruments.files.npy import is_npy, open_npy
 from instruments.files.ntia import sensor_dataset
 from instruments.files.oscilloscope import waveform_from_table
 from instruments.files.reader import read_tables
-from instruments.files.table import only_table
 from instruments.files.samples import Recording, SampleFormat, stream
 from instruments.files.sigmf import find_dataset, is_sigmf, open_sigmf
+from instruments.files.table import only_table
 from instruments.files.text import PathLike, first_bytes, is_text
 from instruments.files.wav import is_wav, open_wav
 from instruments.files.workbook import is_workbook

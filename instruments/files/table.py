@@ -69,6 +69,10 @@ class Table:
             self.require(np.isfinite(column.values), f"{column.title} has no finite value")
         return column.values
 
+    def has_other_mark(self, word: str) -> bool:
+        mark = self.decimal_comma
+        return parse_cell(word, mark) is None and parse_cell(word, not mark) is not None
+
     def require(self, good: np.ndarray, reason: str) -> None:
         """Refuse the first row that is not good."""
         if not good.all():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
@@ -70,7 +71,5 @@ def _session_class(bus: str) -> Any:
 
 
 def _usable(session: Any) -> bool:
-    # GPIB's entry is a dispatcher, which is there even when no library is behind it.
-    from pyvisa_py import gpib
-
-    return session.__module__ != gpib.__name__ or getattr(gpib, "Gpib", None) is not None
+    """GPIB stays listed when its module has failed to load, for want of a library."""
+    return session.__module__ in sys.modules

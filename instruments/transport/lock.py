@@ -4,30 +4,39 @@ from __future__ import annotations
 
 import hashlib
 import tempfile
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from instruments.errors import InstrumentError
 from instruments.transport.address import Address
-
-if TYPE_CHECKING:
-    from filelock import BaseFileLock
 
 
 class InUseError(InstrumentError):
     """Another run on this computer holds the instrument."""
 
 
-def take_lock(address: Address, name: str) -> BaseFileLock:
-    from filelock import FileLock, Timeout
+class AddressLock:
+    """Taken when it is made; `name` is the instrument's, for the error."""
 
-    stem = hashlib.sha256(address.key.encode()).hexdigest()[:16]
-    path = Path(tempfile.gettempdir()) / f"modembench-{stem}.lock"
-    lock = FileLock(path, mode=0o666, thread_local=False)
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        raise InUseError(f"{name}: in use by another run; wait for it, or stop it") from None
-    except OSError as error:
-        raise InUseError(f"{name}: cannot take the lock {path}: {error.strerror}") from None
-    return lock
+    def __init__(self, address: Address, name: str) -> None:
+        from filelock import FileLock, Timeout
+
+        stem = hashlib.sha256(address.key.encode()).hexdigest()[:16]
+        self._path = Path(tempfile.gettempdir()) / f"modembench-{stem}.lock"
+        self._simulated = address.host == "127.0.0.1"
+        self._lock = FileLock(self._path, mode=0o666, thread_local=False)
+        try:
+            self._lock.acquire(blocking=False)
+        except Timeout:
+            raise InUseError(f"{name}: in use by another run; wait for it, or stop it") from None
+        except OSError as error:
+            reason = f"cannot take the lock {self._path}: {error.strerror}"
+            raise InUseError(f"{name}: {reason}") from None
+
+    def release(self) -> None:
+        # Removing a lock's file can let two runs in at once, so an instrument's stays.
+        # A twin has a new port each time, and its files would pile up.
+        if self._simulated:
+            with suppress(OSError):
+                self._path.unlink()
+        self._lock.release()

@@ -11,7 +11,7 @@ from typing import Any
 
 from dsp.errors import InputError
 from instruments.errors import InstrumentError, LinkLostError
-from instruments.transport.transcript import blocks_path, describe_upload, digest
+from instruments.transport.transcript import MOST_BLOCK_BYTES, blocks_path, describe_upload, digest
 from instruments.transport.wire import GarbledError, NoReplyError
 
 _FAULTS = {kind.__name__: kind for kind in (GarbledError, LinkLostError, NoReplyError)}
@@ -101,6 +101,9 @@ class ReplayedWire:
 
     def read_block(self, most: int) -> bytes:
         line, entry = self._line, self._take("block", dict)
+        if entry.get("at") is None:
+            kept = f"only the first {MOST_BLOCK_BYTES >> 20} MiB of blocks were kept"
+            raise ReplayError(f"{self.name}: the replay ends at line {line}: {kept}")
         try:
             with blocks_path(self._path).open("rb") as blocks:
                 blocks.seek(entry["at"])

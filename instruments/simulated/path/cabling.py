@@ -39,6 +39,11 @@ class Modulator:
     def period(self) -> float:
         return self.i.period
 
+    @property
+    def own_band(self) -> tuple[float, float]:
+        reach = self.i.own_band[1]
+        return self.carrier - reach, self.carrier + reach
+
     def band(self, low: float, high: float) -> Lines:
         return self._lines.band(low, high)
 
@@ -129,7 +134,10 @@ class Cabling:
 
     @cached_property
     def _given(self) -> Samples:
-        return to_baseband(self._drive, self.chain.size, round(self.carrier * self._drive.period))
+        """The drive without its images, which would count as signal in every element."""
+        edges = (*self._drive.own_band, *close_loop(self.link).band)
+        filtered = self._drive.band(min(edges), max(edges))
+        return to_baseband(filtered, self.chain.size, round(self.carrier * filtered.period))
 
     @cached_property
     def _rms(self) -> float:

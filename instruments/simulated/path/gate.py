@@ -66,7 +66,7 @@ class Gate:
     def _count_block(self) -> bool:
         assert self._receiver and self._checker
         bits, bit_rate = self._receiver.bits(), self._receiver.link.bit_rate
-        wrong = self._checker.check(bits ^ 1 if self._inverted else bits)
+        wrong = self._checker.check((bits == 0).view(np.uint8) if self._inverted else bits)
         if wrong is None:
             return False
         most_bits = min(self._most_bits, np.rint(self._most_seconds * bit_rate))

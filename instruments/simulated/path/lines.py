@@ -21,8 +21,14 @@ class Periodic(Protocol):
     @property
     def period(self) -> float: ...
 
+    @property
+    def own_band(self) -> tuple[float, float]:
+        """Where it has lines that are not a converter's images."""
+
     def band(self, low: float, high: float) -> Lines:
         """The lines from `low` up to, but not at, `high`."""
+
+    def __hash__(self) -> int: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +38,7 @@ class Lines:
     period: float
     amplitudes: Samples
     lowest: float = 0.0
+    own_band = 0.0, math.inf
 
     @classmethod
     def from_baseband(cls, samples: Samples, period: float, carrier: float) -> Lines:
@@ -86,6 +93,10 @@ class Record:
     @property
     def period(self) -> float:
         return self.samples.size / self.sample_rate
+
+    @property
+    def own_band(self) -> tuple[float, float]:
+        return 0.0, self.sample_rate / 2
 
     @cached_property
     def _spectrum(self) -> Samples:

@@ -24,7 +24,7 @@ class Slicer:
         targets = scheme.targets(front.symbols)
         turns = math.ceil(front.chain.symbols / len(targets))
         self._bits = np.tile(scheme.decide(targets), turns)
-        self.targets = np.tile(targets, turns).astype(_precision(scheme.rails))
+        self.targets: Samples = np.tile(targets, turns).astype(_precision(scheme.rails))
 
     def decide(self, variables: Samples, first: int) -> Bits:
         """The bits for variables from the loop's symbol `first` on."""

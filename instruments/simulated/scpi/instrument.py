@@ -24,12 +24,12 @@ _MASK = Whole(0, 255, clamps=False)
 
 
 @cache
-def _table(panel: type[Panel]) -> list[tuple[re.Pattern[str], Command]]:
+def _table(panel: Any) -> list[tuple[re.Pattern[str], Command]]:
     return [(re.compile(header_regex(each.pattern)), each) for each in panel.commands()]
 
 
 @lru_cache(maxsize=4096)
-def _find(panel: type[Panel], header: str) -> tuple[Command, int, list[str]] | None:
+def _find(panel: Any, header: str) -> tuple[Command, int, list[str]] | None:
     """The command that a header names, the channel number in it, and the arguments in it."""
     for regex, candidate in _table(panel):
         if found := regex.fullmatch(header):
@@ -85,7 +85,8 @@ class ScpiTwin(Twin, Panel):
         if unit.error:
             raise unit.error
         for panels in ([self], self.channels):
-            if panels and (found := _find(type(panels[0]), unit.header)):
+            kind: Any = type(panels[0]) if panels else Panel
+            if found := _find(kind, unit.header):
                 named, channel, parts = found
                 if not 1 <= channel <= len(panels):
                     raise ScpiError(-114)

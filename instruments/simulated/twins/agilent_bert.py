@@ -36,6 +36,9 @@ class AgilentBertTwin(ScpiTwin):
     most_errors = Setting(f"{_GATE}:PERiod:ERRors", Whole(10, 1000), 100, "_decade")
     most_bits = Setting(f"{_GATE}:PERiod:BITS", Whole(1e7, 1e15), 10**10, "_decade")
 
+    _gate: Gate | None
+    _watch: Gate | None  # finds the pattern between gates
+
     def restore(self) -> None:
         super().restore()
         self._invalidate(None)
@@ -97,8 +100,7 @@ class AgilentBertTwin(ScpiTwin):
         return Gate(self.path, self.rng, self.pattern.lower(), inverted=inverted, **limit)
 
     def _invalidate(self, value: Any) -> Any:
-        self._gate: Gate | None = None
-        self._watch: Gate | None = None
+        self._gate = self._watch = None
         self._gating, self._lost = False, 0
         return value
 

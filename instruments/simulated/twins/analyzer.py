@@ -66,8 +66,8 @@ class AnalyzerTwin(ScpiTwin):
         self.start, self.stop, self.format = 10e6, TOP, "ASC"
         self._resolution, self._seconds = 3e6, 1e-3
 
-    @command("[:SENSe]:FREQuency:CENTer", FREQUENCY)
-    @command("[:SENSe]:FREQuency:CENTer?")
+    @command("[:SENSe]:FREQuency[:RF]:CENTer", FREQUENCY)
+    @command("[:SENSe]:FREQuency[:RF]:CENTer?")
     def centre(self, hertz: float | None = None) -> str:
         if hertz is not None:
             half = min((self.stop - self.start) / 2, hertz, TOP - hertz)

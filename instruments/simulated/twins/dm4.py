@@ -22,7 +22,7 @@ _OVERLOAD_DBM = 30.0
 _CHUNK, _CHUNKS_A_LOOK = 1 << 17, 16
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _ERRORS = {1: "unknown verb", 2: "bad fields", 3: "out of range", 4: "busy", 5: "nothing to read"}
-_LIMITS = {
+_LIMITS: dict[str, list[tuple[float, float]]] = {
     "TUNE": [(0, 1e12), (1, 20e6)],
     "RANGE": [(-170, 30), (0.1, 6)],
     "START": [(1, 2**48 - 1)],
@@ -50,6 +50,8 @@ class Dm4Twin(Twin):
     models = ("DM-4",)
     nameplate = "modembench,{},SIMULATED,1.0"
     serial = True
+
+    _detector: Detector | None
 
     def __init__(self, path: SignalPath, settings: InstrumentSettings) -> None:
         super().__init__(path, settings)
@@ -115,7 +117,8 @@ class Dm4Twin(Twin):
         return ()
 
     def _status(self) -> Iterable[object]:
-        for _ in range(_CHUNKS_A_LOOK):
+        signal = self.path.mix().signal
+        for _ in range(1 if signal and signal.wanders else _CHUNKS_A_LOOK):
             if self._left:
                 self._count(min(self._left, _CHUNK))
         return int(self._left > 0), self._counted
@@ -131,7 +134,7 @@ class Dm4Twin(Twin):
         return self._counted, overloads, *above, *(self._above - self._stayed).tolist()[:-1]
 
     def _clear(self) -> None:
-        self._detector: Detector | None = None
+        self._detector = None
         self._left = self._counted = 0
         self._above, self._stayed = np.zeros((2, LEVELS + 1), np.int64)
         self._last = np.float32(np.inf)  # so that the first sample is no crossing

@@ -191,15 +191,18 @@ def test_an_analyzer_finds_a_tone_and_the_density_of_noise(bench, name):
     power = np.mean(10 ** (trace.level_dbm / 10)) / trace.noise_bandwidth * 1e6
     assert 10 * math.log10(power) == pytest.approx(analyzer.channel_power(2e5, 12e5), abs=0.06)
     for band in [(2e5, 1e5), (-1, 1e5), (0, math.nan)]:
-        pytest.raises(InputError, analyzer.channel_power, *band)
-    pytest.raises(InstrumentError, analyzer.trace, 1e12, 2e12)
+        with pytest.raises(InputError):
+            analyzer.channel_power(*band)
+    with pytest.raises(InstrumentError):
+        analyzer.trace(1000000000000.0, 2000000000000.0)
 
 
 @every("analyzer")
 def test_an_invalid_reading_is_no_power(bench, name):
     simulated, rack = bench(analyzer=name)
     simulated.inject("analyzer", "invalid", r"READ|RES\? CPOW|TRAC:DATA", times=2)
-    pytest.raises(InvalidReadingError, rack.open("analyzer").channel_power, 1e5, 2e5)
+    with pytest.raises(InvalidReadingError):
+        rack.open("analyzer").channel_power(100000.0, 200000.0)
     assert np.isnan(rack.open("analyzer").trace(1e5, 2e5).level_dbm).sum() == 1
 
 
@@ -207,9 +210,11 @@ def test_an_invalid_reading_is_no_power(bench, name):
 def test_an_error_counter_counts_until_either_limit(bench, name):
     _, rack = bench(LINK, error_counter=name, receiver="simulated-receiver")
     counter, generator = rack.open("error_counter"), rack.open("generator")
-    pytest.raises(InputError, counter.count, 1000)
+    with pytest.raises(InputError):
+        counter.count(1000)
     for pattern in ("prbs3", "prbs15;*RST"):
-        pytest.raises(InputError, counter.expect, pattern, 1e6)
+        with pytest.raises(InputError):
+            counter.expect(pattern, 1000000.0)
     counter.expect("prbs11", 1e6)
     assert not counter.synchronise() and counter.count(10_000).fault == "no-sync"
     waveform = build_waveform(LINK)
@@ -231,7 +236,8 @@ def test_an_error_counter_counts_until_either_limit(bench, name):
 def test_an_apd_meter_finds_gaussian_noise_at_the_analyzers_power(bench, name):
     _, rack = bench(apd_meter=name, analyzer="keysight-x-series")
     meter = rack.open("apd_meter")
-    pytest.raises(InputError, meter.measure_apd, 1000, -60, 0)
+    with pytest.raises(InputError):
+        meter.measure_apd(1000, -60, 0)
     play_noise(rack.open("noise_source"), 1)
     power = rack.open("analyzer").channel_power(95e4, 105e4)
     meter.tune(1e6, 1e5)
@@ -250,7 +256,8 @@ def test_the_dm4_works_over_a_pseudo_terminal_and_rides_out_a_bad_line(twins, ra
     for kind in ("garble", "overtaken", "stall", "trickle"):
         simulated.inject("apd_meter", kind, "TUNE")
         meter.connection.timeout = 0.05
-        pytest.raises(LinkLostError, meter.tune, 1e6, 1e4)
+        with pytest.raises(LinkLostError):
+            meter.tune(1000000.0, 10000.0)
         meter.connection.timeout = 60
         apd = meter.measure_apd(1000, -100, -70)
         assert apd.bandwidth == 20e6 and apd.crossing_rates.size == 31
@@ -283,7 +290,8 @@ def test_a_digitizer_says_when_it_clips_or_cannot(bench, name):
     assert digitizer.capture(1000, 1e6).clipped
     assert digitizer.set_range(1e-6) < 0.01 and 40 <= digitizer.set_range(1e3) < 1e3
     for points, rate in [(digitizer.max_points + 1, 1e6), (0, 1e6), (1000, 0), (10_000, 1e11)]:
-        pytest.raises(InputError, digitizer.capture, points, rate)
+        with pytest.raises(InputError):
+            digitizer.capture(points, rate)
 
 
 @every("attenuator")
@@ -294,9 +302,11 @@ def test_an_attenuator_takes_the_nearest_step_also_after_a_late_reply(bench, nam
         taken = pad.set_attenuation(db)
         assert abs(taken - db) <= pad.step_db / 2 and taken % pad.step_db == 0
     for db in (-1, pad.max_db + 1, math.nan):
-        pytest.raises(InputError, pad.set_attenuation, db)
+        with pytest.raises(InputError):
+            pad.set_attenuation(db)
     simulated.inject("attenuator", "overtaken", r"ATT\?")
     pad.connection.timeout = 0.05
-    pytest.raises(LinkLostError, pad.set_attenuation, 10)
+    with pytest.raises(LinkLostError):
+        pad.set_attenuation(10)
     pad.connection.timeout = 60
     assert pad.set_attenuation(20) == 20

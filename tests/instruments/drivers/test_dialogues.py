@@ -53,18 +53,18 @@ def test_an_output_that_stays_on_is_noticed():
 def test_rigol_dg1000z_leaves_no_packet_under_eight_points():
     text = """
         :SOUR2:FUNC:ARB:MODE SRATE
-        :SOUR2:TRAC:DATA:DAC16 VOLATILE,CON,#516388 | :SOUR2:TRAC:DATA:DAC16 VOLATILE,END,#516388
+        :SOUR2:TRAC:DATA:DAC16 VOLATILE,CON,#48196 | :SOUR2:TRAC:DATA:DAC16 VOLATILE,END,#48196
         :SOUR2:FUNC:ARB:SRAT 12345678 | :SOUR2:FUNC:ARB:SRAT? -> 1.234568E+07 | :SOUR2:PHAS:SYNC
         :OUTP2:IMP 50 | :SOUR2:VOLT:UNIT VPP | :SOUR2:VOLT:OFFS 0 | SOUR2:VOLT 2
         :SOUR2:FUNC NOIS | OUTP2 OFF | OUTP2? -> OFF
     """
     identity = "Rigol Technologies,DG1062Z,DG1,03.01.12"
     with dialogue("rigol-dg1000z", identity, text, role="noise_source") as (source, uploads):
-        source.load(np.tile([-1, 1], 8194), 12345678)
+        source.load(np.tile([-1, 1], 4098), 12345678)
         source.set_level(2)
         source.gaussian(1e6)
         source.output(False)
-    assert b"".join(uploads) == bytes.fromhex("0000 ff3f") * 8194
+    assert b"".join(uploads) == bytes.fromhex("0000 ff3f") * 4098
 
 
 def test_keysight_x_series():
@@ -161,7 +161,8 @@ def test_a_spoilt_gate_is_no_count(reply, outcome):
         if isinstance(outcome, str):
             assert counter.count(1000).fault == outcome
         else:
-            pytest.raises(outcome, counter.count, 1000)
+            with pytest.raises(outcome):
+                counter.count(1000)
 
 
 def test_older_rs_models_have_their_own_trigger():

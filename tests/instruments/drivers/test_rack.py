@@ -19,8 +19,8 @@ ONE_SOURCE = {"generator": "keysight-33500", "noise_source": "keysight-33500"}
 HOLDER = """
 import sys
 from instruments.transport.address import parse_address
-from instruments.transport.lock import take_lock
-lock = take_lock(parse_address(sys.argv[1]), "holder")
+from instruments.transport.lock import AddressLock
+lock = AddressLock(parse_address(sys.argv[1]), "holder")
 print(flush=True)
 sys.stdin.read()
 """
@@ -57,7 +57,8 @@ def test_two_racks_of_one_process_exclude_each_other(twins, rack_on):
     settings = twins(**ONE_SOURCE).settings
     with Rack(settings) as first:
         first.open("generator")
-        pytest.raises(InUseError, rack_on(settings).open, "noise_source")
+        with pytest.raises(InUseError):
+            rack_on(settings).open("noise_source")
     rack_on(settings).open("noise_source")
 
 
@@ -97,7 +98,8 @@ def test_ctrl_c_during_clean_up_waits_until_all_is_off(twins, rack_on, monkeypat
         raise KeyboardInterrupt
 
     monkeypatch.setattr(rack.open("generator"), "make_safe", interrupted)
-    pytest.raises(KeyboardInterrupt, rack.make_safe)
+    with pytest.raises(KeyboardInterrupt):
+        rack.make_safe()
     assert not simulated.outputs_on
 
 
@@ -114,7 +116,8 @@ def test_another_instrument_that_takes_the_address_is_left_alone(twins, rack_on)
     rack, twin = rack_on(simulated.settings), simulated.twin("generator")
     rack.open("generator")
     twin.identity = "Agilent Technologies,33522B,ANOTHER,1"
-    pytest.raises(WrongModelError, rack.reopen)
+    with pytest.raises(WrongModelError):
+        rack.reopen()
     assert "may still be ON" in rack.make_safe()[0]
     assert all("*IDN?" in request for request in twin.received)
 
@@ -149,7 +152,8 @@ def test_attenuated_noise_keeps_its_limit_and_stays_off_until_switched_on(twins,
     assert line.number("ATT?") == 120
     source.output(True)
     assert line.number("ATT?") == 11
-    pytest.raises(InputError, source.set_level, 3.01)
+    with pytest.raises(InputError):
+        source.set_level(3.01)
     with pytest.raises(InputError, match="cannot play a record"):
         source.load(np.zeros(64), 1e6)
 

@@ -86,6 +86,7 @@ FORMS = {
     "margin": ",,\n,level_dBm,probability,\n" + rows(",{},{},"),
     "dates beside": "time,freq_MHz,level_dBm,prob\n" + rows("2024-03-01 12:00:00,3555,{},{}"),
     "true minus": HEAD + BODY.replace("-1", "−1").replace("-8", "−8").replace("-9", "−9"),
+    "full width": HEAD + BODY.replace("-110", "－１１０"),
     "trailing nan": HEAD + BODY + "-77.5,NaN\n-74.5,\n-71.5,#N/A\n-68.5\n",
     "dBW": "level_dBW,p\n" + rows("{},{}", LEVELS - 30, SHARES),
     "watts": "power (W),p\n" + rows("{},{}", 10 ** (LEVELS / 10 - 3), SHARES),
@@ -236,6 +237,15 @@ def test_a_bad_row_is_refused_with_its_line(saved, row, reason):
 def test_what_is_no_apd_is_refused(saved, content, reason):
     with pytest.raises(InputError, match=reason):
         read_apd(saved(content))
+
+
+@pytest.mark.parametrize("cell", ["", "#DIV/0!", "about 1", "oops", "(110)"])
+@pytest.mark.parametrize("place", [0, 5])
+@pytest.mark.parametrize("delimiter", ",;\t")
+def test_a_spoilt_level_is_not_taken_for_a_title_or_a_comment(saved, cell, place, delimiter):
+    lines = [HEAD, *LINES[:place], f"{cell},{SHARES[place]}\n", *LINES[place + 1 :]]
+    with pytest.raises(InputError, match=f"line {place + 2}: "):
+        read_apd(saved("".join(lines).replace(",", delimiter)))
 
 
 def test_a_missing_level_in_the_middle_is_noted(saved):

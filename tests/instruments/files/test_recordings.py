@@ -142,6 +142,7 @@ def test_oscilloscope_layouts(saved, layout):
     "text",
     [
         "I,Q\n" + rows("{},{}", *RAILS.T),
+        "n,Q,I,time\n" + rows("{},{},{},{}", range(60), *RAILS.T[::-1], TIMES),
         "t,real,imag\n" + rows("{},{},{}", TIMES, *RAILS.T),
     ],
 )

@@ -30,7 +30,8 @@ FORMS = {
     "noise data": DB + "1 0.5 0.6 30 0.2\n3 0.6 0.6 40 0.2\n",
     "defaults": "#\n" + rows("{f}e-3 0 0 {m} {d} 0 0 0 0\n"),
     "wrapped": "# Hz S RI R 50\n" + rows("{f}e6\t0 0 {s.real} {s.imag}\r\n   0 0 0 0\r\n"),
-    "version 2": "[Version] 2.0\n# kHz S MA R 50\n[Number of Ports] 2\n[Two-Port Data Order] 12_21\n"
+    "version 2": "[Version] 2.0\n# kHz S MA R 50\n[Number of Ports] 2\n"
+    "[Two-Port Data Order] 12_21\n"
     "[Number of Frequencies] 3\n[Reference]\n50 50\n[Network Data]\n"
     + rows("{f}000 0 0 0 0 {m} {d} 0 0\n")
     + "[End]\n",

@@ -23,10 +23,12 @@ STACKED = (
     + rows("{:f};{};", HERTZ, DBM + 5)
 )
 LAYOUTS = {
-    "keysight": "AllTrace\nA.25.08,N9020A\nNumber of Points,41\nRBW,3000\nTrace Math Offset,0,0\n"
+    "keysight": "AllTrace\nA.25.08,N9020A\nNumber of Points,41\nRBW,3000\n"
+    "Trace Math Offset,0,0\n"
     "Trace Name,Trace1,Trace2\nX Axis Units,Hz\nY Axis Units,dBm\nDATA\n"
     + rows("{:.0f},-893.01,{}"),
-    "handheld": "VBW\0,300\0,RBW\0,3000\0\nTrace Data:(Unit:dBm)\0\nFrequency(Hz)\0,Trace1(VIEW)\0,\0\n"
+    "handheld": "VBW\0,300\0,RBW\0,3000\0\nTrace Data:(Unit:dBm)\0\n"
+    "Frequency(Hz)\0,Trace1(VIEW)\0,\0\n"
     + rows("{:f}\0,{}\0,\0"),
     "fieldfox": "! FILETYPE CSV\n! DATA Freq,SA Clear-Write\n! FREQ UNIT Hz\n! DATA UNIT dBm\nBEGIN\n"
     + rows("{:.0f},{}")

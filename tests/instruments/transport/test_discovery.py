@@ -1,10 +1,10 @@
 import socket
+import sys
 from types import SimpleNamespace
 
 import pytest
 import pyvisa
 
-from instruments.transport import discovery
 from instruments.transport.address import parse_address
 from instruments.transport.discovery import LocalPort, discover
 
@@ -38,6 +38,7 @@ def test_a_vendors_library_is_asked_for_local_buses_only(monkeypatch):
 def test_a_bus_with_no_library_says_what_to_install(monkeypatch):
     manager = pyvisa.ResourceManager("@py")
     monkeypatch.setattr(pyvisa, "ResourceManager", lambda: manager)
-    monkeypatch.setattr(discovery, "_usable", lambda session: False)
+    for module in ("pyvisa_py.usb", "pyvisa_py.gpib"):
+        monkeypatch.delitem(sys.modules, module, raising=False)
     usb, gpib = discover().notes
     assert "pyusb" in usb and "gpib-ctypes" in gpib

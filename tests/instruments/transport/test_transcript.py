@@ -70,3 +70,11 @@ def test_a_transcript_torn_anywhere_ends_in_an_error_not_a_value(recorded):
         path.write_bytes(whole[:size])
         with pytest.raises((InstrumentError, InputError)):
             session(replaying(path))
+
+
+def test_blocks_past_the_cap_are_not_kept_and_a_replay_says_so(request, monkeypatch):
+    monkeypatch.setattr("instruments.transport.transcript.MOST_BLOCK_BYTES", 3)
+    path, _ = request.getfixturevalue("recorded")
+    assert not path.with_suffix(".blocks").stat().st_size
+    with pytest.raises(ReplayError, match="of blocks were kept"):
+        session(replaying(path))
