@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager
@@ -38,6 +39,11 @@ def dask_executor(address: str) -> Iterator[tuple[Executor, int]]:
                 raise InputError(f"--scheduler: install modembench {ours} on the worker {worker}")
         try:
             yield client.get_executor(pure=False), sum(client.nthreads().values())
-        except (CancelledError, distributed.KilledWorker):
+        except Exception as error:
+            lost = isinstance(error, CancelledError | distributed.KilledWorker)
+            if client.status == "running" and not lost:
+                raise
+            # Closing in the middle of reconnecting would log a traceback that says no more.
+            logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
             cause = "its scheduler is gone, or its workers keep dying; see their logs"
             raise InputError(f"--scheduler: the cluster gave up the work: {cause}") from None

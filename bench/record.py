@@ -10,7 +10,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from bench.disk import replace_file
 from dsp.errors import InputError
@@ -25,6 +25,14 @@ _NOT_FINITE = {"NaN": math.nan, "Infinity": math.inf, "-Infinity": -math.inf}
 
 def _revive(value: Any) -> Any:
     return _NOT_FINITE.get(value, value) if isinstance(value, str) else value
+
+
+def _dated(text: str) -> str:
+    datetime.fromisoformat(text)
+    return text
+
+
+Moment = Annotated[str, AfterValidator(_dated)]
 
 
 class _Part(BaseModel):
@@ -46,7 +54,7 @@ class Result(_Part):
 class Connection(_Part):
     """One opening of the instruments: the first, or a resume."""
 
-    started: str
+    started: Moment
     first_point: int  # how many points were on disk by then
     transcript: str | None = None
 
@@ -68,8 +76,8 @@ class Record(_Part):
     procedure_source: str | None = None  # what finds the function again
     procedure_sha256: str | None = None
     seed: int
-    started: str
-    finished: str | None = None
+    started: Moment
+    finished: Moment | None = None
     error: str | None = None
     unsafe: list[str] = []  # each output that could not be switched off
     warnings: list[str] = []
@@ -89,7 +97,7 @@ class Record(_Part):
         if not self.finished:
             return None
         began, ended = map(datetime.fromisoformat, (self.started, self.finished))
-        return (ended - began).total_seconds()
+        return ended.timestamp() - began.timestamp()
 
     @classmethod
     def read(cls, path: Path) -> Record:

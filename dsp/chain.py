@@ -232,8 +232,18 @@ def is_linear(link: Link) -> bool:
 
 
 def probe_symbols(link: Link) -> int:
-    """A loop's length that is quick to transform, and no more than `PROBE_SYMBOLS` pulses."""
-    return PROBE_SYMBOLS >> (link.diversity - 1).bit_length()
+    """An even length for a loop of about `PROBE_SYMBOLS` pulses that is quick to transform.
+
+    A step in the spectrum must fall between two lines, or the far tail of its ringing is lost.
+    """
+    steps = [link.service_channel / 2] if link.service_channel else []
+    if link.above_nyquist and not link.rolloff:
+        steps.append(0.5 / (1 + link.above_nyquist))
+    if not steps:
+        return PROBE_SYMBOLS >> (link.diversity - 1).bit_length()
+    halves = range(PROBE_SYMBOLS // 2, 3 * PROBE_SYMBOLS // 4)
+    lengths = np.array([2 * half for half in halves if fft.next_fast_len(half) == half])
+    return int(lengths[np.abs(np.outer(lengths, steps) % 1 - 0.5).sum(axis=1).argmin()])
 
 
 def probe(link: Link) -> tuple[Chain, Samples]:

@@ -23,6 +23,7 @@ from procedures.observing import ADVICE, Observation, Observer, beyond_the_model
 REST = "unexplained rest"
 _WORTH_EXPLAINING_DB = 0.15
 _SYMBOLS = 1 << 16
+_NARROW_LOOP = 5e-5  # of the symbol rate
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,8 @@ def _observe(
     if reason := beyond_the_model(link):
         return reason
     try:
-        observer = Observer(link, digitizer)
+        # Phase noise that the receiver follows costs nothing, so follow no more than it does.
+        observer = Observer(link, digitizer, getattr(bench.receiver, "loop_bandwidth", _NARROW_LOOP))
         if not hasattr(bench, "stimulus") or bench.stimulus.link != link:
             bench.set_up(link, lowest_snr_db)
         bench.noise_source.output(False)

@@ -16,6 +16,7 @@ from procedures.notebook import Chart, Notebook, Series
 RESULT, MOST_ERROR_DB = "noise_apd_error_db", 1.0
 _MOST_SAMPLES = 1_000_000
 _FEWEST_COUNTS, _MOST_PROBABLE = 20, 0.9  # outside these, chance and the meter's floor show
+_RANGE_DB = 35.0  # below the peak: as far as an eight-bit digitizer sees
 _SURE = 0.9999  # for each of some thirty levels
 _OFF_BEAT = 1.0137  # a meter that samples at its bandwidth must not keep step with the symbols
 
@@ -78,6 +79,7 @@ def level_error_db(measured: APD, expected: APD, offset_db: float) -> float:
     levels = measured.levels_db - offset_db
     both = np.array([measured.probability, expected.exceedance(levels)])
     telling = (samples * both.max(axis=0) >= _FEWEST_COUNTS) & (both.min(axis=0) <= _MOST_PROBABLE)
+    telling &= levels >= min(expected.peak_db - _RANGE_DB, expected.curve.level_db(0.01))
     if not telling.any():
         return math.nan
     rarest, commonest = binomial_interval(samples * both[0, telling], samples, _SURE)

@@ -10,7 +10,7 @@ from dsp.arrays import Samples
 from dsp.chain import Chain
 from dsp.estimation.impairments import EDGE, Impairments
 from dsp.link import Link
-from dsp.receiver.software import LockError, Recovered, SoftwareReceiver
+from dsp.receiver.software import LockError, Recovered, Recovery, SoftwareReceiver
 from instruments.derived.ranging import RangedDigitizer
 from instruments.roles import Digitizer
 
@@ -33,8 +33,9 @@ class Observation:
 class Observer:
     """Captures a link's signal. Making one sends nothing, and refuses a link that it cannot see."""
 
-    def __init__(self, link: Link, digitizer: Digitizer) -> None:
-        self._receiver = SoftwareReceiver(link)
+    def __init__(self, link: Link, digitizer: Digitizer, loop_bandwidth: float | None = None) -> None:
+        recovery = Recovery(loop_bandwidth=loop_bandwidth) if loop_bandwidth else None
+        self._receiver = SoftwareReceiver(link, recovery)
         self._digitizer = RangedDigitizer(digitizer)
         self._rate = self._digitizer.rate_for(self._receiver)
 

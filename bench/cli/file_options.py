@@ -5,14 +5,12 @@ from __future__ import annotations
 import functools
 import inspect
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from typing import Annotated, Any, TypeAlias
 
 from typer import Option
 
-from bench.cli.output import warn
 from dsp.errors import InputError
-from instruments.files.text import notes_to
 
 FileFlags: TypeAlias = dict[str, Any]
 Command: TypeAlias = Callable[..., None]
@@ -48,7 +46,7 @@ def file_options(names: tuple[str, ...]) -> Callable[[Command], Command]:
         @functools.wraps(command)
         def with_flags(**given: Any) -> None:
             flags = {name: value for name in names if (value := given.pop(name)) is not None}
-            with notes_shown(), _naming_flags(names):
+            with _naming_flags(names):
                 command(**given, flags=flags)
 
         own = inspect.signature(command, eval_str=True).parameters.values()
@@ -78,8 +76,3 @@ def _naming_flags(names: tuple[str, ...]) -> Iterator[None]:
         if error.key not in (*names, "axis"):
             raise
         raise InputError(f"--{error.key.replace('_', '-')}: {error.reason}") from None
-
-
-def notes_shown() -> AbstractContextManager[None]:
-    """Print the readers' notes as plain warnings."""
-    return notes_to(warn)

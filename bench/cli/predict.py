@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from bench.cli.options import Axis, BenchFile, Format, OutputFormat, Overrides, Snr
+from bench.cli.options import Axis, BenchFile, Format, OutputFormat, Overrides, Snr, Sweep
 from bench.cli.output import note, print_rows, warn
 from bench.config import load_config
 from dsp.errors import InputError
@@ -29,6 +29,7 @@ def command(
     overrides: Overrides = None,
     snr: Snr = None,
     axis: Axis = None,
+    sweep: Sweep = None,
     target: Annotated[
         float | None, Option(metavar="RATE", help="Print the SNR that reaches this error rate.")
     ] = None,
@@ -52,7 +53,7 @@ def command(
         raise InputError("give only one of --snr, --target and --eye")
     if eye and (method, data) != ("auto", "random"):
         raise InputError("--eye is the worst case of all data; leave out --method and --data")
-    config = load_config(bench, overrides, snr=snr, axis=axis)
+    config = load_config(bench, overrides, snr=snr, axis=axis, sweep=sweep)
     predictor = _Predictor(config.measure, {"method": method, "data": data})
     rows: list[Row] = []
     for member in swept(config.link, config.measure.sweep):

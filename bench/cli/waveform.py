@@ -7,7 +7,6 @@ from typing import Annotated
 
 from typer import Option
 
-from bench.cli.file_options import notes_shown
 from bench.cli.options import BenchFile, Force, Format, OutputFormat, Overrides
 from bench.cli.output import new_file, print_facts
 from bench.config import load_config
@@ -39,14 +38,13 @@ def command(
     for file in files_of(out):
         new_file(file, force)
     waveform = build_waveform(link, held=held)
-    with notes_shown():
-        written = write_recording(
-            waveform.samples,
-            waveform.sample_rate,
-            out,
-            description=_description(waveform, held),
-            overwrite=force,
-        )
+    written = write_recording(
+        waveform.samples,
+        waveform.sample_rate,
+        out,
+        description=_description(waveform, held),
+        overwrite=force,
+    )
     facts = {
         "files": [str(file) for file in written],
         "points": len(waveform.samples),

@@ -72,7 +72,7 @@ class Impairments:
         mirror = [sent.conj(), np.ones_like(sent)] if self.chain.scheme.rails == 2 else []
         terms = [*mirror, *(sent * envelope**power for power in _ENVELOPE_POWERS)]
         terms = [term - sent * (np.vdot(sent, term) / np.vdot(sent, sent)) for term in terms]
-        # Only what no filter on the signal could have made speaks for a term (Frisch and Waugh 1933).
+        # Only what no filter on the signal could have made speaks for a term.
         *columns, target = (
             self.outputs(each - self._filtered_like(each)).ravel().astype(complex)
             for each in (*terms, self.heard)

@@ -50,7 +50,8 @@ class Margins:
         distances, costs = merge(
             self.distances.clip(-_FARTHEST, _FARTHEST), self.costs, FINEST_STEP
         )
-        return replace(self, distances=distances, costs=costs)
+        counting = costs.any(axis=0)  # costs of either sign may have cancelled
+        return replace(self, distances=distances[counting], costs=costs[:, counting])
 
 
 def merge(values: Reals, weights: Reals, step: float) -> tuple[Reals, Reals]:
@@ -65,7 +66,7 @@ def merge(values: Reals, weights: Reals, step: float) -> tuple[Reals, Reals]:
     size = np.abs(weights).sum(axis=0)
     total = np.bincount(bins, size)
     used = np.flatnonzero(total)
-    pooled = np.array([np.bincount(bins, row)[used] for row in weights])
+    pooled = np.array([np.bincount(bins, row)[used] for row in weights], float)
     return np.bincount(bins, size * values)[used] / total[used], pooled
 
 

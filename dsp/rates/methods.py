@@ -97,8 +97,8 @@ class Curve:
             return self._not_closed()
         if not coherent:
             return "its detector is not linear"
-        if method in ("importance-sampling", "chernoff"):
-            return "" if gaussian else "its noise is not Gaussian"
+        if method in ("importance-sampling", "chernoff") and not gaussian:
+            return "its noise is not Gaussian"
         return self._not_linear()
 
     def _not_linear(self) -> str:

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import astuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
 from dsp.arrays import Reals
+from dsp.chain import PROBE_SYMBOLS
 from dsp.errors import InputError
 from dsp.rates.averaging import Average
-from dsp.rates.response import Received, Reception
+from dsp.rates.response import LOOPS, Received, Reception
 
 _MOST_CORRELATION = 0.02
 
@@ -49,10 +51,15 @@ def has_formula(reception: Reception) -> bool:
 
 
 def average_over(reception: Reception, loops: Sequence[Received]) -> list[Average]:
-    """The error rate of each loop."""
+    """The error rate of each loop. Noise that has to be drawn meets a lone loop many times."""
     _refuse_correlated_noise(reception)
-    average = _by_formula if has_formula(reception) else _by_conditioning
-    return [average(reception, loop) for loop in loops]
+    if has_formula(reception):
+        return [_by_formula(reception, loop) for loop in loops]
+    if len(loops) == 1:
+        repeats = -(-PROBE_SYMBOLS // reception.chain.pulse_count)
+        loops = [Received(*(np.tile(part, repeats) for part in astuple(loops[0])))] * LOOPS
+    rng = np.random.default_rng(3)
+    return [_by_conditioning(reception, loop, rng) for loop in loops]
 
 
 def _by_formula(reception: Reception, loop: Received) -> Average:
@@ -62,7 +69,7 @@ def _by_formula(reception: Reception, loop: Received) -> Average:
     tones = np.abs([pilot + data, pilot - data]).reshape(2, -1, diversity)
     sizes = np.sqrt(np.sum(tones**2, axis=2) / 2)
     # Symbols that differ by less than this are taken together, at their mean.
-    cells = np.rint(400 * sizes / sizes[0].mean())
+    cells = np.rint(150 * sizes / sizes[0].mean())
     _, cell, counts = np.unique(cells[0] + 1j * cells[1], return_inverse=True, return_counts=True)
     energies = np.array([np.bincount(cell, row**2) for row in sizes]) / counts
 
@@ -74,9 +81,9 @@ def _by_formula(reception: Reception, loop: Received) -> Average:
     return average
 
 
-def _by_conditioning(reception: Reception, loop: Received) -> Average:
+def _by_conditioning(reception: Reception, loop: Received, rng: np.random.Generator) -> Average:
     """Draw all the noise but one sample a symbol, in which the decision is then linear."""
-    link, rng = reception.link, np.random.default_rng(np.packbits(loop.targets[:64] > 0))
+    link = reception.link
     drawn = link.noise.sample(loop.outputs.size, rng).reshape(loop.outputs.shape)
     drawn[0, :: link.diversity] = 0
     rms = _noise_rms(reception)

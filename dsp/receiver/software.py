@@ -96,8 +96,9 @@ class SoftwareReceiver:
         chain = self._chain = Chain(link, len(self.loop.symbols))
         self._sent = chain.propagate(chain.transmit(self.loop.symbols)).astype(np.complex64)
         spectra = chain.sampler(self.setting) * fft.fft(self._sent)
-        slopes = chain.sample(spectra * (2j * np.pi / link.pulse_rate * chain.frequency))
-        self._expected = np.array([chain.sample(spectra), slopes], np.complex64)
+        rate = 2j * np.pi / link.pulse_rate * chain.frequency
+        derivatives = [chain.sample(spectra * rate**order) for order in range(3)]
+        self._expected = np.array(derivatives, np.complex64)
         self._targets = chain.scheme.targets(self.loop.symbols)
         self._search = Search(self._expected[0, 0], instants=4 if link.time_limited else 2)
 
@@ -178,14 +179,14 @@ class SoftwareReceiver:
         skipped = _TRAINING + -(pulse + _TRAINING) % self.link.diversity
         count = int((front_end.end - start.place) / stride) - _EDGE
         count -= (count - skipped) % self.link.diversity
-        known, slopes = self._expected.take(pulse + np.arange(count), axis=2, mode="wrap")
+        known = self._expected.take(pulse + np.arange(count), axis=2, mode="wrap")
         scheme = self.link.modulation if self.recovery.tracking == "decisions" else None
         width = self.recovery.loop_bandwidth / self.link.diversity
-        run = follow(knots, start, known, slopes, width, scheme, _TRAINING)
+        run = follow(knots, start, known, width, scheme, _TRAINING)
         fades = any(element.random and not element.additive for element in self.link.channel)
-        if len(run.places) < count or _lost(run, known, skipped, fades):
+        if len(run.places) < count or _lost(run, known[0], skipped, fades):
             raise LockError("slipped")
-        outputs, known = run.outputs[:, skipped:], known[:, skipped:]
+        outputs, known = run.outputs[:, skipped:], known[0, :, skipped:]
         if not self.link.modulation.on_carrier:
             outputs = outputs - np.mean(outputs - known)
         gain = _inner(known, outputs) / _inner(known, known)

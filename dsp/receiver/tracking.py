@@ -1,8 +1,9 @@
 """Symbol timing and carrier recovery: two second-order loops that step once a pulse.
 
-With y the filter's output and d what it should be, the timing error is Re((d - y)·d'*) and the
-phase error Im(y·d*): both lead to the least mean-square error. d and its slope d' are known, or
-else the nearest point of the constellation and the output's own slope stand for them.
+With y the filter's output, d what it should be, and primes for slopes, the phase error is Im(y·d*).
+If d is known, the timing error is Re((d - y)·d'* + (y' - d')·d*). The first term seeks the least
+error; the second, the peak of the correlation, which holds a rectangular pulse against echoes. If
+d is only the nearest point of the constellation, it is Re((d - y)·y'*).
 """
 
 from __future__ import annotations
@@ -57,30 +58,31 @@ def follow(
     knots: Samples,
     start: Start,
     known: Samples,
-    slopes: Samples,
     bandwidth: float,
     scheme: Scheme | None = None,
     training: int = 0,
 ) -> Followed:
     """Sample each row of `knots` once a pulse, for as long as they and the `known` outputs last.
 
-    `slopes` are those outputs' rates of change a pulse, and `bandwidth` is the loops' one-sided
-    noise bandwidth over the pulse rate. They start wide and narrow as a straight-line fit
+    `known` stacks those outputs, their slopes and their second derivatives, by the pulse.
+    `bandwidth` is the loops' one-sided noise bandwidth over the pulse rate. They start wide and narrow as a straight-line fit
     would. Given a `scheme`, they are led by its decisions after `training` pulses.
     """
-    rows, count = known.shape
+    _, rows, count = known.shape
     natural = natural_frequency(2 * bandwidth, _DAMPING)
     outputs, traces = np.empty((rows, count), np.complex64), np.empty((3, count))
-    powers = (float(np.mean(abs(each) ** 2)) * rows for each in (known, slopes))
+    power, steepness, bend = (
+        float(np.vdot(known[a], known[b]).real) / count for a, b in ((0, 0), (1, 1), (0, 2))
+    )
     if isinstance(scheme, Amplitude):
         slicer = training, scheme.received_levels, scheme.rails
     else:
         slicer = (training, scheme.levels, 0) if scheme else (count, 0, 0)
     done = _follow(
         knots,
-        np.array([known, slopes], np.complex64),
+        np.ascontiguousarray(known, np.complex64),
         (float(start.place), float(start.stride), float(np.angle(start.gain)), float(start.spin)),
-        (1 / abs(start.gain), *powers),
+        (1 / abs(start.gain), power, steepness, max(steepness - bend, steepness / 2)),
         (2 * _DAMPING * natural, natural**2),
         slicer,
         outputs,
@@ -125,14 +127,14 @@ def _follow(
     knots: Samples,
     known: Samples,
     start: tuple[float, float, float, float],
-    levels: tuple[float, float, float],
+    levels: tuple[float, float, float, float],
     gains: tuple[float, float],
     slicer: tuple[int, int, int],
     outputs: Samples,
     traces: Reals,
 ) -> int:
     place, stride, phase, spin = start
-    scale, power, slope_power = levels
+    scale, power, steepness, both_terms = levels
     training, points, rails = slicer
     nominal = stride
     for n in range(outputs.shape[1]):
@@ -142,13 +144,15 @@ def _follow(
         early = ahead = 0.0
         for row in range(len(knots)):
             y, slope = _spline(knots[row], place)
-            y *= turn
+            y, slope = y * turn, slope * turn * nominal
             if n < training:
-                aim, slope = complex(known[0, row, n]), complex(known[1, row, n])
+                aim, aim_slope = complex(known[0, row, n]), complex(known[1, row, n])
+                early += ((aim - y) * aim_slope.conjugate()).real / both_terms
+                early += ((slope - aim_slope) * aim.conjugate()).real / both_terms
             else:
-                aim, slope = _nearest(y, points, rails), slope * turn * nominal
+                aim = _nearest(y, points, rails)
+                early += ((aim - y) * slope.conjugate()).real / steepness
             outputs[row, n] = y
-            early += ((aim - y) * slope.conjugate()).real / slope_power
             ahead += (y * aim.conjugate()).imag / power
         traces[0, n], traces[1, n], traces[2, n] = place, phase, early
         # One impulse of noise must not throw the loops.

@@ -74,7 +74,7 @@ def test_endless_isi_meets_the_inversion_of_its_characteristic_function(snr_db):
     values = [np.exp(log_integrand(saddle + 1j * height)).real for height in heights]
     exact = 2 * (1 - 1 / 16) * np.trapezoid(values, heights) / np.pi
     assert exact < (1e-15 if snr_db > 30 else 1e-6)
-    assert predict(link, snr_db).ser[0] == pytest.approx(exact, rel=0.02, abs=0)
+    assert predict(link, snr_db).ser[0] == pytest.approx(exact, rel=0.01, abs=0)
 
 
 def test_the_pattern_played_is_exact_down_to_1e_15():
@@ -101,6 +101,12 @@ def test_importance_sampling_reaches_1e_10():
     sampled = predict(CHOPPED, snr_db, method="importance-sampling")
     assert sampled.uncertainty[0] < 0.025
     assert sampled.ber[0] == pytest.approx(1e-10, rel=4 * sampled.uncertainty[0], abs=0)
+
+
+def test_importance_sampling_counts_errors_of_several_levels():
+    sampled = predict(Link(scheme="pam8"), 5, method="importance-sampling")
+    exact = predict(Link(scheme="pam8"), 5).ber
+    assert sampled.ber == pytest.approx(exact, rel=4 * sampled.uncertainty[0])
 
 
 def test_the_chernoff_bound_lies_above_and_near():
@@ -192,6 +198,13 @@ def test_binary_systems_meet_their_textbook_formulas(scheme, channel, formula):
     link = Link(scheme=scheme, pulse="rectangular", channel=channel)
     exact = [formula(snr) for snr in (1, 10, 100)]
     assert predict(link, [0, 10, 20]).ber == pytest.approx(exact, rel=1e-5, abs=0)
+
+
+def test_a_short_pattern_meets_enough_noise_where_that_has_to_be_drawn():
+    link = Link(scheme="ncfsk", pattern="prbs7", receiver={"threshold_offset": 1e-9})
+    curve = predict(link, 8, data="pattern")
+    assert 0 < curve.uncertainty[0] < 0.02
+    assert curve.ber[0] == pytest.approx(math.exp(-(10**0.8) / 2) / 2, rel=4 * curve.uncertainty[0])
 
 
 def test_the_grid_and_the_gauss_rule_keep_the_moments():

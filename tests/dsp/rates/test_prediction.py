@@ -34,6 +34,7 @@ def test_the_best_method_that_holds_is_chosen_and_named(link, data, method):
         (CHOPPED, "closed-form", "it has intersymbol interference; use exact-isi"),
         (CLIPPED, "exact-isi", "clipper element is not linear.*use semi-analytic"),
         (CLIPPED, "gauss-quadrature", "clipper element is not linear"),
+        (CLIPPED, "chernoff", "clipper element is not linear"),
         (Link(noise="class-a"), "chernoff", "not Gaussian; use closed-form"),
         (Link(noise="class-a"), "importance-sampling", "not Gaussian"),
         (FADED, "exact-isi", "detector is not linear; use closed-form"),
