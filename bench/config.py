@@ -64,7 +64,7 @@ class Config(Spec):
         return Path(self.bench.runs).expanduser()
 
     def table(self) -> dict[str, Any]:
-        """Plain data. An instrument has only the keys that were given: its twin chooses the rest."""
+        """Plain data. An instrument has only the keys that were given: a twin sets the rest."""
         given = {
             role: settings.model_dump(mode="json", exclude_unset=True, exclude_none=True)
             for role, settings in self.instruments.items()
@@ -125,7 +125,7 @@ def flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     >>> flatten({"link": {"channel": [{"kind": "echo"}]}, "measure": {"snr": [1, 2]}})
     {'link.channel.0.kind': 'echo', 'measure.snr': [1, 2]}
     """
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         if isinstance(value, list) and value and isinstance(value[0], Mapping):
             value = dict(enumerate(value))

@@ -50,8 +50,8 @@ def replay_run(
                     if len(run.rows) < end or ended_on_it:
                         raise
                 finally:
-                    pairs = zip_longest(original.rows[:end], run.rows, fillvalue={})
-                    differing = sum(not _same_row(*pair) for pair in pairs)
+                    pairs = zip_longest(original.rows[:end], run.rows)
+                    differing = sum(not _same_row(one or {}, other or {}) for one, other in pairs)
                     sitting.notebook.result("points_that_differ_in_replay", differing, high=0)
     return run
 

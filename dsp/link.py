@@ -130,7 +130,9 @@ class Link(Spec):
     def occupied_edge(self) -> float:
         """The band's edge, or that of a time-limited pulse's main lobe."""
         if self.time_limited:
-            return self.pulse_rate * {"frequency": 2, "minimum-shift": 1.5}.get(self.modulation.keying or "", 1)
+            return self.pulse_rate * {"frequency": 2, "minimum-shift": 1.5}.get(
+                self.modulation.keying or "", 1
+            )
         return self.band_edge
 
     @property

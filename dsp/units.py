@@ -43,7 +43,7 @@ def parse_quantity(value: object, unit: str) -> float:
     """
     number = math.nan
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        number = float(value) if abs(value) < 1e300 else math.nan
+        number = float(value) if -1e300 < value.real < 1e300 else math.nan
     elif isinstance(value, str) and len(value) <= _LONGEST:
         text = " ".join(value.replace("−", "-").replace("µ", "u").replace("μ", "u").split())
         if match := _QUANTITY.fullmatch(text):

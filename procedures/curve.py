@@ -45,7 +45,7 @@ def planned_snrs(link: Link, measure: Measure) -> list[float]:
     return [step * index + offset for index in range(start, stop + 1)]
 
 
-def snr_columns(link: Link, axis: str, snr_db: float, kind: str = "") -> dict[str, float]:
+def snr_columns(link: Link, axis: str, snr_db: float, kind: str = "") -> dict[str, Any]:
     """`snr_db` or `snr_measured_db`, and the same as Eb/N0 if that is the axis."""
     columns = {f"snr{kind}_db": snr_db, f"{axis}{kind}_db": on_axis(link, axis, snr_db)}
     return {name: round(float(value), 6) for name, value in columns.items()}
@@ -74,7 +74,7 @@ def measured(rows: Sequence[Row]) -> list[Row]:
     return [row for row in rows if row.get("status", "ok") == "ok"]
 
 
-def loss_columns(curve: RateCurve, row: Row) -> dict[str, float]:
+def loss_columns(curve: RateCurve, row: Row) -> dict[str, Any]:
     """One point's own distance from the curve, where it has one."""
     rates = {"loss_db": "ber", "loss_low_db": "ber_low", "loss_high_db": "ber_high"}
     if not row.get("ber"):
@@ -156,7 +156,7 @@ def chart_curves(
     x, lines = x or f"{axis}_measured_db", []
     for value, link, curve, snrs in curves:
         dense = np.linspace(min(snrs) - 0.5, max(snrs) + 0.5, 120)
-        shown = dense[curve(dense) >= min(0.03 / rules.bits, curve(dense[1]))]
+        shown = dense[curve(dense) >= min(0.03 / rules.bits, float(curve(dense[1])))]
         lines.append((on_axis(link, axis, shown), curve(shown), np.full(shown.size, value or 0)))
     levels, rates, members = map(np.concatenate, zip(*lines, strict=True))
     notebook.save("predicted", level_db=levels, ber=rates, **({by: members} if by else {}))

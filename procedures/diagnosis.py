@@ -71,7 +71,9 @@ def _observe(
         return reason
     try:
         # Phase noise that the receiver follows costs nothing, so follow no more than it does.
-        observer = Observer(link, digitizer, getattr(bench.receiver, "loop_bandwidth", _NARROW_LOOP))
+        observer = Observer(
+            link, digitizer, getattr(bench.receiver, "loop_bandwidth", _NARROW_LOOP)
+        )
         if not hasattr(bench, "stimulus") or bench.stimulus.link != link:
             bench.set_up(link, lowest_snr_db)
         bench.noise_source.output(False)

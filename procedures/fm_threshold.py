@@ -12,7 +12,7 @@ from dsp.receiver.fm import FmSystem
 from dsp.units import Hertz, Ratio
 from procedures.notebook import Chart, Notebook, Series
 
-_DEMODULATORS = {
+_DEMODULATORS: dict[str, dict[str, object]] = {
     "PLL": {},
     "PLL with limiter": {"limiter": True},
     "discriminator": {"demodulator": "discriminator"},

@@ -79,7 +79,7 @@ def level_error_db(measured: APD, expected: APD, offset_db: float) -> float:
     levels = measured.levels_db - offset_db
     both = np.array([measured.probability, expected.exceedance(levels)])
     telling = (samples * both.max(axis=0) >= _FEWEST_COUNTS) & (both.min(axis=0) <= _MOST_PROBABLE)
-    telling &= levels >= min(expected.peak_db - _RANGE_DB, expected.curve.level_db(0.01))
+    telling &= levels >= min(expected.peak_db - _RANGE_DB, float(expected.curve.level_db(0.01)))
     if not telling.any():
         return math.nan
     rarest, commonest = binomial_interval(samples * both[0, telling], samples, _SURE)

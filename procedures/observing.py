@@ -33,7 +33,9 @@ class Observation:
 class Observer:
     """Captures a link's signal. Making one sends nothing, and refuses a link that it cannot see."""
 
-    def __init__(self, link: Link, digitizer: Digitizer, loop_bandwidth: float | None = None) -> None:
+    def __init__(
+        self, link: Link, digitizer: Digitizer, loop_bandwidth: float | None = None
+    ) -> None:
         recovery = Recovery(loop_bandwidth=loop_bandwidth) if loop_bandwidth else None
         self._receiver = SoftwareReceiver(link, recovery)
         self._digitizer = RangedDigitizer(digitizer)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
@@ -53,7 +53,7 @@ def draw_spectrum(notebook: Notebook, loop: Loop, analyzer: Analyzer) -> None:
 
 def judge_trace(
     notebook: Notebook, trace: Trace, lines: Lines, carrier: float, max_deviation_db: float = 1.0
-) -> dict[str, float]:
+) -> dict[str, Any]:
     """Chart a trace beside the predicted lines and state its figures, which it also returns."""
     link, valid = notebook.link, np.isfinite(trace.level_dbm)
     if not valid.all():

@@ -20,7 +20,7 @@ def shared():
 
 @pytest.fixture
 def measure(tmp_path, monkeypatch):
-    """`measure(procedure, {key: value}, ...)`: a run on the simulated bench, without its figures."""
+    """`measure(procedure, {key: value}, ...)`: a simulated run, without its figures."""
     import bench
 
     monkeypatch.chdir(tmp_path)

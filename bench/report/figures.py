@@ -131,7 +131,7 @@ def _plot(
         axes.add_collection(LineCollection(list(traces), colors=colour, lw=0.6, alpha=alpha))
         axes.margins(x=0)
     elif series.style == "cloud":
-        size, alpha = (6, 0.9) if y.size <= 1024 else (2, 0.4)
+        size, alpha = (6.0, 0.9) if y.size <= 1024 else (2.0, 0.4)
         axes.plot(x.ravel(), y.ravel(), ".", color=colour, ms=size, mew=0, alpha=alpha)
     elif series.style == "marks":
         size = 5 if y.size <= 80 else 2.5

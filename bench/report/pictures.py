@@ -60,8 +60,11 @@ def _picture(name: str, runs: Mapping[str, Run]) -> Picture:
 
 def _tables(run: Run, chart: str) -> dict[str | None, Any]:
     sources = {series.source for series in run.record.charts[chart].series if series.source}
-    saved = {name: run.arrays(name) for name in sources if run.file(f"{name}.npz").exists()}
-    return {None: {name: _column(run, name) for name in run.table.columns}, **saved}
+    tables: dict[str | None, Any] = {None: {name: _column(run, name) for name in run.table.columns}}
+    for name in sources:
+        if run.file(f"{name}.npz").exists():
+            tables[name] = run.arrays(name)
+    return tables
 
 
 def _column(run: Run, name: str) -> np.ndarray:

@@ -73,7 +73,7 @@ def ripple() -> Iterator[Value]:
     """Altınkaya, chapter 4: ripple in group delay, and in a Chebyshev filter"""
     link = Link(scheme="qpsk", symbol_rate=20e6, rolloff=0)
     for number, shape in [("4.17", "cosine"), ("4.20", "sine")]:
-        element = GroupDelay.from_table({"kind": "group-delay", "shape": shape, "value": "10 ns"})
+        element = GroupDelay(shape=shape, value="10 ns")
         phases = np.angle(element.response(np.linspace(-10e6, 10e6, 33), link))
         exact = 2 * 10e-9 * 10e6 / 4  # 2 b fN / c, as the integral of 2π τ gives it
         yield Value(

@@ -91,7 +91,7 @@ def fm_threshold() -> Iterator[Value | Redrawn]:
             "PLL with limiter": pll.replace(limiter=True),
         }
         outputs = {
-            name: [system.measure(snr, 500, np.random.default_rng(6))[1].snr_db for snr in snrs]
+            name: [system.measure(snr, 2000, np.random.default_rng(6))[1].snr_db for snr in snrs]
             for name, system in systems.items()
         }
         # The formulas are a discriminator's; above the threshold they hold for a PLL too.

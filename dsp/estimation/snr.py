@@ -95,7 +95,8 @@ def estimate_snr(
         model, y = model - model.mean(), y - y.mean()
 
     weights = _weights(window, len(y))
-    rescale = np.vdot(model * weights, y).real / max(np.vdot(model * weights, model).real, 1e-300)
+    shared, own = (float(np.vdot(model * weights, other).real) for other in (y, model))
+    rescale = shared / max(own, 1e-300)
     model, gain = rescale * model, rescale * fit.gain
     residual = y - model
     signal_power, error_power = (float(weights @ abs(part) ** 2) for part in (model, residual))

@@ -74,7 +74,9 @@ def emulated_elements(link: Link) -> int:
 
 
 def _reach(link: Link) -> float:
-    return max([link.band_edge, *(element.reach(link) for element in link.channel)])
+    """How far from the centre the cable must carry signal, and noise that the receiver passes."""
+    heard = link.band_edge if link.matched else link.sps * link.pulse_rate / 2
+    return max([heard, *(element.reach(link) for element in link.channel)])
 
 
 def _nominal_carrier(link: Link) -> float:

@@ -1,4 +1,4 @@
-"""The amplitude probability distribution: how often the envelope exceeds each of a set of levels."""
+"""The amplitude probability distribution: how often the envelope exceeds each level."""
 
 from __future__ import annotations
 
@@ -145,7 +145,7 @@ class APD:
     @property
     def _top_share(self) -> float:
         """The power that is lost if the envelope is limited a decade before the APD ends."""
-        rarest = np.min(self.probability[self.probability > 0], initial=1)
+        rarest = float(np.min(self.probability[self.probability > 0], initial=1))
         limit_db = float(self.curve.level_db(min(10 * rarest, 0.01)))
         limited_db = self.curve.moment_db(2, below_db=min(limit_db, self.peak_db))
         return 1 - 10 ** ((limited_db - self.curve.moment_db(2)) / 10) if rarest < 1 else 0.0

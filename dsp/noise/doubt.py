@@ -33,7 +33,7 @@ def interval_ends(noise: Measured, confidence: float) -> tuple[Measured, Measure
     """The noise with every count at the low and at the high end of its binomial interval.
 
     All levels move together, so the interval of an error rate is somewhat too wide. The high end
-    never falls below about 3.7 / samples: events rarer than that, of any size, may have been missed.
+    never falls below about 3.7 / samples: events rarer than that, of any size, may be missing.
     """
     if not 0 < confidence < 1:
         raise InputError(f"the confidence should lie between 0 and 1, as 0.95, not {confidence}")

@@ -97,7 +97,9 @@ def fit_apd(apd: APD, model: str = "auto") -> Fit:
     """
     if model != "auto":
         if model not in _MODELS:
-            raise InputError(f"{model!r:.80} is no model; {nearest_hint(model, ['auto', *_MODELS])}")
+            raise InputError(
+                f"{model!r:.80} is no model; {nearest_hint(model, ['auto', *_MODELS])}"
+            )
         return _fit(apd, _MODELS[model])
     plain, *impulsive = (_fit(apd, each) for each in _MODELS.values())
     best = min(impulsive, key=lambda fit: fit.misfit)

@@ -29,7 +29,7 @@ def binomial_interval(
     wrong = np.asarray(errors, float)
     right = np.asarray(trials, float) - wrong
     if not np.all((wrong >= 0) & (right >= 0) & np.isfinite(right)):
-        raise InputError(f"cannot count {errors} errors in {trials} trials")
+        raise InputError(f"cannot count {errors!s} errors in {trials!s} trials")
     outside = (1 - confidence) / 2
     low = np.where(wrong > 0, special.betaincinv(wrong, right + 1, outside), 0.0)
     high = np.where(right > 0, special.betainccinv(wrong + 1, right, outside), 1.0)

@@ -127,11 +127,9 @@ class SoftwareReceiver:
             front_end = FrontEnd(volts, sample_rate, self._tuning, self._knots_a_pulse)
             pulse, gain, followed = self._lock(front_end)
             tuned = _tuning_of(front_end, followed)
-            moved = np.subtract(
-                *([each.pulse_rate, each.carrier] for each in (tuned, self._tuning))
-            )
-            self._tuning = tuned
-            if abs(moved).max() < _RETUNE * tuned.pulse_rate:
+            before, self._tuning = self._tuning, tuned
+            moved = tuned.pulse_rate - before.pulse_rate, tuned.carrier - before.carrier
+            if max(map(abs, moved)) < _RETUNE * tuned.pulse_rate:
                 break
         return self._decide(front_end, pulse, gain, followed)
 

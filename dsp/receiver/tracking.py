@@ -65,8 +65,9 @@ def follow(
     """Sample each row of `knots` once a pulse, for as long as they and the `known` outputs last.
 
     `known` stacks those outputs, their slopes and their second derivatives, by the pulse.
-    `bandwidth` is the loops' one-sided noise bandwidth over the pulse rate. They start wide and narrow as a straight-line fit
-    would. Given a `scheme`, they are led by its decisions after `training` pulses.
+    `bandwidth` is the loops' one-sided noise bandwidth over the pulse rate. They start wide and
+    narrow as a straight-line fit would. Given a `scheme`, they are led by its decisions after
+    `training` pulses.
     """
     _, rows, count = known.shape
     natural = natural_frequency(2 * bandwidth, _DAMPING)

@@ -127,7 +127,7 @@ def _levels_by_value(columns: list[Column]) -> list[Column]:
         )
     for sign in signs:
         if sum(sign) == 1:
-            return [columns[sign.index(True)]]
+            return [columns[int(np.argmax(sign))]]
     return []
 
 

@@ -138,7 +138,9 @@ class Block:
         table = Table(self.source, columns, np.array(self.lines), above, self.dialect.decimal_comma)
         self._check_widths(table, len(names))
         for column in columns:
-            if not column.is_numeric and table.has_other_mark(next(iter(column.words.values()), "")):
+            if not column.is_numeric and table.has_other_mark(
+                next(iter(column.words.values()), "")
+            ):
                 table.numbers(column)  # refuses it, where it would else be passed over as text
         return table
 

@@ -108,7 +108,10 @@ def rates_from_table(table: Table, flags: Flags) -> ErrorRates:
         table.source,
         (ratio or errors or axis).title,
         named or flags.axis,
-        *(values[rows] for values in (axis_db, ber, wrong, sent)),
+        axis_db[rows],
+        ber[rows],
+        wrong[rows],
+        sent[rows],
         _bits_per_symbol(table),
     )
 

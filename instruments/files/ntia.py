@@ -120,7 +120,7 @@ def _bandwidth(fields: dict[str, Any]) -> float | None:
 def _unpacked(dataset: Dataset) -> np.ndarray:
     with opened(dataset.data, MOST_UNPACKED_BYTES) as file:
         file.seek(dataset.offset)
-        data = file.read(dataset.length)
+        data = file.read(-1 if dataset.length is None else dataset.length)
     if data.startswith(_XZ):
         try:
             unpacker = lzma.LZMADecompressor(memlimit=1 << 28)

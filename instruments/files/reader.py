@@ -126,7 +126,11 @@ def _is_row(cells: list[str], dialect: Dialect, inside: bool) -> bool:
         return True
     rest = [cells[index] for index in others if index < len(cells) and cells[index]]
     if has_key:  # but not a count of rows, a page mark, or a title such as "3555 MHz survey"
-        return bool(rest) and not (rest[0].isalpha() and dialect.delimiter == " ") and not is_unit(rest[0])
+        return (
+            bool(rest)
+            and not (rest[0].isalpha() and dialect.delimiter == " ")
+            and not is_unit(rest[0])
+        )
     numbers = bool(rest) and all(parse_cell(cell, dialect.decimal_comma) for cell in rest)
     if not key:
         return inside and numbers
@@ -141,7 +145,9 @@ def _is_spoilt_first_row(text: Sequence[tuple[int, str]], dialect: Dialect) -> b
     cells = split(text[-1][1], dialect.delimiter)
     rest = [cells[index] if index < len(cells) else "" for index in others]
     names = find_headings([text[-2][1]], dialect.delimiter, dialect.shape)
-    if not names or not all(re.search(r"\d", c) and parse_cell(c, dialect.decimal_comma) for c in rest):
+    if not names or not all(
+        re.search(r"\d", c) and parse_cell(c, dialect.decimal_comma) for c in rest
+    ):
         return False
     return bool(re.search(r"^$|^#|\d", cells[first]) or unit_in(names[first]))
 
@@ -149,5 +155,3 @@ def _is_spoilt_first_row(text: Sequence[tuple[int, str]], dialect: Dialect) -> b
 def _is_title(words: list[str]) -> bool:
     """As after the carriage control of "1  MEASURED APD"."""
     return len(words) == 2 and all(word.isalpha() and not parse_cell(word) for word in words)
-
-

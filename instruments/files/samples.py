@@ -112,7 +112,7 @@ class SampleFormat:
         else:
             codes = data.view(self.rail)
         single = width < 4 or (kind, width) == ("f", 4)
-        rails = codes.astype(np.float32 if single else np.float64, copy=False)
+        rails: Samples = codes.astype(np.float32 if single else np.float64, copy=False)
         if kind == "i":
             rails *= 2.0 ** (1 - 8 * width)
         elif kind == "u":

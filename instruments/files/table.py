@@ -29,7 +29,7 @@ class Column:
 
     @property
     def is_numeric(self) -> bool:
-        return np.count_nonzero(~np.isnan(self.values)) >= max(len(self.words), 1)
+        return int(np.count_nonzero(~np.isnan(self.values))) >= max(len(self.words), 1)
 
     @property
     def is_row_number(self) -> bool:

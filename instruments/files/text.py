@@ -99,10 +99,10 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     encoding = encoding or _unicode_form(data)
     try:
         text = data.decode(encoding) if encoding else _decode_unmarked(data)
-    except LookupError:
-        raise InputError(f"{encoding!r} is no encoding; try utf-8, utf-16 or cp1252") from None
     except UnicodeError:
         raise InputError(f"{name} is not {encoding} text; save it as UTF-8") from None
+    except (LookupError, ValueError):
+        raise InputError(f"{encoding!r} is no encoding; try utf-8, utf-16 or cp1252") from None
     if _looks_binary(text[:_SNIFFED]):
         raise InputError(f"{name} is not a text file")
     # Some analyzers end every field with a NUL, and DOS ended files with Ctrl-Z.

@@ -79,7 +79,7 @@ def _twin_of(driver: type) -> type[Twin]:
     )
 
 
-def _subclasses(kind: type) -> Iterator[type[Twin]]:
+def _subclasses(kind: type[Twin]) -> Iterator[type[Twin]]:
     for each in kind.__subclasses__():
         yield each
         yield from _subclasses(each)

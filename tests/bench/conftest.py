@@ -42,7 +42,9 @@ def twin(here):
     from instruments.simulated.settings import Simulation
 
     with SimulatedBench(Simulation(), seed=1, link=Link()) as served:
-        tables = {role: each.model_dump(exclude_unset=True) for role, each in served.settings.items()}
+        tables = {
+            role: each.model_dump(exclude_unset=True) for role, each in served.settings.items()
+        }
         text = tomli_w.dumps({"bench": {"mode": "hardware"}, "instruments": tables})
         (here / "bench.toml").write_text(text, encoding="utf-8")
         yield served

@@ -29,5 +29,6 @@ def after_point(count):
 def are_right(rows, count=3):
     """Whether these are the first so many points, each once, with the power into 50 ohm."""
     return [row["vpp"] for row in rows] == list(LEVELS[:count]) and all(
-        abs(row["power_dbm"] - 10 * math.log10(row["vpp"] ** 2 / 8 / 50 * 1e3)) < 0.2 for row in rows
+        abs(row["power_dbm"] - 10 * math.log10(row["vpp"] ** 2 / 8 / 50 * 1e3)) < 0.2
+        for row in rows
     )

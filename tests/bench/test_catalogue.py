@@ -45,7 +45,11 @@ def test_options_take_units_and_paths_lie_beside_the_bench_file():
     write("lab/b.toml", '[procedure.my-test]\ndwell = "2 min"\ntable = "levels.txt"')
     run = bench.run(write("my_test.py", MINE), "lab/b.toml")
     assert (run.results["dwell_s"].value, run.results["table"].value) == (120, "beside")
-    assert (run.simulated, run.record.uses_instruments, run.record.instruments) == (False, False, {})
+    assert (run.simulated, run.record.uses_instruments, run.record.instruments) == (
+        False,
+        False,
+        {},
+    )
 
 
 def test_a_procedure_from_an_entry_point(monkeypatch):
@@ -93,7 +97,9 @@ def test_random_numbers_depend_on_seed_and_purpose_alone():
         for point in notebook.todo():
             notebook.record(point, draw=notebook.rng(point["purpose"]).random())
 
-    first, again, other = ([row["draw"] for row in bench.run(draws, seed=n).rows] for n in (1, 1, 2))
+    first, again, other = (
+        [row["draw"] for row in bench.run(draws, seed=n).rows] for n in (1, 1, 2)
+    )
     assert first == again and len({*first, *other}) == 4
 
 

@@ -111,11 +111,25 @@ def test_a_linked_file_lies_beside_the_bench_file_and_is_taken_into_the_config()
     assert Config(**config.table()).link == config.changed(seed=2).link == config.link
 
 
-KEYS = sorted({*Config().flat(), "link", "link.channel", "instruments", "instruments.generator", "procedure", "procedure.x", "measure.snr", "measure.sweep"})
+KEYS = sorted(
+    {
+        *Config().flat(),
+        "link",
+        "link.channel",
+        "instruments",
+        "instruments.generator",
+        "procedure",
+        "procedure.x",
+        "measure.snr",
+        "measure.sweep",
+    }
+)
 VALUES = st.recursive(
     st.booleans() | st.integers() | st.floats() | st.text(max_size=8),
-    lambda inner: st.lists(inner, max_size=2)
-    | st.dictionaries(st.sampled_from(["kind", "driver", "file", "values"]), inner, max_size=2),
+    lambda inner: (
+        st.lists(inner, max_size=2)
+        | st.dictionaries(st.sampled_from(["kind", "driver", "file", "values"]), inner, max_size=2)
+    ),
     max_leaves=3,
 )
 

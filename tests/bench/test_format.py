@@ -11,7 +11,7 @@ from bench.config import load_config
 from bench.runner import stored_config
 
 FIXTURES = Path(__file__).parent / "fixtures" / "format-1"
-COLUMNS = "snr_db snr_measured_db bits errors ber ber_low ber_high ber_predicted status".split()
+COLUMNS = ["snr_db", "snr_measured_db", "bits", "errors", "ber", "ber_low", "ber_high", "ber_predicted", "status"]
 
 
 @pytest.fixture
@@ -69,7 +69,10 @@ def test_keys_from_a_later_version_are_kept(old, cli):
         ({"format": 2}, "update modembench"),
         ({"seed": "x"}, "is damaged: seed"),
         ({"started": "yesterday"}, "is damaged: started"),
-        ({"connections": [{"started": "2025-01-01", "first_point": 0, "transcript": "../t"}]}, "outside the run"),
+        (
+            {"connections": [{"started": "2025-01-01", "first_point": 0, "transcript": "../t"}]},
+            "outside the run",
+        ),
     ],
 )
 def test_a_record_that_cannot_be_trusted_is_refused(old, cli, keys, message):

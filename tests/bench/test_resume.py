@@ -91,7 +91,9 @@ def test_a_full_disk_stops_the_run_safely(twin, after, cli, monkeypatch, transcr
 
     def opened(path, mode="r", *more, **keys):
         file = real_open(path, mode, *more, **keys)
-        return Full(file) if "r" not in mode and (transcript_too or path.suffix != ".jsonl") else file
+        return (
+            Full(file) if "r" not in mode and (transcript_too or path.suffix != ".jsonl") else file
+        )
 
     full = []
     monkeypatch.setattr(Path, "open", opened)
@@ -109,7 +111,13 @@ def test_a_full_disk_stops_the_run_safely(twin, after, cli, monkeypatch, transcr
 
 @pytest.mark.parametrize(
     "change",
-    ["measure.errors=5", "link.scheme=qpsk", "bench.mode=simulated", "limits.max_loss_db=9", "instruments.generator.max_vpp=9"],
+    [
+        "measure.errors=5",
+        "link.scheme=qpsk",
+        "bench.mode=simulated",
+        "limits.max_loss_db=9",
+        "instruments.generator.max_vpp=9",
+    ],
 )
 def test_other_settings_are_refused_and_change_nothing(stopped, cli, change):
     before = contents(stopped)

@@ -88,7 +88,9 @@ def test_the_bound_counts_faults_in_a_row_only(twin, after):
 
 
 @pytest.mark.parametrize("allowed", [0, 2])
-def test_past_the_bound_the_run_stops_naming_instrument_and_command(here, twin, after, cli, allowed):
+def test_past_the_bound_the_run_stops_naming_instrument_and_command(
+    here, twin, after, cli, allowed
+):
     after(1, lambda: twin.inject("analyzer", "drop", at=READING, times=allowed + 1))
     result = cli("run", LEVELS, "--out", "r", "--set", f"bench.reconnects={allowed}")
     assert (result.status, twin.outputs_on) == (3, [])

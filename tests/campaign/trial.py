@@ -33,7 +33,7 @@ processes.set_forkserver_preload(["tests.campaign.warm"])
 
 
 class Trial:
-    """`tally` counts what was done to the run; `play` raises AssertionError if anything is amiss."""
+    """`tally` counts what was done to the run; `play` raises if anything is amiss."""
 
     def __init__(self, seed, folder):
         self.seed, self.folder, self.out = seed, folder, folder / "run"
@@ -73,7 +73,10 @@ class Trial:
             self.lay_fault()
         status, said = self.command(["resume", self.out] if before else start, blow)
         self.tally["sittings"] += 1
-        assert status in (0, 1, 3, 130, 143, -signal.SIGTERM, -signal.SIGINT, -signal.SIGKILL), (status, said)
+        assert status in (0, 1, 3, 130, 143, -signal.SIGTERM, -signal.SIGINT, -signal.SIGKILL), (
+            status,
+            said,
+        )
 
         if not (self.out / "run.json").exists():
             assert not self.finished and not self.twin.outputs_on, said
@@ -85,8 +88,12 @@ class Trial:
             check_reading(row)
         if status != -signal.SIGKILL:
             # One that was stopped before it reached the instruments cannot undo an earlier kill.
-            reached = len(run.record.connections) > (len(before.record.connections) if before else 0)
-            assert set(self.twin.outputs_on) <= set([] if reached else on_before), f"left on: {said}"
+            reached = len(run.record.connections) > (
+                len(before.record.connections) if before else 0
+            )
+            assert set(self.twin.outputs_on) <= set([] if reached else on_before), (
+                f"left on: {said}"
+            )
         if status in (0, 1):
             stored = json.loads((self.out / "run.json").read_bytes())["verdict"]
             assert (status == 0) == (stored == "pass") and stored == run.verdict, said
@@ -158,7 +165,7 @@ class Trial:
 
 
 def check_reading(row):
-    """Against theory, which the simulated bench never sees. The points' rates lie 3 to 8 x apart."""
+    """Against theory, which the simulated bench never sees. The rates lie 3 to 8 x apart."""
     assert row["status"] == "ok", row
     assert abs(row["snr_measured_db"] - row["snr_db"]) < 0.2, row
     assert row["errors"] == SETTINGS["measure"]["errors"], row

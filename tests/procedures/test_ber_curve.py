@@ -127,7 +127,7 @@ def test_an_analyzer_that_sees_no_signal_stops_the_run(measure):
         generator.output = lambda on: None
         ber_curve(notebook, generator, noise_source, analyzer, error_counter, receiver)
 
-    with pytest.raises(InstrumentError, match="sees no signal .* Check the cables"):
+    with pytest.raises(InstrumentError, match=r"sees no signal .* Check the cables"):
         measure(unplugged, snr=18)
 
 

@@ -94,7 +94,8 @@ def test_the_meters_error_is_a_shift_of_level():
             },
             "second channel",
         ),
-        ("soak", {}, "only ber-curve plays class-a noise"),
+        ("soak", {}, "a soak outlasts any record"),
+        ("interference", {}, "only ber-curve plays class-a noise"),
     ],
 )
 def test_what_cannot_be_played_is_refused(measure, procedure, keys, message):

@@ -46,13 +46,14 @@ class Command:
     pattern: str
     kinds: tuple[Kind[Any], ...]
     required: int
+    endless: bool  # it takes all the arguments that are left, as they came
     action: Callable[..., Any]
 
     def run(self, target: object, arguments: list[Argument], complain: Complain) -> Any:
         kinds = self.kinds
         if len(arguments) < self.required:
             raise ScpiError(-109)
-        if len(arguments) > len(kinds) and not (kinds and isinstance(kinds[-1], Raw)):
+        if len(arguments) > len(kinds) and not self.endless:
             raise ScpiError(-108)
         values = [kind.read(given, complain) for kind, given in zip(kinds, arguments, strict=False)]
         return self.action(target, *values, *arguments[len(kinds) :])
@@ -64,11 +65,13 @@ def command(pattern: str, *kinds: Kind[Any]) -> Callable[[Method], Method]:
     def mark(method: Method) -> Method:
         _, *parameters = inspect.signature(method).parameters.values()
         required = sum(parameter.default is parameter.empty for parameter in parameters)
+        endless = any(parameter.kind == parameter.VAR_POSITIONAL for parameter in parameters)
 
         def action(target: object, *values: object) -> Any:
             return getattr(target, method.__name__)(*values)  # so that a subclass may override it
 
-        vars(method).setdefault("commands", []).append(Command(pattern, kinds, required, action))
+        made = Command(pattern, kinds, required, endless, action)
+        vars(method).setdefault("commands", []).append(made)
         return method
 
     return mark
@@ -84,8 +87,8 @@ class Setting(Generic[T]):
         self._kind, self._default, self._adjust = kind, default, adjust
         ends = (Raw(),) if isinstance(kind, Number) else ()
         self.commands = [
-            Command(pattern, (Raw(),), 1, self._set),
-            Command(f"{pattern}?", ends, 0, self._query),
+            Command(pattern, (Raw(),), 1, False, self._set),
+            Command(f"{pattern}?", ends, 0, False, self._query),
         ]
 
     @overload
@@ -98,9 +101,7 @@ class Setting(Generic[T]):
     def __set__(self, target: Panel, value: T) -> None:
         target.changed[self] = value
 
-    def _set(self, target: Panel, argument: Argument, *extra: Argument) -> None:
-        if extra:
-            raise ScpiError(-108)
+    def _set(self, target: Panel, argument: Argument) -> None:
         default = isinstance(argument, str) and argument.upper() in ("DEF", "DEFAULT")
         if default and isinstance(self._kind, Number):
             value = self._default

@@ -140,7 +140,7 @@ class Text:
 
 
 class Raw:
-    """A block or a word, as it came. As a command's last kind it takes all that are left."""
+    """A block or a word, as it came."""
 
     def read(self, argument: Argument, complain: Complain) -> Argument:
         return argument

@@ -101,7 +101,7 @@ def test_a_scheme_rides_the_bench_files_link_and_says_so(apd):
 
 def test_a_recording_gives_rates_with_intervals(apd, here):
     ClassA().sample(100_000, np.random.default_rng(0)).astype("<c8").tofile(here / "site.cf32")
-    (row,), err = apd("predict", "site.cf32", "--system", "cpsk", "--snr", "5")
+    (row,), _ = apd("predict", "site.cf32", "--system", "cpsk", "--snr", "5")
     assert row["ber_low"] < 2.4270e-2 < row["ber_high"] < 1.15 * row["ber_low"]
 
 

@@ -61,7 +61,9 @@ def test_bad_input_has_status_2_and_writes_nothing(cli, words, message):
 def test_csv_and_json_are_alone_on_standard_output(cli):
     as_csv, as_json = (cli("run", LEVELS, "--format", format) for format in ("csv", "json"))
     facts = json.loads(as_json.out)
-    assert (facts["verdict"], facts["simulated"]) == ("pass", True) and Path(facts["report"]).exists()
+    assert (facts["verdict"], facts["simulated"]) == ("pass", True) and Path(
+        facts["report"]
+    ).exists()
     powers = [float(row["power_dbm"]) for row in csv.DictReader(io.StringIO(as_csv.out))]
     assert powers == [row["power_dbm"] for row in facts["points"]]
     assert "PASS (SIMULATED)" in as_csv.err and len(list(Path("runs").iterdir())) == 2
@@ -125,7 +127,9 @@ def test_hardware_mode_against_sim_serve_counts_what_the_simulated_run_does(cli)
             while not Path("served.toml").exists():
                 assert server.poll() is None
                 time.sleep(0.02)
-            served = cli("run", "ber-curve", "--out", "served", "--bench", "served.toml", *SHORT[:2])
+            served = cli(
+                "run", "ber-curve", "--out", "served", "--bench", "served.toml", *SHORT[:2]
+            )
         finally:
             server.send_signal(signal.SIGTERM)
     assert (served.status, server.returncode) == (0, 128 + signal.SIGTERM)

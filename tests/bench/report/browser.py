@@ -53,7 +53,9 @@ class Browser:
         self.evaluate("0")  # lets late console messages arrive
 
     def evaluate(self, script):
-        return self.call("Runtime.evaluate", expression=script, returnByValue=True)["result"]["value"]
+        return self.call("Runtime.evaluate", expression=script, returnByValue=True)["result"][
+            "value"
+        ]
 
     @property
     def requests(self):
@@ -66,7 +68,9 @@ class Browser:
         return [event for kind in kinds for event in self.seen(kind)]
 
     def pdf(self):
-        return base64.b64decode(self.call("Page.printToPDF", paperWidth=8.27, paperHeight=11.69)["data"])
+        return base64.b64decode(
+            self.call("Page.printToPDF", paperWidth=8.27, paperHeight=11.69)["data"]
+        )
 
     def close(self):
         self.process.stdin.close()

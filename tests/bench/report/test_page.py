@@ -19,7 +19,8 @@ FORMULA = "=1+1"
 LOSS = {"value": 0.3, "unit": "dB", "high": 1, "interval": (0.2, 0.4)}
 
 WIDER_THAN_THE_PAGE = """[...document.querySelectorAll(%r)]
-    .filter(e => e.getBoundingClientRect().right > document.documentElement.clientWidth + 1).length"""
+    .filter(e => e.getBoundingClientRect().right > document.documentElement.clientWidth + 1)
+    .length"""
 
 
 def hostile(notebook):
@@ -118,7 +119,9 @@ def test_the_report_follows_a_running_measurement(here, monkeypatch):
         for point in notebook.todo():
             notebook.record(point, reading=f"reading-{point['n']}")
             deadline = time.monotonic() + 60
-            while f"reading-{point['n']}" not in (page := (here / "r/report.html").read_text("utf-8")):
+            while f"reading-{point['n']}" not in (
+                page := (here / "r/report.html").read_text("utf-8")
+            ):
                 assert time.monotonic() < deadline
                 time.sleep(0.005)
             pages.append(page)

@@ -23,14 +23,14 @@ class Backwards(Executor):
         self.waiting = []
 
     def submit(self, function, *arguments):
-        self.waiting.append((Future(), function, arguments))
-        if len(self.waiting) == 1:
-            threading.Timer(0.002, self.finish).start()
-        return self.waiting[-1][0]
+        future = Future()
+        self.waiting.append((future, function, arguments))
+        threading.Timer(0.002, self.finish_the_last).start()
+        return future
 
-    def finish(self):
-        while self.waiting:
-            future, function, arguments = self.waiting.pop()
+    def finish_the_last(self):
+        future, function, arguments = self.waiting.pop()
+        if future.set_running_or_notify_cancel():
             future.set_result(function(*arguments))
 
 

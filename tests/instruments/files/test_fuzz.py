@@ -31,8 +31,17 @@ from tests.instruments.files import test_touchstone as networks
 from tests.instruments.files import test_traces as traces
 
 COPIES = int(os.environ.get("MODEMBENCH_FUZZ", 40))
-NUMBERS = b"0 -1 1e308 -1e308 1e-320 nan inf -inf 99999999999999999999 1,234 1.5 [] {} null 1e15".split()
-PIECES = [*NUMBERS, *b'" , ; | # % ! [ ] ( dBm Hz V s \xff\xfe \0 \xb5'.split(), b"\n", b"\t", b" ", b"\r"]
+NUMBERS = (
+    b"0 -1 1e308 -1e308 1e-320 nan inf -inf 99999999999999999999 1,234 1.5 [] {} null 1e15".split()
+)
+PIECES = [
+    *NUMBERS,
+    *b'" , ; | # % ! [ ] ( dBm Hz V s \xff\xfe \0 \xb5'.split(),
+    b"\n",
+    b"\t",
+    b" ",
+    b"\r",
+]
 FLAGS = {
     "channel": ["1", "2", "", "x", "²"],
     "columns": ["1,2", "2,1", "1", "1,2,3", "9,1", ","],
@@ -95,13 +104,19 @@ def damaged(data, rng, keep_length):
             piece = data[rng.randrange(start + 1) :][:60]
         case 4 if rng.random() < 0.4:
             return data[:start]
-    return data[:start] + (piece.ljust(end - start)[: end - start] if keep_length else piece) + data[end:]
+    return (
+        data[:start]
+        + (piece.ljust(end - start)[: end - start] if keep_length else piece)
+        + data[end:]
+    )
 
 
 def read_as_everything(path, flags):
     readers = [inspect_file, read_apd, lambda *a, **k: open_recording(*a, **k).samples()]
     readers += [read_trace, read_error_rates] if path.suffix == ".csv" else []
-    for reader in readers if path.suffix != ".s2p" else [inspect_file, lambda p, **_: read_touchstone(p)]:
+    for reader in (
+        readers if path.suffix != ".s2p" else [inspect_file, lambda p, **_: read_touchstone(p)]
+    ):
         with suppress(InputError):
             yield reader(path, **flags)
 
@@ -114,7 +129,9 @@ def test_damaged_files(tmp_path, name):
         for _ in range(rng.choice([0, 1, 1, 2, 5])):
             data = damaged(data, rng, keep_length=not name.endswith((".csv", ".s2p", "meta")))
         path.write_bytes(data)
-        flags = {key: rng.choice(FLAGS[key]) for key in rng.sample(list(FLAGS), rng.choice([0, 0, 1, 2]))}
+        flags = {
+            key: rng.choice(FLAGS[key]) for key in rng.sample(list(FLAGS), rng.choice([0, 0, 1, 2]))
+        }
         with warnings.catch_warnings(action="error"):
             warnings.simplefilter("ignore", FileNote)
             results += len(list(read_as_everything(path, flags)))

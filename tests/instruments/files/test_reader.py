@@ -13,7 +13,21 @@ from instruments.files.text import MOST_TEXT_BYTES
 
 pytestmark = pytest.mark.filterwarnings("ignore::instruments.files.text.FileNote")
 
-ODD_CELLS = ["", "nan", "-inf", "1_0", "1e400", "2 V", "1,5", "1.234", '"3"', "#x", " 4 ", "1 2", "0x1"]
+ODD_CELLS = [
+    "",
+    "nan",
+    "-inf",
+    "1_0",
+    "1e400",
+    "2 V",
+    "1,5",
+    "1.234",
+    '"3"',
+    "#x",
+    " 4 ",
+    "1 2",
+    "0x1",
+]
 
 
 def outcome(lines):
@@ -30,7 +44,9 @@ def outcome(lines):
     st.sampled_from([",", ";", "\t", " ", "|"]),
     st.sampled_from(".,"),
     st.booleans(),
-    st.lists(st.tuples(st.integers(0, 11), st.integers(0, 2), st.sampled_from(ODD_CELLS)), max_size=3),
+    st.lists(
+        st.tuples(st.integers(0, 11), st.integers(0, 2), st.sampled_from(ODD_CELLS)), max_size=3
+    ),
 )
 def test_rows_read_in_batches_are_those_read_one_by_one(delimiter, mark, trailing, spoilt):
     cells = [[f"{n}", f"{n}{mark}25", f"-0{mark}5e-{n}"] + [""] * trailing for n in range(12)]
@@ -44,7 +60,9 @@ def test_rows_read_in_batches_are_those_read_one_by_one(delimiter, mark, trailin
         assert batched == outcome(lines)
 
 
-@given(st.floats(allow_nan=False, allow_infinity=False), st.sampled_from(["{!r}", "{:.17E}", "{:,}"]))
+@given(
+    st.floats(allow_nan=False, allow_infinity=False), st.sampled_from(["{!r}", "{:.17E}", "{:,}"])
+)
 def test_any_number_survives_either_decimal_mark(value, form):
     text = form.format(value)
     assert parse_cell(text) == (value, "")
@@ -103,7 +121,11 @@ def test_limits(saved, text, reason):
 
 
 def test_what_is_no_file(tmp_path):
-    for path, reason in ((tmp_path, "is a folder"), (tmp_path / "x", "no such file"), ("\0", "name")):
+    for path, reason in (
+        (tmp_path, "is a folder"),
+        (tmp_path / "x", "no such file"),
+        ("\0", "name"),
+    ):
         with pytest.raises(InputError, match=reason):
             read_apd(path)
 

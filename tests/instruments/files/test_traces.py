@@ -28,9 +28,9 @@ LAYOUTS = {
     "Trace Name,Trace1,Trace2\nX Axis Units,Hz\nY Axis Units,dBm\nDATA\n"
     + rows("{:.0f},-893.01,{}"),
     "handheld": "VBW\0,300\0,RBW\0,3000\0\nTrace Data:(Unit:dBm)\0\n"
-    "Frequency(Hz)\0,Trace1(VIEW)\0,\0\n"
-    + rows("{:f}\0,{}\0,\0"),
-    "fieldfox": "! FILETYPE CSV\n! DATA Freq,SA Clear-Write\n! FREQ UNIT Hz\n! DATA UNIT dBm\nBEGIN\n"
+    "Frequency(Hz)\0,Trace1(VIEW)\0,\0\n" + rows("{:f}\0,{}\0,\0"),
+    "fieldfox": "! FILETYPE CSV\n! DATA Freq,SA Clear-Write\n! FREQ UNIT Hz\n"
+    "! DATA UNIT dBm\nBEGIN\n"
     + rows("{:.0f},{}")
     + "END\n",
     "rohde": STACKED,

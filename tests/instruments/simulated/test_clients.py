@@ -88,7 +88,7 @@ def test_rs_smbv_counts_the_errors_of_pymeasure_s_bpsk(address, generator):
         bert.setup.set_type_py(smbv.enums.BertPrbs.PRBS9)
         bert.setup.set_mcount(10**6)
         bert.setup.set_merror(10**6)
-        bert.trigger.set_mode(smbv.enums.BertTgEnTrigMode.SINGle)
+        bert.trigger.set_mode(smbv.enums.BlerTrigMode.SINGle)
         bert.set_state(True)
         bert.trigger.immediate.set()
         bits, errors, _, *flags = map(float, bert.get_result())
@@ -122,6 +122,6 @@ def test_rs_fsw_reads_the_trace_of_a_tone(rig):
     ) as analyzer:
         analyzer.sense.frequency.center.set(2e6)
         analyzer.sense.frequency.span.set(1e5)
-        analyzer.initiate.immediate.set()
+        analyzer.initiate.immediate()
         levels = analyzer.trace.data.get(fsw.enums.TraceNumber.TRACe1)
     assert (np.argmax(levels), max(levels)) == (500, pytest.approx(-7, abs=0.01))

@@ -62,8 +62,8 @@ def test_the_ideal_bench_counts_what_theory_says(rig, scheme):
 )
 def test_cabling_and_receivers_count_like_the_monte_carlo_engine(rig, snr_db, keys):
     bench = rig({"pattern": "prbs15"} | keys if "scheme" in keys else keys).play().add_noise(snr_db)
-    gate = bench.error_counter.count(200_000)
-    other = simulate(bench.link, snr_db, errors=None, bits=200_000, seed=1, jobs=1)
+    gate = bench.error_counter.count(400_000)
+    other = simulate(bench.link, snr_db, errors=None, bits=400_000, seed=1, jobs=1)
     assert gate.fault is None and gate.errors > 1000
     assert agree(gate.errors, other.errors[0], sigmas=4 * math.sqrt(2))
 

@@ -59,7 +59,9 @@ def test_no_order_of_its_own_commands_breaks_a_twin(panel, role, driver, seed=0,
         assert [str(each) for each in twin.errors if each.code == -300] == [], line
         twin.errors.clear()
         if role == "generator":  # whatever it now plays can be measured
-            assert np.isfinite(bench.numbers("analyzer", "FREQ:CENT 1e4;:CHP:BAND:INT 2e4;:READ:CHP?")[0])
+            assert np.isfinite(
+                bench.numbers("analyzer", "FREQ:CENT 1e4;:CHP:BAND:INT 2e4;:READ:CHP?")[0]
+            )
 
 
 @settings(max_examples=150)
@@ -96,4 +98,6 @@ def test_the_meter_answers_each_whole_frame_among_any_noise(panel, requests):
     line = b"".join(noise + encode(frame).encode() + b"\n" for noise, frame in requests)
     replies = [decode(reply.decode()) for reply in panel().send("apd_meter", line)]
     assert [reply.sequence for reply in replies] == [frame.sequence for _, frame in requests]
-    assert all(r.verb in ("ERR", frame.verb) for r, (_, frame) in zip(replies, requests, strict=True))
+    assert all(
+        r.verb in ("ERR", frame.verb) for r, (_, frame) in zip(replies, requests, strict=True)
+    )

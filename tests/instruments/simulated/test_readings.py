@@ -87,7 +87,9 @@ def test_the_noise_drifts_in_virtual_time(rig):
     bench.generator.output(False)
     first = bench.analyzer.channel_power(0, 1e5, 500)
     seconds = bench.bench.seconds
-    assert bench.analyzer.channel_power(0, 1e5, 500) - first == pytest.approx(seconds / 10, abs=0.03)
+    assert bench.analyzer.channel_power(0, 1e5, 500) - first == pytest.approx(
+        seconds / 10, abs=0.03
+    )
 
 
 @pytest.mark.parametrize("attenuator", ["keysight-j7211", "minicircuits-rcdat"])
@@ -108,8 +110,8 @@ def test_gaussian_noise_has_rayleigh_s_apd(rig, meter):
     bench.apd_meter.tune(60e3, 50e3)
     mean = dbm(bench.density * 50e3)
     apd = bench.apd_meter.measure_apd(200_000, mean - 20, mean + 10)
-    expected = np.exp(-(10 ** ((apd.levels - mean) / 10)))
-    assert np.all(np.abs(apd.probabilities - expected) < 5 * np.sqrt(expected / 200_000) + 1e-5)
+    expected = np.exp(-(10 ** ((apd.levels_db - mean) / 10)))
+    assert np.all(np.abs(apd.probability - expected) < 5 * np.sqrt(expected / 200_000) + 1e-5)
     if meter == "dm4":  # an independent sample follows one below the level with 1 - p
         assert apd.crossing_rates == pytest.approx(50e3 * expected * (1 - expected), abs=250)
 
@@ -120,7 +122,9 @@ def test_a_tone_s_envelope_is_its_power_and_can_overload_the_meter(rig):
     apd = bench.apd_meter.measure_apd(1000, 32.5, 35.5)
     level = dbm(25 / 2) + 10
     assert apd.overloaded
-    assert apd.levels[apd.probabilities == 1].max() < level < apd.levels[apd.probabilities == 0].min()
+    assert (
+        apd.levels_db[apd.probability == 1].max() < level < apd.levels_db[apd.probability == 0].min()
+    )
 
 
 @pytest.mark.parametrize("scope", SCOPES)

@@ -88,7 +88,9 @@ def test_the_33500_s_levels(panel):
     assert bench.errors("generator") == [-222, -222]
 
 
-@pytest.mark.parametrize(("shape", "share"), [("SIN", 1 / 2), ("SQU", 1), ("RAMP", 1 / 3), ("PRBS", 1)])
+@pytest.mark.parametrize(
+    ("shape", "share"), [("SIN", 1 / 2), ("SQU", 1), ("RAMP", 1 / 3), ("PRBS", 1)]
+)
 def test_the_plain_shapes_have_their_power(panel, shape, share):
     bench = panel()
     bench.ask("generator", f"FUNC {shape};:VOLT 2;:OUTP ON")
@@ -99,7 +101,9 @@ def test_the_plain_shapes_have_their_power(panel, shape, share):
 def test_the_dg1000z_stretches_a_short_record_and_limits_a_packet(panel):
     bench = panel(generator="rigol-dg1000z")
     for mode, points in (("FREQ", 8192), ("SRATE", 100)):
-        bench.send("generator", upload(f"FUNC:ARB:MODE {mode};:DATA:DAC VOLATILE,", range(100), "<u2"))
+        bench.send(
+            "generator", upload(f"FUNC:ARB:MODE {mode};:DATA:DAC VOLATILE,", range(100), "<u2")
+        )
         assert bench.ask("generator", "DATA:POIN? VOLATILE;:FUNC?") == f"{points};USER"
     bench.send("generator", upload("DATA:DAC16 VOLATILE,END,", np.zeros(16385), "<u2"))
     bench.send("generator", upload("DATA:DAC16 VOLATILE,END,", [16384] * 8, "<u2"))
@@ -109,7 +113,11 @@ def test_the_dg1000z_stretches_a_short_record_and_limits_a_packet(panel):
 def test_the_x_series_formats_and_presets(panel):
     bench = panel()
     levels = bench.numbers("analyzer", "INIT:CONT OFF;:SWE:POIN 5;:INIT;:TRAC? TRACE1")
-    for form, dtype, scale in (("REAL,32", ">f4", 1), ("INT,32", ">i4", 1000), ("REAL,64", ">f8", 1)):
+    for form, dtype, scale in (
+        ("REAL,32", ">f4", 1),
+        ("INT,32", ">i4", 1000),
+        ("REAL,64", ">f8", 1),
+    ):
         (block,) = bench.send("analyzer", f"FORM {form};:TRAC? TRACE1")
         assert np.frombuffer(block[block.start :], dtype) / scale == pytest.approx(levels, abs=1e-3)
     widths = "CHP:BAND:INT 5e3;:CONF:CHP:NDEF;:CHP:BAND:INT?;:CONF:CHP;:CHP:BAND:INT?"

@@ -71,7 +71,9 @@ def test_a_user_s_driver_gets_its_parent_s_twin_or_a_refusal(monkeypatch):
     own = {"generator": InstrumentSettings(driver="own_drivers:OwnGenerator")}
     assert SimulatedBench(None, own, seed=1).twin("generator").driver == "keysight-33500"
     with pytest.raises(InputError, match=r"instruments\.analyzer: stranger has no simulated twin"):
-        SimulatedBench(None, {"analyzer": InstrumentSettings(driver="own_drivers:Stranger")}, seed=1)
+        SimulatedBench(
+            None, {"analyzer": InstrumentSettings(driver="own_drivers:Stranger")}, seed=1
+        )
 
 
 @pytest.mark.parametrize(("connection", "shared"), [("if", True), ("iq", False)])
