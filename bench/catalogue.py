@@ -28,6 +28,7 @@ from dsp.spec import Spec, SpecError
 from instruments.roles import ROLES
 
 ENTRY_POINTS = "modembench.procedures"
+_NO_PROCEDURES = {"notebook", "settings", "steps"}
 
 ProcedureLike: TypeAlias = FilePath | Callable[..., object]
 
@@ -125,9 +126,8 @@ class Procedure:
 
 def procedure_names() -> list[str]:
     """The names of the packaged procedures and of those that other packages offer."""
-    stems = [module.name for module in pkgutil.iter_modules(procedures.__path__)]
     offered = [entry.name for entry in entry_points(group=ENTRY_POINTS)]
-    return sorted({*(_dashed(stem) for stem in stems if _is_packaged(stem)), *offered})
+    return sorted({*map(_dashed, _packaged()), *offered})
 
 
 def find_procedure(wanted: ProcedureLike) -> Procedure:
@@ -140,7 +140,7 @@ def find_procedure(wanted: ProcedureLike) -> Procedure:
         path = Path(found[1]).resolve()
         name, function = _function_in(_load_file(path), found[2], found[1])
         return Procedure(_dashed(name), function, f"{path}:{name}")
-    if _is_packaged(stem := text.replace("-", "_")):
+    if (stem := text.replace("-", "_")) in _packaged():
         return Procedure(_dashed(stem), getattr(import_module(f"procedures.{stem}"), stem), text)
     for entry in entry_points(group=ENTRY_POINTS, name=text):
         with _users_code(f"the entry point {entry.value}"):
@@ -176,14 +176,9 @@ def _dashed(name: str) -> str:
     return re.sub(r"\W+", "", name).strip("_").replace("_", "-") or "procedure"
 
 
-def _is_packaged(stem: str) -> bool:
-    """Whether procedures/STEM.py defines `STEM(notebook, ...) -> None`; any other is a helper."""
-    if not re.fullmatch("[a-z0-9_]{1,64}", stem):
-        return False
-    signature = re.compile(rf"^def {stem}\(\s*notebook\b.*?\) -> (.+?):$", re.DOTALL | re.MULTILINE)
-    paths = (Path(folder, f"{stem}.py") for folder in procedures.__path__)
-    found = (signature.search(path.read_text("utf-8")) for path in paths if path.is_file())
-    return any(match and match[1] == "None" for match in found)
+def _packaged() -> set[str]:
+    """The modules of `procedures` that each hold a procedure of their own name."""
+    return {module.name for module in pkgutil.iter_modules(procedures.__path__)} - _NO_PROCEDURES
 
 
 def _source_of(function: Callable[..., object]) -> str | None:

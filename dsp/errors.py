@@ -14,8 +14,8 @@ def nearest_hint(word: str, known: Iterable[str]) -> str:
     """End a message about an unknown word with the nearest known one, or with all of them.
 
     >>> nearest_hint("rollof", ["rolloff", "scheme"])
-    'did you mean "rolloff"?'
+    "did you mean 'rolloff'?"
     """
     names = list(known)
     close = difflib.get_close_matches(word.lower(), names, n=1)
-    return f'did you mean "{close[0]}"?' if close else f"choose from {', '.join(names)}"
+    return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(names)}"

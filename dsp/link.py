@@ -19,10 +19,6 @@ from dsp.units import Hertz, Ratio, format_quantity
 MOST_SAMPLES_PER_SYMBOL = 64
 
 
-def _noise(given: Any) -> Noise:
-    return given.as_noise() if hasattr(given, "as_noise") else Noise.from_table(given)
-
-
 class Link(Spec):
     """Scheme, pulse, channel, noise and receiver. The keys are those of `[link]`.
 
@@ -47,7 +43,7 @@ class Link(Spec):
     connection: Literal["if", "iq"] = "if"
     carrier: Hertz | None = Field(default=None, gt=0)
     channel: tuple[Annotated[Element, BeforeValidator(Element.from_table)], ...] = ()
-    noise: Annotated[Noise, BeforeValidator(_noise)] = Field(default_factory=Gaussian)
+    noise: Annotated[Noise, BeforeValidator(Noise.from_table)] = Field(default_factory=Gaussian)
     receiver: ReceiverSettings = Field(default_factory=ReceiverSettings)
 
     @field_validator("scheme", "pattern", mode="after")

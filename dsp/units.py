@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import re
+from contextlib import suppress
 from decimal import Decimal
 from functools import partial
 from typing import Annotated
@@ -43,7 +44,8 @@ def parse_quantity(value: object, unit: str) -> float:
     """
     number = math.nan
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        number = float(value) if -1e300 < value.real < 1e300 else math.nan
+        with suppress(OverflowError):
+            number = float(value)
     elif isinstance(value, str) and len(value) <= _LONGEST:
         text = " ".join(value.replace("−", "-").replace("µ", "u").replace("μ", "u").split())
         if match := _QUANTITY.fullmatch(text):

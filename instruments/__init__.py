@@ -16,6 +16,7 @@ __all__ = [
     "InstrumentError",
     "NoiseSource",
     "Receiver",
+    "ScpiDriver",
     "SourceLimits",
     "Trace",
     "open_recording",
@@ -25,6 +26,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from instruments.drivers.base import ScpiDriver
     from instruments.errors import InstrumentError
     from instruments.files.apd import read_apd, write_apd
     from instruments.files.recordings import open_recording
@@ -44,13 +46,4 @@ if TYPE_CHECKING:
         Trace,
     )
 else:
-    __getattr__ = on_first_use(
-        __name__,
-        {
-            "errors": "InstrumentError",
-            "files.apd": "read_apd write_apd",
-            "files.recordings": "open_recording",
-            "files.touchstone": "read_touchstone",
-            "roles": "Generator NoiseSource Analyzer ErrorCounter ApdMeter Digitizer Attenuator Receiver Gate Trace Capture SourceLimits",
-        },
-    )
+    __getattr__, __dir__ = on_first_use(__name__, __file__), lambda: __all__

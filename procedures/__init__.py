@@ -7,9 +7,7 @@ from dsp.lazy import on_first_use
 __all__ = ["Chart", "CountingBench", "Notebook", "Series"]
 
 if TYPE_CHECKING:
-    from procedures.counting import CountingBench
     from procedures.notebook import Chart, Notebook, Series
+    from procedures.steps.counting import CountingBench
 else:
-    __getattr__ = on_first_use(
-        __name__, {"notebook": "Notebook Chart Series", "counting": "CountingBench"}
-    )
+    __getattr__, __dir__ = on_first_use(__name__, __file__), lambda: __all__

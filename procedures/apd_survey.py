@@ -12,8 +12,8 @@ from dsp.units import Hertz
 from instruments.errors import InstrumentError
 from instruments.files.apd import write_apd
 from instruments.roles import ApdMeter
-from procedures.apd_figures import apd_figure, state_statistics
 from procedures.notebook import Notebook
+from procedures.steps.apd_figures import apd_figure, state_statistics
 
 FILE = "apd.csv"
 _WIDEST_DBM = (-170.0, 10.0)

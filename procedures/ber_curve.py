@@ -14,8 +14,9 @@ from instruments.roles import (
     NoiseSource,
     Receiver,
 )
-from procedures.counting import point_seconds
-from procedures.curve import (
+from procedures.notebook import Notebook
+from procedures.steps.counting import point_seconds
+from procedures.steps.curve import (
     Row,
     chart_curves,
     loss_columns,
@@ -27,12 +28,11 @@ from procedures.curve import (
     snr_of,
     state_losses,
 )
-from procedures.diagnosis import explain_loss
-from procedures.family import Member, family
-from procedures.notebook import Notebook
-from procedures.pictures import draw_eye
-from procedures.replayed_noise import ReplayingBench
-from procedures.spectrum import draw_spectrum
+from procedures.steps.diagnosis import explain_loss
+from procedures.steps.eyes import draw_eye
+from procedures.steps.family import Member, family
+from procedures.steps.replayed_noise import ReplayingBench
+from procedures.steps.spectra import draw_spectrum
 
 
 def ber_curve(

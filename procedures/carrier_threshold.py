@@ -3,23 +3,21 @@
 from __future__ import annotations
 
 import math
-from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field
 from scipy import special
 
 from dsp.receiver.costas import CostasLoop
-from dsp.receiver.costas_trial import RUN_BITS, CostasResult, CostasTrial, lock_threshold_db
-from dsp.units import BitsPerSecond, Hertz, Ratio
-from procedures.curve import count_columns
+from dsp.receiver.costas_trial import RUN_BITS, CostasTrial, lock_threshold_db
 from procedures.notebook import Chart, Notebook, Series
-
-LoopBandwidth = Annotated[Hertz, Field(gt=0)]
-Damping = Annotated[Ratio, Field(gt=0)]
-BitRate = Annotated[BitsPerSecond, Field(gt=0)]
-SamplesPerBit = Annotated[int, Field(ge=1, le=1000)]
-BitsPerPoint = Annotated[int, Field(ge=RUN_BITS)]
+from procedures.steps.costas import (
+    BitRate,
+    BitsPerPoint,
+    Damping,
+    LoopBandwidth,
+    SamplesPerBit,
+    trial_columns,
+)
 
 _LOOPS = {"with limiter": True, "without limiter": False}
 _EBN0 = "Eb/N0 (dB)"
@@ -65,17 +63,6 @@ def carrier_threshold(
         "dB",
         note="where the phase variance reaches 1/8, behind arms as wide as the bit rate",
     )
-
-
-def trial_columns(found: CostasResult, confidence: float) -> dict[str, Any]:
-    """A trial's row. `lock_lost` is the share of its runs that lost lock."""
-    return count_columns(found.bits, found.errors, confidence) | {
-        "mean_square_error": found.mean_square_error,
-        "phase_variance": found.phase_variance,
-        "slips": found.slips,
-        "slips_per_bit": found.slips / found.bits,
-        "lock_lost": found.runs_lost / found.runs,
-    }
 
 
 def _chart(

@@ -23,9 +23,9 @@ from instruments.files.measurement import read_measurement
 from instruments.files.text import notes_to
 from instruments.files.traces import SavedTrace
 from instruments.roles import Trace
-from procedures.curve import Row, judge_table
 from procedures.notebook import Notebook
-from procedures.spectrum import judge_trace
+from procedures.steps.curve import Row, judge_table
+from procedures.steps.spectra import judge_trace
 
 _NOISE_BANDWIDTH = 1.06  # of a Gaussian resolution filter, over its 3 dB width
 _LEAST_POINTS = 10  # within the band

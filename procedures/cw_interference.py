@@ -12,7 +12,9 @@ from dsp.errors import InputError
 from dsp.receiver.costas import CostasLoop
 from dsp.receiver.costas_trial import CostasTrial, Interferer
 from dsp.units import Hertz, format_quantity
-from procedures.carrier_threshold import (
+from procedures.notebook import Chart, Notebook, Series
+from procedures.settings import Steps, parse_steps
+from procedures.steps.costas import (
     BitRate,
     BitsPerPoint,
     Damping,
@@ -20,8 +22,6 @@ from procedures.carrier_threshold import (
     SamplesPerBit,
     trial_columns,
 )
-from procedures.notebook import Chart, Notebook, Series
-from procedures.settings import Steps, parse_steps
 
 Offsets = Annotated[tuple[float, ...], BeforeValidator(partial(parse_steps, unit="Hz"))]
 

@@ -10,11 +10,11 @@ from dsp.link import Link
 from dsp.rates.loss import Loss
 from dsp.rates.prediction import Measure
 from instruments.roles import Analyzer, ErrorCounter, Generator, NoiseSource, Receiver
-from procedures.counting import CountingBench, point_seconds
-from procedures.curve import loss_of, measured, predicted_curve, state_losses
-from procedures.family import family
 from procedures.notebook import Notebook
-from procedures.predicted_degradation import DegradationSweep, Target
+from procedures.steps.counting import CountingBench, point_seconds
+from procedures.steps.curve import loss_of, measured, predicted_curve, state_losses
+from procedures.steps.family import family
+from procedures.steps.sweeping import DegradationSweep, Target
 
 _NEAR_DB, _MOST_COUNTS = 0.3, 5
 _LONGEST_MOVE_DB = 6.0

@@ -15,11 +15,11 @@ from dsp.estimation.snr import snr_interval
 from dsp.modulation.eye import eye_traces
 from dsp.units import Ratio
 from instruments.roles import Analyzer, Digitizer, Generator, NoiseSource
-from procedures.calibration import Stimulus, play
-from procedures.diagnosis import find_causes
 from procedures.notebook import Notebook
-from procedures.observing import ADVICE, Observation, Observer, beyond_the_model
-from procedures.pictures import chart_eye
+from procedures.steps.calibration import Stimulus, play
+from procedures.steps.diagnosis import find_causes
+from procedures.steps.eyes import chart_eye
+from procedures.steps.observing import ADVICE, Observation, Observer, beyond_the_model
 
 _DRAWN_SYMBOLS = 8192
 
@@ -65,7 +65,7 @@ def _switch_on(
         return {}
     if not (noise_source and analyzer):
         raise InputError("an eye at a set SNR takes a noise_source and an analyzer; add them")
-    snr_db = snrs[0] + link.snr_over_ebn0_db * (notebook.measure.axis == "ebn0")
+    snr_db = snrs[0] + notebook.measure.axis_offset_db(link)
     stimulus = Stimulus(notebook, link, generator, noise_source, analyzer, snr_db)
     return {"snr_measured_db": stimulus.set_snr(snr_db).db}
 

@@ -8,8 +8,10 @@ from dsp.errors import InputError
 from dsp.link import Link
 from dsp.rates.prediction import required_snr
 from instruments.roles import Analyzer, ErrorCounter, Generator, NoiseSource, Receiver
-from procedures.counting import CountingBench, point_seconds
-from procedures.curve import (
+from procedures.notebook import Chart, Notebook, Series
+from procedures.settings import Steps
+from procedures.steps.counting import CountingBench, point_seconds
+from procedures.steps.curve import (
     describe,
     loss_of,
     measured,
@@ -18,8 +20,6 @@ from procedures.curve import (
     snr_columns,
     state_losses,
 )
-from procedures.notebook import Chart, Notebook, Series
-from procedures.settings import Steps
 
 _QUIET_BER = 1e-5  # without the interferer, at the default SNR
 _ABOVE_SNR_DB = (-3, 0, 3, 6, 10, 15)

@@ -13,8 +13,9 @@ from dsp.rates.prediction import required_snr
 from dsp.rates.sequential import SequentialTest
 from dsp.units import Decibels
 from instruments.roles import Analyzer, ErrorCounter, Gate, Generator, NoiseSource, Receiver
-from procedures.counting import CountingBench, point_seconds
-from procedures.curve import (
+from procedures.notebook import Notebook
+from procedures.steps.counting import CountingBench, point_seconds
+from procedures.steps.curve import (
     Row,
     chart_curves,
     loss_of,
@@ -24,7 +25,6 @@ from procedures.curve import (
     snr_of,
     state_calibration,
 )
-from procedures.notebook import Notebook
 
 _CHECK_BER = 0.01
 

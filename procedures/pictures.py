@@ -4,17 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from dsp.arrays import Reals, Samples
-from dsp.chain import Chain
-from dsp.link import Link
-from dsp.modulation.eye import eye_traces
 from dsp.modulation.spectrum import occupied_band, random_spectrum
-from dsp.receiver.acquisition import design_setting
-from procedures.curve import describe
 from procedures.notebook import Chart, Notebook, Series
-from procedures.spectrum import frequency_unit
-
-_SYMBOLS, _TRACES = 4096, 600
+from procedures.steps.curve import describe
+from procedures.steps.eyes import draw_eye
+from procedures.steps.spectra import frequency_unit
 
 
 def pictures(notebook: Notebook) -> None:
@@ -33,26 +27,3 @@ def pictures(notebook: Notebook) -> None:
     line = Series("frequency", "density_db", source="spectrum")
     title = f"{describe(link)}: predicted spectrum"
     notebook.chart("spectrum", Chart(title, x_label, "density (dB)", [line], y_range=(-60, 5)))
-
-
-def draw_eye(notebook: Notebook, link: Link) -> None:
-    """The eye that the link should have without its noise, and its constellation if it has one."""
-    chain, rng = Chain(link, _SYMBOLS), notebook.rng("eye")
-    samples = chain.propagate(chain.transmit(chain.scheme.random_symbols(_SYMBOLS, rng)), rng)
-    time, traces = eye_traces(chain, samples, design_setting(link))
-    before = ", before the equalizer" if link.receiver.equalizer else ""
-    chart_eye(notebook, time, traces, f"predicted, without noise{before}")
-
-
-def chart_eye(notebook: Notebook, time: Reals, traces: Samples, origin: str) -> None:
-    """Chart `eye_traces`: the eye of the I rail, and for two rails the constellation."""
-    notebook.save("eye", time=time, level=traces[:_TRACES].real.astype(np.float32))
-    series = [Series("time", "level", source="eye", style="traces")]
-    notebook.chart("eye", Chart(f"Eye: {origin}", "time (symbols)", "level", series))
-    if np.iscomplexobj(traces):
-        decisions = np.unique(traces[:, time.size // 2].round(3)).astype(np.complex64)
-        notebook.save("constellation", i=decisions.real, q=decisions.imag)
-        series = [Series("i", "q", source="constellation", style="cloud")]
-        notebook.chart(
-            "constellation", Chart(f"Constellation: {origin}", "I", "Q", series, "square")
-        )

@@ -2,25 +2,9 @@
 
 from __future__ import annotations
 
-import math
-import re
-from typing import Annotated, Any
-
-from pydantic import Field
-
-from dsp.errors import InputError
-from dsp.rates.degradation import reference_link
-from dsp.rates.prediction import Measure, required_snr
-from dsp.rates.response import Data
-from procedures.curve import describe
-from procedures.family import Member, swept
-from procedures.notebook import Chart, Notebook, Series
-
-Target = Annotated[float, Field(gt=0, lt=0.1)]
-
-NEVER = "the error floor lies above the target"
-_RATES = {"ber": "BER", "ser": "SER", "rail_ser": "rail SER"}
-_QUANTITY = re.compile(r"([+-]?[\d.]+(?:[eE][+-]?\d+)?)\s*(.*)")
+from dsp.rates.prediction import Measure
+from procedures.notebook import Notebook
+from procedures.steps.sweeping import DegradationSweep, Target
 
 
 def predicted_degradation(
@@ -33,53 +17,3 @@ def predicted_degradation(
         for point in notebook.todo(**member.key):
             columns = sweep.predicted(member)
             notebook.record(point, "skipped" if "note" in columns else "ok", **columns)
-
-
-class DegradationSweep:
-    """The run's sweep, the SNR against which its losses count, and its chart."""
-
-    def __init__(self, notebook: Notebook, target: float, of: Measure, data: Data) -> None:
-        sweep = notebook.measure.sweep
-        if sweep is None:
-            raise InputError(
-                "there is nothing to sweep; add --sweep KEY=VALUES, as "
-                "--sweep above_nyquist=0:0.1:0.02, or a [measure.sweep] table"
-            )
-        self.members = swept(notebook.link, sweep)
-        self._goal: dict[str, Any] = {"target": target, "of": of, "data": data}
-        reference = reference_link(notebook.link, sweep.parameter, sweep.values[0])
-        self.reference_db = required_snr(reference, **self._goal)
-        goal = f"{_RATES[of]} {target:.0e}"
-        if math.isinf(self.reference_db):
-            raise InputError(f"the link never reaches {goal}, even where the sweep starts from")
-        notebook.result(
-            "reference_snr_db", self.reference_db, "dB", note=f"gives {goal} at 0 dB lost"
-        )
-
-        # Values that share a unit lie on a scale; any others side by side.
-        parts = [_QUANTITY.fullmatch(str(value)) for value in sweep.values]
-        units = {part[2] for part in parts if part and float(part[1])}
-        scaled = all(parts) and len(units) <= 1
-        self._places = {
-            value: float(part[1]) if scaled and part else str(value)
-            for value, part in zip(sweep.values, parts, strict=True)
-        }
-        x_label = sweep.parameter + (f" ({unit})" if scaled and (unit := "".join(units)) else "")
-        bars = {"low": "degradation_low_db", "high": "degradation_high_db"}
-        series = [
-            Series("position", "degradation_predicted_db", "predicted"),
-            Series("position", "degradation_db", "measured", None, "marks", **bars),
-        ]
-        title = f"{describe(notebook.link)}: degradation at {goal}"
-        notebook.chart("degradation", Chart(title, x_label, "dB lost", series))
-
-    def predicted(self, member: Member) -> dict[str, Any]:
-        """A member's predicted columns, or a note that says why it has none."""
-        snr_db = required_snr(member.link, **self._goal)
-        if math.isinf(snr_db):
-            return {"position": self._places[member.value], "note": NEVER}
-        return {
-            "position": self._places[member.value],
-            "snr_predicted_db": snr_db,
-            "degradation_predicted_db": snr_db - self.reference_db,
-        }

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
+from scipy.special import ndtri
 
 from dsp.errors import InputError
 from dsp.estimation.error_rate import VariableRates
@@ -16,8 +17,9 @@ from dsp.estimation.snr import snr_interval
 from dsp.rates.loss import RateCurve
 from dsp.rates.prediction import waterfall_snrs
 from instruments.roles import Analyzer, Digitizer, Generator, NoiseSource
-from procedures.calibration import Stimulus
-from procedures.curve import (
+from procedures.notebook import Chart, Notebook, Series
+from procedures.steps.calibration import Stimulus
+from procedures.steps.curve import (
     AXIS_LABELS,
     Row,
     describe,
@@ -28,8 +30,7 @@ from procedures.curve import (
     snr_columns,
     snr_of,
 )
-from procedures.notebook import Chart, Notebook, Series
-from procedures.observing import ADVICE, Observation, Observer, beyond_the_model
+from procedures.steps.observing import ADVICE, Observation, Observer, beyond_the_model
 
 _SECONDS_A_POINT = 15.0  # a guess at reading the noise and one capture, on hardware
 _LEAST_RATE = 1e-40
@@ -131,8 +132,6 @@ def _state(notebook: Notebook, curve: RateCurve) -> None:
 
 
 def _loss(curve: RateCurve, row: Row, confidence: float) -> tuple[float, tuple[float, float]]:
-    from scipy.special import ndtri
-
     loss, low, high = (
         snr_of(row) - curve.snr_for(row[name]) for name in ("ber_estimated", "ber_low", "ber_high")
     )

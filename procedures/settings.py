@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from dsp.errors import InputError
+from dsp.link import Link
 from dsp.spec import Spec, SpecError
 from dsp.units import Decibels, Ratio, Volts, parse_quantity
 
@@ -90,6 +91,10 @@ class Measure(Spec):
     confidence: Ratio = Field(default=0.95, gt=0.5, lt=1)
     level: Volts | None = Field(default=None, gt=0)
     sweep: Sweep | None = None
+
+    def axis_offset_db(self, link: Link) -> float:
+        """What to add to a value on the axis to get the SNR."""
+        return link.snr_over_ebn0_db if self.axis == "ebn0" else 0.0
 
 
 class Limits(Spec):

@@ -15,9 +15,9 @@ from dsp.rates.intervals import binomial_interval
 from dsp.rates.prediction import required_snr
 from dsp.units import Decibels, Ratio, Seconds
 from instruments.roles import Analyzer, ErrorCounter, Generator, NoiseSource, Receiver
-from procedures.counting import CountingBench
-from procedures.curve import Row, count_columns, describe, measured, planned_snrs, snr_columns
 from procedures.notebook import Chart, Notebook, Series
+from procedures.steps.counting import CountingBench
+from procedures.steps.curve import Row, count_columns, describe, measured, planned_snrs, snr_columns
 
 _MOST_ROWS = 500  # a longer soak has longer stretches, so its memory does not grow
 

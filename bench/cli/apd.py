@@ -24,8 +24,9 @@ from dsp.rates.impulsive_outlook import predict_in_noise, required_snr_in_noise
 from dsp.rates.impulsive_systems import SYSTEMS, Detection, Modem, System, find_system
 from dsp.units import parse_quantity
 from instruments.files.apd import read_apd
-from procedures.apd_figures import MODEL_NAMES, apd_figure, statistics
-from procedures.apd_outlook import outlook_figure, outlook_rows, telling_snrs
+from procedures.steps.apd_figures import MODEL_NAMES, apd_figure, statistics
+from procedures.steps.apd_outlook import outlook_figure, outlook_rows, telling_snrs
+from procedures.steps.curve import AXIS_LABELS
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
 
@@ -135,7 +136,7 @@ def predict(
     noise = apd.as_noise(_level(reference, apd))
 
     axis, confidence = config.measure.axis, config.measure.confidence
-    offset = chosen.link.snr_over_ebn0_db if isinstance(chosen, Modem) and axis == "ebn0" else 0.0
+    offset = config.measure.axis_offset_db(chosen.link) if isinstance(chosen, Modem) else 0.0
     if axis == "ebn0" and name == "ook":
         offset = 10 * math.log10(2)  # the SNR is the on state's, and Eb the mean
     levels = config.measure.snr or telling_snrs(chosen, noise, offset)
@@ -161,11 +162,10 @@ def predict(
         note(f"note: {remark}")
     for caution in cautions:
         warn(caution)
-    label = "Eb/N0 (dB)" if axis == "ebn0" else "SNR (dB)"
     pictures.make(
         "ber",
         apd,
-        lambda: outlook_figure(chosen, noise, snrs, title, label, offset),
+        lambda: outlook_figure(chosen, noise, snrs, title, AXIS_LABELS[axis], offset),
         rows,
         [*notes, *cautions],
     )

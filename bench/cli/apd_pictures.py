@@ -11,8 +11,8 @@ from bench.config import Config
 from bench.notebook import Watcher
 from dsp.errors import InputError
 from dsp.noise.apd import APD
-from procedures.apd_figures import Figure, state_statistics
 from procedures.notebook import Notebook
+from procedures.steps.apd_figures import Figure, state_statistics
 
 _PICTURES = (".png", ".svg", ".pdf")
 

@@ -54,6 +54,8 @@ def conclude(run: Run, format: Format) -> NoReturn:
         print()
     console = stdout if format == Format.table else stderr
     console.print(verdict_line(run), style=f"bold {_COLOURS[run.verdict]}")
+    if run.loss_db is not None and (basis := run.results[LOSS].note):
+        console.print(f"  {basis}")
     for reason in run.record.reasons:
         console.print(f"  {reason}")
     console.print(f"Report: {run.report}")
@@ -151,4 +153,4 @@ def _print_results(run: Run) -> None:
         if outcome := outcome_of(result):
             limits = wording.span(result.low, result.high, result.unit)
             line += f"; limit {limits}: {outcome}" if limits else f": {outcome}"
-        stdout.print(line)
+        stdout.print(line + (f"  [{result.note}]" if result.note else ""))

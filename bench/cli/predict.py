@@ -16,8 +16,8 @@ from dsp.link import Link
 from dsp.rates import eye as eyes
 from dsp.rates.methods import METHODS
 from dsp.rates.prediction import Prediction, error_floor, predict, required_snr, waterfall_snrs
-from procedures.family import swept
 from procedures.settings import Measure
+from procedures.steps.family import swept
 
 Row = dict[str, Any]
 
@@ -86,7 +86,7 @@ class _Predictor:
         self.remarks: list[str] = []
 
     def curve(self, link: Link) -> Iterator[Row]:
-        shift = self._shift(link)
+        shift = self.measure.axis_offset_db(link)
         levels = self.measure.snr or [float(round(snr - shift)) for snr in waterfall_snrs(link)]
         curve = self._predict(link, [level + shift for level in levels])
         columns = ["ser", "rail_ser", "ber"]
@@ -102,15 +102,16 @@ class _Predictor:
         if math.isinf(snr_db):
             floor = f"without any noise it is still {getattr(there, of)[0]:.2e}"
             self.remarks.append(f"no SNR reaches a {of} of {target:g}: {floor}")
-        return {self.column: snr_db - self._shift(link), of: target, "method": there.method}
+        return {
+            self.column: snr_db - self.measure.axis_offset_db(link),
+            of: target,
+            "method": there.method,
+        }
 
     def _predict(self, link: Link, snrs: list[float]) -> Prediction:
         curve = predict(link, snrs, **self.how)
         self.remarks += curve.notes
         return curve
-
-    def _shift(self, link: Link) -> float:
-        return link.snr_over_ebn0_db if self.measure.axis == "ebn0" else 0.0
 
 
 def _eye(link: Link) -> Row:

@@ -20,7 +20,7 @@ from dsp.montecarlo import CountedCurve, simulate
 from dsp.montecarlo.importance import ImportancePath
 from dsp.montecarlo.task import PATHS
 from dsp.rates.prediction import waterfall_snrs
-from procedures.family import Member, swept
+from procedures.steps.family import Member, swept
 
 Row = dict[str, Any]
 
@@ -85,7 +85,9 @@ def command(
                 how["jobs"] = jobs or threads
             advance = stack.enter_context(progress_bar("Simulating"))
             for index, member in enumerate(members):
-                snrs = [level + _shift(config, member.link) for level in levels[index]]
+                snrs = [
+                    level + config.measure.axis_offset_db(member.link) for level in levels[index]
+                ]
                 curves[index] = simulate(member.link, snrs, **how, progress=partial(keep, index))
     finally:  # what was counted before an interrupt or a lost cluster still stands
         rows = [row for n in curves for row in _rows(config, members[n], levels[n], curves[n])]
@@ -113,11 +115,6 @@ def _count(flag: str, text: str, endless: bool = False) -> int | None:
     return int(number)
 
 
-def _shift(config: Config, link: Link) -> float:
-    """What to add to the first column to get the SNR."""
-    return link.snr_over_ebn0_db if config.measure.axis == "ebn0" else 0.0
-
-
 def _levels(config: Config, link: Link, how: dict[str, Any]) -> list[float]:
     """The points asked for, or else the curve as far down as the bits can show it."""
     if config.measure.snr:
@@ -127,7 +124,7 @@ def _levels(config: Config, link: Link, how: dict[str, Any]) -> list[float]:
         snrs = waterfall_snrs(link, _LOWEST_PROVOKED if provoked else min(100 / how["bits"], 1e-2))
     except InputError:
         raise InputError("no prediction says where this link's curve lies; give --snr") from None
-    return [float(round(snr - _shift(config, link))) for snr in snrs]
+    return [float(round(snr - config.measure.axis_offset_db(link))) for snr in snrs]
 
 
 def _rows(

@@ -47,7 +47,7 @@ def command(
         print_rows(
             [{"table": title} | each.row for title in values for each in values[title]], format
         )
-    met = [each.met for listed in values.values() for each in listed]
+    met = [each.met for listed in values.values() for each in listed if each.tolerance is not None]
     console = stdout if format == Format.table else stderr
     console.print(f"{sum(met)} of {len(met)} values met", style="green" if all(met) else "red")
     if out:

@@ -15,8 +15,8 @@ from dsp.noise.models import ClassA, ClassB, Gaussian, Noise
 from dsp.rates.impulsive_outlook import predict_in_noise
 from dsp.rates.impulsive_systems import Detection
 from instruments.files.apd import read_apd
-from procedures.apd_figures import PROBABILITY_LABEL
 from procedures.notebook import Chart, Series
+from procedures.steps.apd_figures import PROBABILITY_LABEL
 
 CLASS_A = ClassA(index=0.35, gaussian_ratio=0.0005)
 CLASS_B = ClassB(alpha=1.2, index=1.0, omega=0.00079433)

@@ -94,7 +94,7 @@ def fm_threshold() -> Iterator[Value | Redrawn]:
             name: [system.measure(snr, 2000, np.random.default_rng(6))[1].snr_db for snr in snrs]
             for name, system in systems.items()
         }
-        # The formulas are a discriminator's; above the threshold they hold for a PLL too.
+        # The formulas are a discriminator's. A PLL's peaking costs it up to 0.5 dB against them.
         for name, index in [("discriminator", 1), ("discriminator", -1), *product(systems, [-2])]:
             formula = float(pll.predicted_snr_db(snrs[index]))
             tolerance = 0.6 if index < 0 else 1.5  # Rice's clicks are an approximation

@@ -20,13 +20,13 @@ if TYPE_CHECKING:
 class Value:
     """One computed number, the exact one that it must meet, and what the paper printed.
 
-    Infinity stands for "never".
+    Infinity stands for "never". A value without a tolerance is shown, and not held.
     """
 
     name: str
     computed: float
     exact: float
-    tolerance: float
+    tolerance: float | None
     relative: bool = False
     unit: str = ""
     published: float | None = None
@@ -34,6 +34,8 @@ class Value:
 
     @property
     def met(self) -> bool:
+        if self.tolerance is None:
+            return True
         if math.isinf(self.exact):
             return self.computed == self.exact
         allowed = self.tolerance * (abs(self.exact) if self.relative else 1)
@@ -41,17 +43,22 @@ class Value:
 
     @property
     def row(self) -> dict[str, object]:
-        return asdict(self) | {"met": self.met}
+        return asdict(self) | {"met": None if self.tolerance is None else self.met}
 
     @property
     def written(self) -> dict[str, str]:
         """Its columns as a person reads them."""
         numbers = {"computed": self.computed, "exact": self.exact, "published": self.published}
-        tolerance = f"{100 * self.tolerance:.2g} %" if self.relative else f"{self.tolerance:.2g}"
+        tolerance, result = "", "not held"
+        if self.tolerance is not None:
+            tolerance = (
+                f"{100 * self.tolerance:.2g} %" if self.relative else f"{self.tolerance:.2g}"
+            )
+            result = "met" if self.met else "MISSED"
         return (
             {"value": self.name + (f" ({self.unit})" if self.unit else "")}
             | {name: _written(number) for name, number in numbers.items()}
-            | {"tolerance": tolerance, "result": "met" if self.met else "MISSED"}
+            | {"tolerance": tolerance, "result": result}
         )
 
 

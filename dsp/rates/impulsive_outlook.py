@@ -15,7 +15,7 @@ from dsp.noise.apd import APD
 from dsp.noise.doubt import interval_ends, without_extrapolation
 from dsp.noise.models import Gaussian, Measured, Noise
 from dsp.rates.impulsive_systems import System, find_system
-from dsp.rates.prediction import _checked
+from dsp.rates.prediction import checked_snrs
 
 EXTRAPOLATED_SHARE = 0.1
 _SEARCH_DB = np.arange(-100.0, 201.0, 20.0)
@@ -61,7 +61,7 @@ def predict_in_noise(
     (['2.7e-03', '1.3e-08'], [False, True])
     """
     noise, system = Noise.from_table(noise), find_system(system)
-    snrs = _checked(snr_db)
+    snrs = checked_snrs(snr_db)
     ber = system.error_rate(noise, snrs)
     outlook = snrs, ber, system.error_rate(Gaussian(), snrs), _extrapolated(noise, system, snrs)
     if not (ends := _ends(noise, confidence)):

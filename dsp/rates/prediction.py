@@ -48,7 +48,7 @@ def predict(
     >>> curve.method, [f"{ber:.2e}" for ber in curve.ber]
     ('exact-isi', ['1.31e-03', '1.01e-05'])
     """
-    snrs = _checked(snr_db)
+    snrs = checked_snrs(snr_db)
     curve = _curve(link, method, data)
     rates = [curve(snr) for snr in np.clip(snrs, -NOISELESS_DB, NOISELESS_DB).tolist()]
     ser, rail_ser, ber, doubt = np.reshape(rates, (-1, 4)).T
@@ -131,7 +131,7 @@ def _check_measure(of: str) -> None:
         raise InputError(f"{of!r} is no error rate; {nearest_hint(of, _MEASURES)}")
 
 
-def _checked(snr_db: ArrayLike) -> Reals:
+def checked_snrs(snr_db: ArrayLike) -> Reals:
     try:
         snrs = np.array(snr_db, float, ndmin=1)
     except (TypeError, ValueError):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 from dsp.errors import InputError
 from dsp.modulation.waveform import close_loop
@@ -79,7 +80,7 @@ def _twin_of(driver: type) -> type[Twin]:
     )
 
 
-def _subclasses(kind: type[Twin]) -> Iterator[type[Twin]]:
+def _subclasses(kind: Any) -> Iterator[type[Twin]]:
     for each in kind.__subclasses__():
         yield each
         yield from _subclasses(each)

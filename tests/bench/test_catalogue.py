@@ -33,7 +33,7 @@ def write(name, text):
 
 def test_every_packaged_procedure_is_well_formed():
     assert {"ber-curve", "spectrum"} <= set(procedure_names())
-    assert not {"notebook", "family", "calibration"} & set(procedure_names())
+    assert not {"notebook", "settings", "steps"} & set(procedure_names())
     for name in procedure_names():
         procedure = find_procedure(name)
         assert procedure.summary.endswith(".") and procedure.users_file is None
@@ -65,13 +65,13 @@ def test_a_procedure_from_an_entry_point(monkeypatch):
 @pytest.mark.parametrize(
     ("source", "words", "message"),
     [
-        (MINE, ["--set", "procedure.my-test.dwel=1"], 'did you mean "dwell"'),
+        (MINE, ["--set", "procedure.my-test.dwel=1"], "did you mean 'dwell'"),
         (MINE, ["--set", "procedure.my-test.dwell=soon"], "is not a quantity in s"),
-        (MINE, ["--set", "procedure.my-tset.dwell=1"], 'did you mean "my-test"'),
+        (MINE, ["--set", "procedure.my-tset.dwell=1"], "did you mean 'my-test'"),
         ("def my_test(notebook:", [], "my_test.py, line 1"),
         ("\nimport no_such_package", [], "my_test.py, line 2: ModuleNotFoundError"),
         ("def a(n): ...\ndef b(n): ...", [], "or name one of a, b"),
-        ("def f(notebook, analyser): ...", [], 'did you mean "analyzer"'),
+        ("def f(notebook, analyser): ...", [], "did you mean 'analyzer'"),
         ("def f(generator): ...", [], "must be the notebook"),
         ("def f(notebook): yield", [], "plain function"),
         ("def f(n): n.record({'x': 1})", [], "is not in the plan"),

@@ -47,15 +47,15 @@ def test_flags_beat_overrides_which_beat_the_file():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("[link]\nrollof = 0.1", 'line 2: link.rollof: unknown key; did you mean "rolloff"'),
-        ("\n[limit]\nmax_loss_db = 1", 'line 2: limit: unknown key; did you mean "limits"'),
+        ("[link]\nrollof = 0.1", "line 2: link.rollof: unknown key; did you mean .rolloff."),
+        ("\n[limit]\nmax_loss_db = 1", "line 2: limit: unknown key; did you mean .limits."),
         ("[link]\n\nrolloff = 3", "line 3: link.rolloff: should be less than or equal to 1"),
         ("[link]\nsymbol_rate = 234.4 kHz", "line 2: .* in quotes"),
         ("[link]\nrolloff = 0,08", "line 2: .* decimals with a point"),
         ("[link]\nscheme = “prs7”", "line 2: .* straight quotes"),
         ("[link]\n[link]", "line 2: .* given twice"),
         ('[bench]\nruns = "C:\\Users\\me"', "line 2: .* Windows path"),
-        ("[instruments.analyser]", 'line 1: .* did you mean "analyzer"'),
+        ("[instruments.analyser]", "line 1: .* did you mean .analyzer."),
         ('[instruments.generator]\ndriver = "keysigt-33500"', 'line 2: .* "keysight-33500"'),
         ('[instruments.analyzer]\ndriver = "rs-bert"', "line 2: .* cannot be the analyzer"),
         ('[instruments.analyzer]\naddress = "bench 3"', "line 2: .* no instrument address"),

@@ -11,7 +11,17 @@ from bench.config import load_config
 from bench.runner import stored_config
 
 FIXTURES = Path(__file__).parent / "fixtures" / "format-1"
-COLUMNS = ["snr_db", "snr_measured_db", "bits", "errors", "ber", "ber_low", "ber_high", "ber_predicted", "status"]
+COLUMNS = [
+    "snr_db",
+    "snr_measured_db",
+    "bits",
+    "errors",
+    "ber",
+    "ber_low",
+    "ber_high",
+    "ber_predicted",
+    "status",
+]
 
 
 @pytest.fixture

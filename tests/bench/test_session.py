@@ -106,5 +106,5 @@ def test_a_script_can_run_a_procedure_between_its_own_commands(twin):
         assert are_right(opened.run(LEVELS).rows)
         assert opened.generator.set_level(0.2) == 0.2
         assert "N90" in opened.identities["analyzer"]
-        with pytest.raises(AttributeError, match='did you mean "analyzer"'):
+        with pytest.raises(AttributeError, match="did you mean 'analyzer'"):
             _ = opened.analyser

@@ -7,7 +7,7 @@ from dsp.noise.models import ClassA
 from dsp.rates.intervals import binomial_interval
 from instruments.drivers.keysight_33500 import Keysight33500
 from instruments.files.apd import write_apd
-from procedures.noise_check import RESULT, level_error_db
+from procedures.steps.noise_check import RESULT, level_error_db
 
 CLASS_A = {"link.noise.kind": "class-a"}
 SMALL = {"instruments.noise_source.max_points": 300_000, "measure.errors": 1000}

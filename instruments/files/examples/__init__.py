@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from os import PathLike
 from pathlib import Path
 
 from dsp.errors import InputError, nearest_hint
@@ -9,7 +10,7 @@ from dsp.errors import InputError, nearest_hint
 EXAMPLES = {"example:class-a": "dm4_class_a.csv", "example:class-b": "dm4_class_b.csv"}
 
 
-def locate(name: str | Path, folder: Path = Path()) -> Path:
+def locate(name: str | PathLike[str], folder: Path = Path()) -> Path:
     """The file that a user means: a shipped example, or a path from `folder`.
 
     >>> locate("example:class-a").name

@@ -73,7 +73,7 @@ def test_the_eye_leaves_out_what_does_not_apply(cli):
     ("words", "message"),
     [
         ([*SHUT, "--method", "closed-form"], "intersymbol interference; use exact-isi"),
-        (["--method", "chernof"], 'did you mean "chernoff"'),
+        (["--method", "chernof"], "did you mean 'chernoff'"),
         (["--of", "ser"], "--target 1e-6"),
         (["--target", "1e-6", "--of", "per"], "no error rate"),
         (["--target", "1e-6", "--snr", "10"], "only one of"),

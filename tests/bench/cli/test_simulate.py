@@ -85,7 +85,7 @@ def test_an_interrupt_still_prints_what_was_counted(bench, monkeypatch):
         ("--precision 0", "precision"),
         ("--jobs 0", "--jobs"),
         ("--snr 900", "200 dB"),
-        ("--method importance", 'did you mean "importance-sampling"'),
+        ("--method importance", "did you mean 'importance-sampling'"),
         ("--scheduler 127.0.0.1", "no port"),
     ],
 )

@@ -142,7 +142,7 @@ def test_a_drifting_fade_has_clarke_s_correlation():
         ("qam16", {"kind": "group-delay", "shape": "sine", "value": 3}, "SI units"),
         ("qam16", {"kind": "butterworth"}, "either cutoff"),
         ("qam16", {"kind": "butterworth", "cutoff": 120}, "passes next to nothing"),
-        ("qam16", {"kind": "buterworth"}, 'did you mean "butterworth"'),
+        ("qam16", {"kind": "buterworth"}, "did you mean 'butterworth'"),
         ("qam16", {"kind": "two-ray", "depth_db": 3, "delay": 6.3}, "with its unit"),
         ("qam16", {"kind": "two-ray", "depth_db": 3, "at": "detector"}, "does not limit the noise"),
         ("qam16", {"kind": "rayleigh"}, "give a doppler"),

@@ -103,7 +103,7 @@ def test_a_link_that_sets_its_sampling_is_filtered_sample_by_sample(monkeypatch)
 @pytest.mark.parametrize(
     ("keys", "method", "message"),
     [
-        ({}, "wavefrom", 'did you mean "waveform"'),
+        ({}, "wavefrom", "did you mean 'waveform'"),
         ({"scheme": "ncfsk"}, "symbol", "not a linear modulation"),
         ({"channel": ["hard-limiter"]}, "symbol", "hard-limiter"),
         ({"scheme": "oqpsk", "channel": [NARROW]}, "symbol", "ties the noise"),

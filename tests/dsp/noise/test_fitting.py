@@ -52,5 +52,5 @@ def test_too_little_to_fit_is_refused():
     apd = Gaussian().apd(range(-12, 13, 3))
     with pytest.raises(InputError, match="needs 5 levels"):
         fit_apd(replace(apd, samples=12))
-    with pytest.raises(InputError, match='did you mean "class-a"'):
+    with pytest.raises(InputError, match="did you mean 'class-a'"):
         fit_apd(apd, "classa")

@@ -40,7 +40,7 @@ def test_the_best_method_that_holds_is_chosen_and_named(link, data, method):
         (FADED, "exact-isi", "detector is not linear; use closed-form"),
         (Link(noise="class-a", receiver={"equalizer": {}}), "auto", "use bench simulate"),
         (Link(), "monte-carlo", "use bench simulate"),
-        (Link(), "exact", 'did you mean "exact-isi"'),
+        (Link(), "exact", "did you mean 'exact-isi'"),
     ],
 )
 def test_a_method_that_does_not_hold_is_refused(link, method, message):
@@ -73,7 +73,7 @@ def test_a_floor_is_where_the_curve_ends_and_nothing_below_is_reached():
     assert predict(SHUT, 80).ber[0] == pytest.approx(floor, rel=1e-3)
     assert required_snr(SHUT, 0.9 * floor) == math.inf
     assert error_floor(CHOPPED) == 0
-    with pytest.raises(InputError, match='did you mean "ber"'):
+    with pytest.raises(InputError, match="did you mean 'ber'"):
         error_floor(SHUT, "bre")
 
 

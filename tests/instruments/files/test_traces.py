@@ -30,9 +30,7 @@ LAYOUTS = {
     "handheld": "VBW\0,300\0,RBW\0,3000\0\nTrace Data:(Unit:dBm)\0\n"
     "Frequency(Hz)\0,Trace1(VIEW)\0,\0\n" + rows("{:f}\0,{}\0,\0"),
     "fieldfox": "! FILETYPE CSV\n! DATA Freq,SA Clear-Write\n! FREQ UNIT Hz\n"
-    "! DATA UNIT dBm\nBEGIN\n"
-    + rows("{:.0f},{}")
-    + "END\n",
+    "! DATA UNIT dBm\nBEGIN\n" + rows("{:.0f},{}") + "END\n",
     "rohde": STACKED,
     "rohde with commas": STACKED.replace(".", ","),
     "tektronix": "[Parameters]\nResolution Bandwidth,3,kHz\n[Trace]\nTrace 1,,dBm,-0.1,0.3\n"

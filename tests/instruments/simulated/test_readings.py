@@ -122,9 +122,8 @@ def test_a_tone_s_envelope_is_its_power_and_can_overload_the_meter(rig):
     apd = bench.apd_meter.measure_apd(1000, 32.5, 35.5)
     level = dbm(25 / 2) + 10
     assert apd.overloaded
-    assert (
-        apd.levels_db[apd.probability == 1].max() < level < apd.levels_db[apd.probability == 0].min()
-    )
+    always, never = (apd.levels_db[apd.probability == share] for share in (1, 0))
+    assert always.max() < level < never.min()
 
 
 @pytest.mark.parametrize("scope", SCOPES)

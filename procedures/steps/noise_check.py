@@ -10,8 +10,8 @@ from dsp.noise.apd import APD
 from dsp.noise.record import NoiseRecord
 from dsp.rates.intervals import binomial_interval
 from instruments.roles import ApdMeter
-from procedures.apd_figures import PROBABILITY_LABEL
 from procedures.notebook import Chart, Notebook, Series
+from procedures.steps.apd_figures import PROBABILITY_LABEL
 
 RESULT, MOST_ERROR_DB = "noise_apd_error_db", 1.0
 _MOST_SAMPLES = 1_000_000

@@ -11,8 +11,8 @@ from dsp.errors import InputError
 from dsp.noise.models import Gaussian, Noise
 from dsp.rates.impulsive_outlook import Outlook, predict_in_noise, snr_for
 from dsp.rates.impulsive_systems import System
-from procedures.apd_figures import Figure
 from procedures.notebook import Chart, Series
+from procedures.steps.apd_figures import Figure
 
 _HIGHEST, _LOWEST = 0.1, 1e-7
 _WIDEST_DB, _MOST_ROWS = 80.0, 16

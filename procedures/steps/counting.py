@@ -10,9 +10,9 @@ from typing import Any
 from dsp.link import Link
 from dsp.rates.prediction import predict
 from instruments.roles import Analyzer, ErrorCounter, Gate, Generator, NoiseSource, Receiver
-from procedures.calibration import Stimulus
-from procedures.curve import count_columns, snr_columns
 from procedures.notebook import Notebook
+from procedures.steps.calibration import Stimulus
+from procedures.steps.curve import count_columns, snr_columns
 
 SYNC_LIMIT = 0.1  # error analyzers take a higher ratio for a wrong pattern
 _GATE_SECONDS, _MOST_GATES = 5.0, 20  # a point is split into gates only to show its progress

@@ -15,10 +15,10 @@ from dsp.estimation.impairments import Impairments
 from dsp.link import Link
 from dsp.rates.loss import Loss, RateCurve
 from instruments.roles import Digitizer
-from procedures.counting import SYNC_LIMIT, CountingBench
-from procedures.curve import Row, loss_of, measured, snr_of
 from procedures.notebook import Chart, Notebook, Series
-from procedures.observing import ADVICE, Observation, Observer, beyond_the_model
+from procedures.steps.counting import SYNC_LIMIT, CountingBench
+from procedures.steps.curve import Row, loss_of, measured, snr_of
+from procedures.steps.observing import ADVICE, Observation, Observer, beyond_the_model
 
 REST = "unexplained rest"
 _WORTH_EXPLAINING_DB = 0.15

@@ -19,10 +19,10 @@ from dsp.noise.record import NoiseRecord, flat_record, synthesise
 from dsp.rates.intervals import binomial_interval
 from dsp.rates.prediction import predict
 from instruments.roles import Analyzer, ApdMeter, Generator, NoiseSource
-from procedures.calibration import Snr, Stimulus
-from procedures.counting import CountingBench
-from procedures.noise_check import check_with_meter
 from procedures.notebook import Notebook
+from procedures.steps.calibration import Snr, Stimulus
+from procedures.steps.counting import CountingBench
+from procedures.steps.noise_check import check_with_meter
 
 MOST_POINTS = 1 << 22  # synthesis takes about 150 bytes for each
 FEWEST_ERRORS = 10  # with fewer in a whole record, the impulses that it lacks would matter

@@ -27,7 +27,7 @@ _MOST_POINTS, _WIDEST_DB = 14, 50.0
 
 def planned_snrs(link: Link, measure: Measure) -> list[float]:
     """The SNRs asked for, rising; else round ones, as far down the curve as the bits reach."""
-    offset = link.snr_over_ebn0_db if measure.axis == "ebn0" else 0.0
+    offset = measure.axis_offset_db(link)
     if measure.snr is not None:
         return sorted(value + offset for value in measure.snr)
     first = required_snr(link, _FIRST_BER)

@@ -1,0 +1,1 @@
+"""The steps that procedures share: calibrating, counting, judging and charting."""

@@ -1,0 +1,37 @@
+"""Eyes and constellations, predicted or captured."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dsp.arrays import Reals, Samples
+from dsp.chain import Chain
+from dsp.link import Link
+from dsp.modulation.eye import eye_traces
+from dsp.receiver.acquisition import design_setting
+from procedures.notebook import Chart, Notebook, Series
+
+_SYMBOLS, _TRACES = 4096, 600
+
+
+def draw_eye(notebook: Notebook, link: Link) -> None:
+    """The eye that the link should have without its noise, and its constellation if it has one."""
+    chain, rng = Chain(link, _SYMBOLS), notebook.rng("eye")
+    samples = chain.propagate(chain.transmit(chain.scheme.random_symbols(_SYMBOLS, rng)), rng)
+    time, traces = eye_traces(chain, samples, design_setting(link))
+    before = ", before the equalizer" if link.receiver.equalizer else ""
+    chart_eye(notebook, time, traces, f"predicted, without noise{before}")
+
+
+def chart_eye(notebook: Notebook, time: Reals, traces: Samples, origin: str) -> None:
+    """Chart `eye_traces`: the eye of the I rail, and for two rails the constellation."""
+    notebook.save("eye", time=time, level=traces[:_TRACES].real.astype(np.float32))
+    series = [Series("time", "level", source="eye", style="traces")]
+    notebook.chart("eye", Chart(f"Eye: {origin}", "time (symbols)", "level", series))
+    if np.iscomplexobj(traces):
+        decisions = np.unique(traces[:, time.size // 2].round(3)).astype(np.complex64)
+        notebook.save("constellation", i=decisions.real, q=decisions.imag)
+        series = [Series("i", "q", source="constellation", style="cloud")]
+        notebook.chart(
+            "constellation", Chart(f"Constellation: {origin}", "I", "Q", series, "square")
+        )
