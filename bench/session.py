@@ -117,7 +117,8 @@ def simulated_bench(config: Config) -> SimulatedBench:
     from instruments.simulated.bench import SimulatedBench
 
     instruments = dict(config.instruments)
-    filled = set(complete(instruments)) - ({"receiver"} - set(instruments))
+    implied = complete(instruments)
+    filled = {role for role in implied if role in instruments or implied[role].driver != "fixed"}
     if not filled >= _CORE_ROLES:
         for role in [role for role in DEFAULT_DRIVERS if role not in filled]:
             instruments[role] = InstrumentSettings(driver=DEFAULT_DRIVERS[role])

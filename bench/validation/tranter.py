@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from itertools import product
 
 import numpy as np
 from scipy import fft
@@ -94,12 +93,17 @@ def fm_threshold() -> Iterator[Value | Redrawn]:
             name: [system.measure(snr, 2000, np.random.default_rng(6))[1].snr_db for snr in snrs]
             for name, system in systems.items()
         }
-        # The formulas are a discriminator's. A PLL's peaking costs it up to 0.5 dB against them.
-        for name, index in [("discriminator", 1), ("discriminator", -1), *product(systems, [-2])]:
-            formula = float(pll.predicted_snr_db(snrs[index]))
-            tolerance = 0.6 if index < 0 else 1.5  # Rice's clicks are an approximation
+        for name, index, tolerance in [
+            ("discriminator", 1, 1.5),  # Rice's clicks are an approximation
+            ("discriminator", -2, 0.6),
+            ("discriminator", -1, 0.6),
+            ("PLL", -2, None),
+            ("PLL with limiter", -2, None),
+        ]:
             label = f"{message}, {name}, {snrs[index]:g} dB in"
-            yield Value(label, outputs[name][index], formula, tolerance, unit="dB")
+            formula = float(pll.predicted_snr_db(snrs[index]))
+            reason = "" if tolerance else "the formula leaves out a loop's peaking and distortion"
+            yield Value(label, outputs[name][index], formula, tolerance, unit="dB", reason=reason)
         series = [
             Series("snr_db", "output_db", "formula", "formula"),
             *(Series("snr_db", name, name, "runs", "marks") for name in systems),

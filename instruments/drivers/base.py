@@ -51,6 +51,8 @@ class Driver:
 
 
 class ScpiDriver(Driver):
+    """A driver that speaks SCPI through `scpi`. Give it `name`, `roles` and `models`."""
+
     dialect: ClassVar[type[Dialect]] = Scpi
     port: ClassVar[int | None] = 5025
 

@@ -56,12 +56,12 @@ def test_flags_beat_overrides_which_beat_the_file():
         ("[link]\n[link]", "line 2: .* given twice"),
         ('[bench]\nruns = "C:\\Users\\me"', "line 2: .* Windows path"),
         ("[instruments.analyser]", "line 1: .* did you mean .analyzer."),
-        ('[instruments.generator]\ndriver = "keysigt-33500"', 'line 2: .* "keysight-33500"'),
+        ('[instruments.generator]\ndriver = "keysigt-33500"', "line 2: .* .keysight-33500."),
         ('[instruments.analyzer]\ndriver = "rs-bert"', "line 2: .* cannot be the analyzer"),
         ('[instruments.analyzer]\naddress = "bench 3"', "line 2: .* no instrument address"),
         (
             '[[link.channel]]\nkind = "hard-limiter"\n[[link.channel]]\nkind = "amplitud"',
-            'line 4: link.channel.1.kind: .* "amplitude"',
+            "line 4: link.channel.1.kind: .* .amplitude.",
         ),
     ],
 )
@@ -73,7 +73,7 @@ def test_a_mistake_is_named_by_its_line_with_the_mend(text, message):
 @pytest.mark.parametrize(
     ("override", "message"),
     [
-        ("link.schem=qpsk", '--set link.schem: .* "scheme"'),
+        ("link.schem=qpsk", "--set link.schem: .* .scheme."),
         ("measure.errors=0", "--set measure.errors: should be greater"),
         ("link.scheme", "should be KEY=VALUE"),
         ("link.scheme.x=1", "scheme is a value, not a table"),

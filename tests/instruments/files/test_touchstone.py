@@ -108,7 +108,7 @@ def test_a_link_s_table_needs_its_files_no_more(saved):
         ({"noise": {"file": "site.csv"}}, "give level_unit "),
         (
             {"noise": {"file": "site.csv", "levl_unit": "V"}},
-            r'^link\.noise\.levl_unit: .*"level_unit"',
+            r"^link\.noise\.levl_unit: .*level_unit",
         ),
         ({"channel": [{}, {"file": "x.s2p", "centre": "2 V"}]}, r"^link\.channel\.1\.centre"),
     ],

@@ -90,11 +90,11 @@ def test_rs_smbv_counts_the_errors_of_pymeasure_s_bpsk(address, generator):
         bert.setup.set_merror(10**6)
         bert.trigger.set_mode(smbv.enums.BlerTrigMode.SINGle)
         bert.set_state(True)
-        bert.trigger.immediate.set()
-        bits, errors, _, *flags = map(float, bert.get_result())
-    assert (bits, flags) == (10**6, [1, 1, 1, 1])
+        bert.trigger.immediate.perform()
+        result = bert.get_result()
+    assert (result.Num_Data_Bits, result.Meas_Finished, result.Synchronized) == (10**6, 1, 1)
     expected = 10**6 * stats.norm.sf(math.sqrt(2 * snr))
-    assert errors == pytest.approx(expected, abs=4 * math.sqrt(expected))
+    assert result.Num_Errors == pytest.approx(expected, abs=4 * math.sqrt(expected))
 
 
 def test_pymeasure_reads_the_sine_on_the_oscilloscope(address, generator):

@@ -119,7 +119,7 @@ def test_gaussian_noise_has_rayleigh_s_apd(rig, meter):
 def test_a_tone_s_envelope_is_its_power_and_can_overload_the_meter(rig):
     bench = tone(rig(signal_gain_db=10), points=10_000, vpp=10)
     bench.apd_meter.tune(1e3, 500)
-    apd = bench.apd_meter.measure_apd(1000, 32.5, 35.5)
+    apd = bench.apd_meter.measure_apd(1000, 30, 36)
     level = dbm(25 / 2) + 10
     assert apd.overloaded
     always, never = (apd.levels_db[apd.probability == share] for share in (1, 0))
