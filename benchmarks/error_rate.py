@@ -90,8 +90,8 @@ def gnu_radio_rate(link: Link, *pulse: float) -> float | None:
 
 def measure() -> Iterator[Ratio]:
     work, unit = "256-QAM in AWGN", "Mbit/s"
-    speed = rate("modembench", BARE, partial(ours, BARE, None), 1 << 31, repeats=5)
-    plain = rate("NumPy", BARE, partial(plain_numpy, False), 1 << 25, repeats=5)
+    speed = rate("modembench", BARE, partial(ours, BARE, None), 1 << 32, repeats=9)
+    plain = rate("NumPy", BARE, partial(plain_numpy, False), 1 << 26, repeats=9)
     yield Ratio(work, speed, "NumPy", plain, unit, at_least=20)
     yield Ratio(work, speed, "GNU Radio", gnu_radio_rate(BARE), unit, at_least=15)
     for name, count in {"komm": with_komm, "sdr": with_sdr}.items():

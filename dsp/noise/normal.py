@@ -1,9 +1,10 @@
 """Gaussian samples made in vector registers, with a true tail.
 
-The transform is Box and Muller's (1958): √(-2 ln u) · (cos θ, sin θ). Here u has 63 bits, so the
-radius reaches 9.3 σ and 2¹⁷ of its values lie beyond 8 σ; a 32-bit u would stop at 6.66 σ. The
-words are SplitMix64's (Steele, Lea and Flood, 2014), a function of their position alone, and the
-logarithm and sine are polynomials, so nothing in the loops branches or calls out.
+The transform is Box and Muller's (1958): √(-2 ln u) · (cos θ, sin θ). As a rule u and θ are the
+halves of one word, but a 32-bit u would stop at 6.66 σ. So beyond 4.9 σ, u takes 63 bits: the
+radius reaches 9.3 σ, and 2¹⁷ of its values lie beyond 8 σ. The words are SplitMix64's (Steele, Lea
+and Flood, 2014), a function of their position alone, and the logarithm and sine are polynomials,
+so nothing in the main loops branches or calls out.
 """
 
 from __future__ import annotations
@@ -18,6 +19,7 @@ from dsp.compiled import inline_kernel, kernel
 
 _STRIDE = uint64(0x9E3779B97F4A7C15)
 _ROOT_HALF_BITS = int(float32(math.sqrt(0.5)).view(int32))
+_COARSE = 1 << 14  # below it, 31 bits would space the radii over 1e-5 apart
 _BATCH = 512  # pairs made at once: several short loops overlap better than one long one
 # artanh(x)/x, sin(x)/x and cos x as polynomials in x², the highest power first: Chebyshev
 # interpolants over the ranges used, good to the precision of float32.
@@ -78,17 +80,20 @@ def fill_words(words: Integers, state: np.uint64) -> np.uint64:
 @kernel
 def add_stream(rails: Reals, sigma: np.float32, state: np.uint64) -> np.uint64:
     """Add noise to whole batches of `rails` only, and give the state after them."""
-    radii, words = np.empty(_BATCH, float32), np.empty(_BATCH // 2, uint64)
-    turns = words.view(int32)
+    radii, turns = np.empty(_BATCH, float32), np.empty(_BATCH, int32)
+    uniforms = radii.view(int32)
     for batch in range(rails.size // (2 * _BATCH)):
+        first = state
         for i in range(_BATCH):
-            radii[i] = float32(np.int64(_mix(state) >> uint64(1))) + float32(0.5)
+            word = _mix(state)
+            uniforms[i], turns[i] = int32(word >> uint64(33)), int32(word)
             state += _STRIDE
-        for i in range(_BATCH // 2):
-            words[i] = _mix(state)
-            state += _STRIDE
+        rare = False
         for i in range(_BATCH):
-            radii[i] = sigma * np.sqrt(_squared_radius(radii[i]))
+            rare |= uniforms[i] < _COARSE
+            radii[i] = sigma * np.sqrt(_squared_radius(float32(uniforms[i]) + float32(0.5)))
+        if rare:
+            _refine(radii, turns, sigma, first)
         pairs = rails[2 * _BATCH * batch :]
         for i in range(_BATCH):  # a turn is an angle within ±π/2, and its lowest bit the half plane
             angle = float32(turns[i]) * float32(math.pi / 2**32)
@@ -96,6 +101,17 @@ def add_stream(rails: Reals, sigma: np.float32, state: np.uint64) -> np.uint64:
             pairs[i] += radius * _series(_COSINE, angle)
             pairs[_BATCH + i] += radius * angle * _series(_SINE, angle)
     return state
+
+
+@kernel
+def _refine(radii: Reals, turns: Integers, sigma: np.float32, state: np.uint64) -> None:
+    """Give each rare radius all of its word, and its angle a word of its own."""
+    for i in range(_BATCH):
+        word = _mix(state)
+        if word >> uint64(33) < uint64(_COARSE):
+            fine = (float32(word >> uint64(1)) + float32(0.5)) * float32(2.0**-32)
+            radii[i], turns[i] = sigma * np.sqrt(_squared_radius(fine)), int32(_mix(~word))
+        state += _STRIDE
 
 
 @inline_kernel
@@ -107,12 +123,12 @@ def _mix(state: np.uint64) -> np.uint64:
 
 @inline_kernel
 def _squared_radius(x: np.float32) -> np.float32:
-    """-2 ln(x / 2⁶³). For x = m · 2^e with √½ ≤ m < √2, ln m = 2 artanh((m - 1) / (m + 1))."""
+    """-2 ln(x / 2³¹). For x = m · 2^e with √½ ≤ m < √2, ln m = 2 artanh((m - 1) / (m + 1))."""
     bits = float32(x).view(int32)
     exponent = int32(bits - _ROOT_HALF_BITS) >> 23
     mantissa = int32(bits - (exponent << 23)).view(float32)
     z = (mantissa - float32(1)) / (mantissa + float32(1))
-    octaves = float32(int32(63 - exponent))
+    octaves = float32(int32(31 - exponent))
     return octaves * float32(math.log(4)) - float32(4) * z * _series(_ARTANH, z)
 
 

@@ -29,7 +29,8 @@ class Keysight33500(SourceDriver):
 
     def _play(self, n: int, samples: Reals, sample_rate: float) -> None:
         self.scpi.write(f"SOUR{n}:DATA:VOL:CLE", "FORM:BORD SWAP")
-        codes = np.rint(samples * FULL_SCALE).astype("<i2")
+        scaled = np.multiply(samples, FULL_SCALE, dtype=np.float32)
+        codes = np.rint(scaled, out=scaled).astype("<i2")
         self.scpi.upload(
             f"SOUR{n}:DATA:ARB:DAC {RECORD},", codes, seconds=codes.size / POINTS_A_SECOND
         )

@@ -36,18 +36,22 @@ def test_the_words_are_splitmix64():
     assert mix(STRIDE) == 0xE220A8397B1DCDAF  # the first word for the seed 0
 
 
-@pytest.mark.parametrize("first_word", [0, 1 << 17, 1 << 40, WORD - (1 << 50)])
+@pytest.mark.parametrize("first_word", [0, 1 << 17, (1 << 47) - 1, 1 << 47, WORD - (1 << 50)])
 def test_samples_are_box_mullers_in_double_precision(first_word):
     state = unmix(first_word)
-    words = np.array([mix((state + n * STRIDE) % WORD) for n in range(768)], np.uint64)
-    radii = np.sqrt(-2 * np.log(((words[:512] >> 1) + 0.5) / 2**63))
-    turns = words[512:].view(np.int32)
+    words = np.array([mix((state + n * STRIDE) % WORD) for n in range(512)], np.uint64)
+    rare = words < 1 << 47
+    radii = np.sqrt(
+        -2 * np.log(np.where(rare, (words >> 1) + 0.5, ((words >> 33) + 0.5) * 2**32) / 2**63)
+    )
+    others = np.array([mix(int(~word)) for word in words], np.uint64)
+    turns = np.where(rare, others, words).astype(np.uint32).view(np.int32)
     angles = turns * math.pi / 2**32
     plain = (np.where(turns & 1, radii, -radii) * [np.cos(angles), np.sin(angles)]).ravel()
     np.testing.assert_allclose(stream(state), plain, rtol=0, atol=1e-5)
 
 
-@pytest.mark.parametrize("sigmas", [5, 6.66, 7, 8, 8.5])
+@pytest.mark.parametrize("sigmas", [4.5, 5, 6.66, 7, 8, 8.5])
 def test_the_tail_is_gaussian(sigmas):
     """The mixer is one to one, so the stream can be entered at its rarest words.
 
