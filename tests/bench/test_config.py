@@ -6,8 +6,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from bench.catalogue import find_procedure, procedure_names
 from bench.config import Config, load_config, packaged_file
+from dsp.channel.element import Element
 from dsp.errors import InputError
+from dsp.modulation.schemes import schemes
+from dsp.noise.models import Noise
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -145,9 +149,15 @@ def test_any_value_gives_a_config_that_can_be_stored_or_a_clear_error(key, value
         assert Config(**config.table()).table() == config.table()
 
 
-def test_the_manual_names_every_key_of_the_tables_that_it_covers():
-    manual = (packaged_file().parent / "docs" / "bench-toml.md").read_text(encoding="utf-8")
+def test_the_manual_names_every_key_of_every_table():
+    pages = (packaged_file().parent / "docs").glob("*.md")
+    manual = "".join(page.read_text(encoding="utf-8") for page in pages)
     config = Config(**tomllib.loads("[instruments.generator]"))
     tables = [config.bench, config.measure, config.limits, config.instruments["generator"]]
+    tables += [config.simulation, config.link, config.link.receiver]
     keys = [key for table in tables for key in type(table).model_fields]
+    shipped_elements = [k for k, e in Element.kinds().items() if e.__module__.startswith("dsp.")]
+    keys += [*shipped_elements, *Noise.kinds(), *schemes(), *procedure_names()]
+    for name in set(procedure_names()) - {"compare"}:
+        keys += find_procedure(name).options(config)
     assert [key for key in keys if f"`{key}`" not in manual] == []
