@@ -66,6 +66,9 @@ class Source(Protocol):
 
     def output(self, on: bool) -> None: ...
 
+    def is_on(self) -> bool:
+        """Ask the instrument, which may have lost power or been switched off by hand."""
+
 
 @runtime_checkable
 class Generator(Source, Protocol):

@@ -70,6 +70,7 @@ def quick_ber(
         snr = stimulus.set_snr(point["snr_db"])
         columns = snr_columns(link, rules.axis, snr.db, "_measured")
         seen = observer.observe(symbols)
+        stimulus.confirm()
         if isinstance(seen, str):
             notebook.warn(ADVICE[seen])
             notebook.record(point, seen, **columns)

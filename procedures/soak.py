@@ -87,6 +87,7 @@ def _hold(bench: CountingBench, snr_db: float, until_s: int) -> dict[str, Any]:
             tally.add(gate.bits, gate.errors)
             bits, errors = bits + gate.bits, errors + gate.errors
         notebook.progress((second + 1) / left)
+    bench.stimulus.confirm()
     drift_db = bench.stimulus.read_snr().db - columns["snr_measured_db"]
     counted = count_columns(bits, errors, notebook.measure.confidence) if bits else {}
     status = "ok" if bits else "no-sync"

@@ -20,8 +20,11 @@ from procedures.notebook import Chart, Series
 
 POINTS = "points"  # the table of a series that names no source
 
-# Okabe and Ito's colours (2008), which colour-blind readers tell apart, and two more.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#6A3D9A", "#555555")
+# Okabe and Ito's colours (2008), which colour-blind readers tell apart, and four more.
+_COLOURS = (
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"),
+    *("#6A3D9A", "#555555", "#8C510A", "#9BB800"),
+)
 _MARKERS = "osD^PXph"
 _BOUND = {"marker": "v", "markersize": 7, "markerfacecolor": "white", "linestyle": "none"}
 
@@ -133,6 +136,8 @@ def _plot(
     elif series.style == "cloud":
         size, alpha = (6.0, 0.9) if y.size <= 1024 else (2.0, 0.4)
         axes.plot(x.ravel(), y.ravel(), ".", color=colour, ms=size, mew=0, alpha=alpha)
+    elif series.style == "bars":
+        axes.bar(x, y, 0.6, color=colour, zorder=3)
     elif series.style == "marks":
         size = 5 if y.size <= 80 else 2.5
         axes.plot(x, y, marker, color=colour, ms=size, mec="white", mew=size / 11, zorder=4)

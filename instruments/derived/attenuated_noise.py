@@ -52,6 +52,10 @@ class AttenuatedNoise(Derived):
         self._attenuator.set_attenuation(self._db if on else self._attenuator.max_db)
         self._on = on
 
+    def is_on(self) -> bool:
+        self.output(self._on)  # an attenuator is only set, but a lost link shows in that
+        return self._on
+
     def make_safe(self) -> None:
         self.output(False)
 

@@ -113,16 +113,22 @@ class SourceDriver(ScpiDriver, ABC):
         for n in self._playing:
             self._switch(n, on)
 
+    def is_on(self) -> bool:
+        return all(map(self._state, self._playing))
+
     def make_safe(self) -> None:
         for n in [n for n, role in self.scpi.channels.items() if role == self.role]:
             self._switch(n, False)
 
     def _switch(self, n: int, on: bool) -> None:
         self.scpi.write(f"OUTP{n} {'ON' if on else 'OFF'}")
+        if self._state(n) != bool(on):
+            raise self.scpi.fault(f"output {n} did not switch: it is still {'off' if on else 'on'}")
+
+    def _state(self, n: int) -> bool:
         if (state := self.scpi.ask(f"OUTP{n}?")) not in STATES:
             raise self.scpi.garbled(f"OUTP{n}?", f"is neither on nor off: {state!r:.20}")
-        if STATES[state] != bool(on):
-            raise self.scpi.fault(f"output {n} did not switch: it reads {state!r:.20}")
+        return STATES[state]
 
     def _use(self, count: int) -> None:
         """Play on one channel, or on two for I and Q."""

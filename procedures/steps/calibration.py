@@ -11,7 +11,7 @@ from dsp.link import Link
 from dsp.modulation.spectrum import pattern_spectrum
 from dsp.modulation.waveform import Loop, Waveform, build_waveform
 from dsp.units import format_quantity
-from instruments.errors import InstrumentError, InvalidReadingError
+from instruments.errors import InstrumentError, InvalidReadingError, LinkLostError
 from instruments.roles import Analyzer, Generator, NoiseSource, Source
 from procedures.notebook import Notebook
 
@@ -160,6 +160,14 @@ class Stimulus:
         self._read_noise()
         self._switch(signal=True, noise=True)
         return self._snr
+
+    def confirm(self) -> None:
+        """Make sure that what was set still plays. Nothing else is said to a source in a count."""
+        sources: dict[str, Source] = {"generator": self.generator}
+        sources |= {"noise_source": self.noise_source} if self._noise_on else {}
+        for role, source in sources.items():
+            if not source.is_on():
+                raise LinkLostError(f"the {role}'s output went off during a point")
 
     def _start_noise(self) -> float:
         """Choose the noise. Gives its density in the band over that which the link counts."""

@@ -66,6 +66,7 @@ class CountingBench:
         }
         if self.error_counter.synchronise():
             return columns | {"status": "ok"}
+        self.stimulus.confirm()
         if predicted > 0.8 * SYNC_LIMIT:
             self.notebook.warn(
                 f"an error counter loses the pattern above a BER of about {SYNC_LIMIT:g}; "
@@ -91,6 +92,7 @@ class CountingBench:
 
     def with_count(self, columns: Mapping[str, Any], gate: Gate) -> dict[str, Any]:
         """A point's columns with a count; or with its fault, which leaves no error rate."""
+        self.stimulus.confirm()
         if gate.fault:
             return {**columns, "status": gate.fault}
         counted = count_columns(gate.bits, gate.errors, self.notebook.measure.confidence)

@@ -156,9 +156,9 @@ def _state(notebook: Notebook, shares: Sequence[tuple[float, Cause]]) -> None:
     notebook.save(
         "causes", cause=[cause.name for _, cause in shares], loss_db=[db for db, _ in shares]
     )
-    marks = Series("cause", "loss_db", source="causes", style="marks")
+    bars = Series("cause", "loss_db", source="causes", style="bars")
     notebook.chart(
-        "causes", Chart("Why: what each cause would cost alone", "", "loss (dB)", [marks])
+        "causes", Chart("Why: what each cause would cost alone", "", "loss (dB)", [bars])
     )
 
 

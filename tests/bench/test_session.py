@@ -6,6 +6,7 @@ import pytest
 
 import bench
 from dsp.errors import InputError
+from instruments.drivers.rs_bert import RsBert
 from instruments.errors import LinkLostError
 from tests.bench.levels import are_right
 
@@ -79,6 +80,28 @@ def test_after_a_passing_fault_the_point_is_measured_anew(twin, after, fault):
 def test_the_state_is_restored_after_a_power_cut(twin, after):
     after(1, lambda: twin.power_cycle("generator"))
     assert are_right(bench.run(LEVELS).rows)
+
+
+@pytest.mark.parametrize("moment", ["synchronise", "count"])
+@pytest.mark.parametrize("mishap", ["power cut", "noise off by hand"])
+def test_a_point_during_which_a_source_went_off_is_measured_anew(twin, monkeypatch, moment, mishap):
+    """Nothing is said to the generator while the counter works, so its silence would not show."""
+    original, struck = getattr(RsBert, moment), []
+
+    def after_the_mishap(*arguments):
+        if not struck:
+            struck.append(mishap)
+            if mishap == "power cut":
+                twin.power_cycle("generator")
+            else:
+                twin.twin("noise_source").channels[1].on = False
+        return original(*arguments)
+
+    monkeypatch.setattr(RsBert, moment, after_the_mishap)
+    run = bench.run("ber-curve", snr=18, overrides={"measure.bits": 100_000})
+    (point,) = run.rows
+    assert point["ber"] == pytest.approx(point["ber_predicted"], rel=4 / point["errors"] ** 0.5)
+    assert "measure the point anew" in run.record.warnings[0]
 
 
 def test_the_bound_counts_faults_in_a_row_only(twin, after):

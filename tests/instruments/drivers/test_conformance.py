@@ -139,8 +139,9 @@ def test_a_source_plays_its_record_at_its_level(bench, name, role):
     assert source.set_level(1.0) == 1.0 and not simulated.outputs_on
     source.output(True)
     assert analyzer.channel_power(9e4, 11e4) == pytest.approx(TONE_DBM, abs=0.02)
+    assert source.is_on()
     source.output(False)
-    assert analyzer.channel_power(9e4, 11e4) < -80
+    assert analyzer.channel_power(9e4, 11e4) < -80 and not source.is_on()
 
 
 @every("generator")
