@@ -14,6 +14,7 @@ from dsp.spec import SpecError
 _HEADER = re.compile(r"\s*(\[\[?)([\w.\-\"' ]+)\]")
 _ASSIGNMENT = re.compile(r"\s*([\w.\-\"' ]+)=")
 _SYNTAX_MENDS = {
+    r"\xa0": "it holds a no-break space; type a plain one",
     r"[“”„‘’]": "use straight quotes",
     r'"[^"]*\\': "write a Windows path in 'single quotes' or with forward slashes",
     r"=\s*[+-]?\d+,\d": "write decimals with a point",

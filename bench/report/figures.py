@@ -62,12 +62,15 @@ def draw_layers(layers: Mapping[str, tuple[Chart, Mapping[Any, Any]]], stamp: st
         for name, (layer, tables) in layers.items()
         for number, series in enumerate(layer.series)
     ]
+    has_family = any(series.by for _, _, series, _ in drawn)
     for name, number, series, tables in drawn:
         for kin, columns in _members(series, tables):
             member = ", ".join(filter(None, [name, kin]))
-            shade = shades.setdefault(member or number, len(shades))
-            shape = shapes.setdefault(shade, len(shapes)) if series.style == "marks" else 0
-            colour, marker = _COLOURS[shade % len(_COLOURS)], _MARKERS[shape % len(_MARKERS)]
+            colour, marker = MUTED, "o"  # so that a member has one colour in all of a run's charts
+            if member or not has_family:
+                shade = shades.setdefault(member or number, len(shades))
+                shape = shapes.setdefault(shade, len(shapes)) if series.style == "marks" else 0
+                colour, marker = _COLOURS[shade % len(_COLOURS)], _MARKERS[shape % len(_MARKERS)]
             _plot(axes, series, columns, colour, marker, chart.axes)
             bounded |= logarithmic and _plot_bounds(axes, series, columns, colour)
             if member:
@@ -182,7 +185,7 @@ def _add_legend(figure: Figure, axes: Axes, keys: dict[str, Artist], chart: Char
     handles, labels = list(keys.values()), [literal(label) for label in keys]
     look: dict[str, Any] = {"fontsize": 9.5, "labelcolor": INK}
     dense = any(series.style in ("traces", "cloud") for series in chart.series)
-    if dense or len(keys) > 8:
+    if dense or len(keys) > (4 if chart.axes == "linear" else 8):
         columns = max(1, min(4, 72 // (max(map(len, labels)) + 6)))
         figure.legend(
             handles, labels, loc="outside lower center", ncols=columns, frameon=False, **look

@@ -18,6 +18,7 @@ from dsp.rates.impulsive_systems import System, find_system
 from dsp.rates.prediction import checked_snrs
 
 EXTRAPOLATED_SHARE = 0.1
+_NEVER = 1e-200  # a measured APD's zeros are kept as tiny numbers below this
 _SEARCH_DB = np.arange(-100.0, 201.0, 20.0)
 
 
@@ -67,7 +68,8 @@ def predict_in_noise(
     if not (ends := _ends(noise, confidence)):
         return Outlook(*outlook)
     rates = [ber, *(system.error_rate(end, snrs) for end in ends)]
-    return Outlook(*outlook, np.min(rates, axis=0), np.max(rates, axis=0))
+    low = np.min(rates, axis=0)
+    return Outlook(*outlook, np.where(low < _NEVER, 0.0, low), np.max(rates, axis=0))
 
 
 def required_snr_in_noise(
@@ -118,4 +120,4 @@ def _extrapolated(noise: Noise, system: System, snr_db: Reals) -> NDArray[np.boo
         return np.zeros(len(snr_db), bool)
     whole = system.error_rate(noise, snr_db)
     seen = system.error_rate(without_extrapolation(noise), snr_db)
-    return (np.abs(whole - seen) > EXTRAPOLATED_SHARE * whole) | (whole < 1e-200)
+    return (np.abs(whole - seen) > EXTRAPOLATED_SHARE * whole) | (whole < _NEVER)

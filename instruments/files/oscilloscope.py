@@ -74,6 +74,8 @@ def _layout(table: Table, flags: Flags) -> tuple[Column | None, list[Column], fl
     if _settings_beside(table):
         return table.columns[3], table.columns[4:], None
     first, *others = sorted(columns, key=lambda column: not _is_time(column))
+    if not others and _is_time(first):
+        raise table.error(f"it holds {first.title} but no samples; was the channel switched on?")
     if not others or _iq_pair([first, others[0]]):
         return None, columns, step
     if first.is_row_number or first.says(r"^(sample|sequence|point)s?$"):

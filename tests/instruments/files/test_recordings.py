@@ -248,3 +248,11 @@ def test_what_a_wav_cannot_hold_is_refused(tmp_path, samples, rate):
     with pytest.raises(InputError):
         write_recording(samples, rate, tmp_path / "x.wav")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("heading", "end"), [("time (s)", ""), ("time (s),CH1 (V)", ",")])
+def test_times_alone_are_not_taken_for_the_signal(tmp_path, heading, end):
+    path = tmp_path / "scope.csv"
+    path.write_text("\n".join([heading, *(f"{n}e-6{end}" for n in range(9))]), encoding="utf-8")
+    with pytest.raises(InputError, match=r"time \(s\) but no samples"):
+        open_recording(path)
