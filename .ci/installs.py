@@ -52,7 +52,7 @@ def try_out(name: str, source: object, read_only: bool = False) -> None:
         seconds = time.monotonic() - started
         assert "PASS (SIMULATED)" in said and any(empty.rglob("report.html")), said
         call(scripts / "bench", "apd", "show", "example:class-a", cwd=empty, env=environment)
-        assert any(empty.glob("*.png")), "bench apd show drew nothing"
+        assert any(empty.rglob("apd.png")), "bench apd show drew nothing"
         assert not read_only or contents(site) == before, "a read-only install was written to"
         print(f"{name}: ok; the first run took {seconds:.0f} s", flush=True)
 

@@ -45,11 +45,6 @@ class SnrEstimate:
     warnings: tuple[str, ...]
     residual: Samples = field(repr=False, compare=False)
 
-    @property
-    def normalised_error(self) -> float:
-        """The mean-square error over the measured power: 1 - ρ²."""
-        return self.mean_square_error / (self.signal_power + self.mean_square_error)
-
 
 def estimate_snr(
     reference: ArrayLike,

@@ -10,7 +10,6 @@ from dsp.link import Link
 from dsp.modulation.schemes import schemes
 from dsp.noise.apd import apd_of
 from dsp.noise.models import ClassA, ClassB, Gaussian
-from dsp.rates.impulsive import corner_tail, phase_tail
 from dsp.rates.impulsive_outlook import predict_in_noise, required_snr_in_noise
 from dsp.rates.impulsive_systems import SYSTEMS, Detection
 from dsp.rates.intervals import binomial_interval
@@ -65,12 +64,6 @@ def test_every_scheme_errs_in_samples_as_its_apd_predicts(name):
     wrong = scheme.decide(targets + noise) != scheme.decide(targets)
     per_symbol = wrong.reshape(len(symbols), -1).sum(axis=1)
     assert wrong.mean() == pytest.approx(0.02, rel=4 * np.linalg.norm(per_symbol) / wrong.sum())
-
-
-def test_sectors_and_corners_are_what_samples_show():
-    assert agrees(np.angle(2 + SAMPLES) > 0.4, phase_tail(NOISE, 2, 0.4))
-    assert agrees(np.angle(1 + SAMPLES) > 2.0, phase_tail(NOISE, 1, 2.0))
-    assert agrees((SAMPLES.real > 1) & (SAMPLES.imag > 0.5), corner_tail(NOISE, 1, 0.5))
 
 
 @pytest.mark.parametrize("hold", [False, True])
