@@ -20,13 +20,17 @@ _RATIOS_USED = 3
 
 
 class RateCurve:
-    """A predicted error rate between the SNRs at which it was computed, and its inverse."""
+    """A predicted error rate between the SNRs at which it was computed, and its inverse.
 
-    def __init__(self, snr_db: Reals, rate: Reals) -> None:
+    `uncertainty` is the relative standard error of a prediction that was sampled.
+    """
+
+    def __init__(self, snr_db: Reals, rate: Reals, uncertainty: ArrayLike = 0.0) -> None:
         from scipy.interpolate import PchipInterpolator
 
         self._ends = float(snr_db[0]), float(snr_db[-1])
         self._smooth = PchipInterpolator(snr_db, _straightened(rate))
+        self._uncertainty = snr_db, np.broadcast_to(np.asarray(uncertainty, float), len(snr_db))
 
     @staticmethod
     def grid(low_db: float, high_db: float) -> Reals:
@@ -39,6 +43,9 @@ class RateCurve:
 
     def __call__(self, snr_db: ArrayLike) -> Reals:
         return np.exp(-np.exp(self._smooth(np.clip(snr_db, *self._ends))))
+
+    def uncertainty(self, snr_db: float) -> float:
+        return float(np.interp(snr_db, *self._uncertainty))
 
     def snr_for(self, rate: float) -> float:
         """Where the curve falls to this rate; -inf above its top, and inf below its floor."""
@@ -82,7 +89,7 @@ def fit_loss(points: Sequence[Counted], confidence: float = 0.95, common_db: flo
     With no errors at all, the loss given is its upper bound.
     """
     kept = sorted(points, key=lambda point: (point.errors + 0.5) / point.bits)
-    deviances = [_deviance(point) for point in kept]
+    deviances = [_deviance(point, len(points)) for point in kept]
     while len(kept) > 1 and _disagree(kept, deviances):
         kept, deviances = kept[:-1], deviances[:-1]
     total = np.sum(deviances, axis=0)
@@ -121,13 +128,17 @@ def loss_from_ratios(
     return Loss(mean, mean - half, mean + half, float(np.exp(np.log(ratios[lowest]).mean())), count)
 
 
-def _deviance(point: Counted) -> Reals:
+def _deviance(point: Counted, among: int) -> Reals:
     """Twice the log-likelihood that each shift gives away, against a perfect fit."""
     expected = point.bits * point.curve(point.snr_db - _SHIFTS)
     right = point.bits - point.errors
     lost = special.kl_div(point.errors, expected) + special.kl_div(right, point.bits - expected)
     # Doubt about the SNR scatters the count as so many more errors would (Wedderburn, 1974).
-    return 2 * lost / (1 + point.errors * (_slope(point) * point.deviation_db) ** 2)
+    doubt = (_slope(point) * point.deviation_db) ** 2
+    # A sampled prediction errs alike at all its points, so more of them must not average it away.
+    reached_db = min(point.snr_db, point.curve.snr_for(point.errors / point.bits))
+    doubt += among * point.curve.uncertainty(reached_db) ** 2
+    return 2 * lost / (1 + point.errors * doubt)
 
 
 def _slope(point: Counted) -> float:

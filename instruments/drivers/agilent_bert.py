@@ -24,7 +24,7 @@ class AgilentBert(CounterDriver):
 
     name = "agilent-bert"
     models = r"\b(?:N490[1236][AB]|70843[ABC]?|7161[02][ABC]?)\b"
-    orders = (7, 10, 11, 15, 23, 31)
+    orders = (7, 11, 15, 23, 31)
     longest_gate = 10**12
 
     def synchronise(self) -> bool:

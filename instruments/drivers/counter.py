@@ -11,7 +11,7 @@ from instruments.roles import Gate
 
 class CounterDriver(ScpiDriver, ABC):
     roles = ("error_counter",)
-    orders: ClassVar[tuple[int, ...]]  # of the patterns that it knows
+    orders: ClassVar[tuple[int, ...]]  # of the link's patterns that it knows
     longest_gate: ClassVar[int]
     _bit_rate: float | None = None
 

@@ -20,7 +20,7 @@ class Result(NamedTuple):
 class RsBert(CounterDriver):
     name = "rs-bert"
     models = r"\b(?:SMBV100[AB]|SMU200A|SMJ100A|AFQ100[AB])\b"
-    orders = (9, 11, 15, 16, 20, 21, 23)
+    orders = (9, 11, 15, 20, 23)
     longest_gate = 2**32 - 1
 
     def synchronise(self) -> bool:

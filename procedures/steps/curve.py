@@ -63,7 +63,8 @@ def count_columns(bits: int, errors: int, confidence: float) -> dict[str, Any]:
 def predicted_curve(link: Link, snrs: Sequence[float], data: Data = "pattern") -> RateCurve:
     """The link's BER around these SNRs, and far enough to each side for any likely loss."""
     grid = RateCurve.grid(min(snrs), max(snrs))
-    return RateCurve(grid, predict(link, grid, data=data).ber)
+    predicted = predict(link, grid, data=data)
+    return RateCurve(grid, predicted.ber, predicted.uncertainty)
 
 
 def snr_of(row: Row) -> float:

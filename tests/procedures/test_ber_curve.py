@@ -135,3 +135,12 @@ def test_noise_that_cannot_be_turned_down_is_not_left_off_where_it_would_show(me
     run = measure("ber-curve", QUICK | {"simulation.noise_gain_db": 60}, snr=18)
     assert (run.rows[0]["status"], run.verdict) == ("out-of-range", "inconclusive")
     assert "raise measure.level" in run.record.warnings[0]
+
+
+def test_the_doubt_of_a_sampled_prediction_is_not_taken_for_a_loss(measure):
+    """Near this fade's floor, a prediction that is 5 % low would read as 2 dB."""
+    fade = {"kind": "rayleigh", "doppler": "50 kHz"}
+    keys = {"link.scheme": "qpsk", "link.symbol_rate": 1e6, "link.channel": [fade]}
+    run = measure("ber-curve", keys | {"measure.errors": 3000}, snr="12,20,30")
+    low, high = run.results["loss_db"].interval
+    assert low < 0 < high < 1
