@@ -45,7 +45,7 @@ def parse_quantity(value: object, unit: str) -> float:
     number = math.nan
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         with suppress(OverflowError):
-            number = float(value)
+            number = float(value) if abs(float(value)) < 1e300 else math.nan
     elif isinstance(value, str) and len(value) <= _LONGEST:
         text = " ".join(value.replace("−", "-").replace("µ", "u").replace("μ", "u").split())
         if match := _QUANTITY.fullmatch(text):

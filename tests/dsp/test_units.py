@@ -33,6 +33,12 @@ def test_what_is_no_frequency_is_refused(value):
         parse_quantity(value, "Hz")
 
 
+@pytest.mark.parametrize("value", [1e301, -1e301, 10**400], ids=["high", "low", "no float"])
+def test_a_number_at_the_edge_of_overflow_is_refused(value):
+    with pytest.raises(InputError, match="not a quantity in Hz"):
+        parse_quantity(value, "Hz")
+
+
 @given(
     st.text() | st.text("0123456789.eE+- kMGmunHzdBs/^%") | st.floats() | st.integers(),
     st.sampled_from(["Hz", "s", "V", "dB", "deg", "", "s/Hz", "dB/Hz^2"]),
