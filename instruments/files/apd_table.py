@@ -77,8 +77,7 @@ def _columns(table: Table, flags: Flags) -> tuple[Column, Column]:
     if len(columns) > 2:
         columns = [c for c in columns if not c.says(f"^({_TOTAL})$|{_NOT_DATA}")]
     if len(columns) < 2:
-        for column in table.columns:
-            table.numbers(column, gaps=True)  # names the first cell that is text
+        table.refuse_text()
         raise table.error("an APD needs a column of levels and one of probabilities")
     exceedances = [column for column in columns if _is_exceedance(column)]
     others = [column for column in columns if column not in exceedances]

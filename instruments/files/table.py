@@ -69,6 +69,11 @@ class Table:
             self.require(np.isfinite(column.values), f"{column.title} has no finite value")
         return column.values
 
+    def refuse_text(self) -> None:
+        """Name the first cell that is text, which may be why too few columns hold numbers."""
+        for column in self.columns:
+            self.numbers(column, gaps=True)
+
     def has_other_mark(self, word: str) -> bool:
         mark = self.decimal_comma
         return parse_cell(word, mark) is None and parse_cell(word, not mark) is not None

@@ -108,8 +108,8 @@ def _pairs(table: Table, flags: Flags) -> list[tuple[Column, Column]]:
     axes = axes or [column for column in columns if evenly_spaced(column.values, 0.2)][:1]
     axes = axes or [column for column in columns if np.all(np.diff(column.values) >= 0)][:1]
     if not axes or len(columns) < 2:
-        for column in table.columns if axes else ():
-            table.numbers(column, gaps=True)  # names the first cell that is text
+        if axes:
+            table.refuse_text()
         raise table.error(
             f"no frequencies and levels were found; it has {table.listing()}. "
             "Give --columns FREQUENCY,LEVEL"
