@@ -25,7 +25,7 @@ from instruments.files.traces import SavedTrace
 from instruments.roles import Trace
 from procedures.notebook import Notebook
 from procedures.steps.curve import Row, judge_table
-from procedures.steps.spectra import judge_trace
+from procedures.steps.spectra import judge_trace, reach_of
 
 _NOISE_BANDWIDTH = 1.06  # of a Gaussian resolution filter, over its 3 dB width
 _LEAST_POINTS = 10  # within the band
@@ -107,7 +107,7 @@ def _as_trace(
 ) -> Trace:
     """The part around the link's band, in dBm, and smoothed if its scatter would decide."""
     link = notebook.link
-    edge = max([link.occupied_edge, *(element.reach(link) for element in link.channel)])
+    edge = reach_of(link)
     low, high = carrier - edge * link.modulation.on_carrier, carrier + edge
     band = f"the link's band, {format_quantity(low, 'Hz')} to {format_quantity(high, 'Hz')}"
     inside = (saved.frequency >= low) & (saved.frequency <= high) & ~np.isnan(saved.level)

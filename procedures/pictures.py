@@ -8,14 +8,14 @@ from dsp.modulation.spectrum import occupied_band, random_spectrum
 from procedures.notebook import Chart, Notebook, Series
 from procedures.steps.curve import describe
 from procedures.steps.eyes import draw_eye
-from procedures.steps.spectra import frequency_unit
+from procedures.steps.spectra import frequency_unit, reach_of
 
 
 def pictures(notebook: Notebook) -> None:
     """Draw the link's eye, constellation and spectrum, with no instrument."""
     link = notebook.link
     draw_eye(notebook, link)
-    reach = max([link.occupied_edge, *(element.reach(link) for element in link.channel)])
+    reach = reach_of(link)
     frequency = np.linspace(-1.3 * reach * link.modulation.on_carrier, 1.3 * reach, 801)
     power = random_spectrum(link).seen_through(2 * (frequency[1] - frequency[0]), frequency)
     low, high = occupied_band(frequency, power)

@@ -74,9 +74,13 @@ def frequency_unit(hertz: float) -> tuple[str, float]:
     return next((unit for unit in units if hertz >= unit[1]), ("Hz", 1.0))
 
 
+def reach_of(link: Link) -> float:
+    """How far from the band's centre the signal and its interferers reach, in Hz."""
+    return max([link.occupied_edge, *(element.reach(link) for element in link.channel)])
+
+
 def span_of(loop: Loop) -> tuple[float, float]:
-    link = loop.link
-    reach = 1.3 * max([link.occupied_edge, *(element.reach(link) for element in link.channel)])
+    reach = 1.3 * reach_of(loop.link)
     return round(max(loop.carrier - reach, 0.0)), round(loop.carrier + reach)
 
 
