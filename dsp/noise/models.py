@@ -59,7 +59,7 @@ class Noise(Kinded):
         return np.sign(0.5 - p) * _table(self._rail_tail).inverse(np.minimum(p, 1 - p))
 
     def _rail_tail(self, x: Reals) -> Reals:
-        return craig_integral(self.exceedance, x, math.pi / 2)
+        return craig_integral(self.exceedance, x)
 
     def sample(self, count: int, rng: np.random.Generator) -> Samples:
         """Independent complex samples."""

@@ -14,19 +14,19 @@ _GRID_DB = np.linspace(-160, 160, 3201)
 _SMALLEST = 1e-300
 
 
-def craig_integral(exceedance: Callable[[Reals], Reals], x: ArrayLike, angle: ArrayLike) -> Reals:
-    """(1/π) ∫ P(x / sin θ) dθ from 0 to `angle`, for an APD P (Craig 1991; Spaulding 1991, eq. 27).
+def craig_integral(exceedance: Callable[[Reals], Reals], x: ArrayLike) -> Reals:
+    """(1/π) ∫ P(x / sin θ) dθ from 0 to π/2, for an APD P (Craig 1991; Spaulding 1991, eq. 27).
 
-    Up to π/2 this is the probability that the noise crosses a straight boundary at distance x.
+    This is the probability that the noise crosses a straight boundary at distance x.
 
     >>> from scipy.special import erfc
-    >>> bool(np.isclose(craig_integral(lambda r: np.exp(-r * r), 3.0, np.pi / 2), erfc(3) / 2))
+    >>> bool(np.isclose(craig_integral(lambda r: np.exp(-r * r), 3.0), erfc(3) / 2))
     True
     """
     nodes, weights = _gauss_legendre()
-    sines = np.maximum(np.sin(np.multiply.outer(angle, nodes)), 1e-100)
+    sines = np.maximum(np.sin(np.pi / 2 * nodes), 1e-100)
     radii = np.asarray(x, dtype=float)[..., np.newaxis] / sines
-    return exceedance(radii) @ weights * np.divide(angle, np.pi)
+    return exceedance(radii) @ weights / 2
 
 
 @cache
