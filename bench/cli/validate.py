@@ -10,7 +10,7 @@ import typer
 from bench.cli.options import Format, OutputFormat
 from bench.cli.output import note, print_rows, progress_bar, stderr, stdout
 from bench.validation import tables, title_of
-from bench.validation.values import Redrawn, Value
+from bench.validation.values import Redrawn, Value, verdicts
 from dsp.errors import InputError, nearest_hint
 
 
@@ -47,7 +47,7 @@ def command(
         print_rows(
             [{"table": title} | each.row for title in values for each in values[title]], format
         )
-    met = [each.met for listed in values.values() for each in listed if each.tolerance is not None]
+    met = verdicts(values)
     console = stdout if format == Format.table else stderr
     console.print(f"{sum(met)} of {len(met)} values met", style="green" if all(met) else "red")
     if out:

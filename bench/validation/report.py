@@ -8,7 +8,7 @@ from pathlib import Path
 
 from bench.config import Config
 from bench.runner import run_procedure
-from bench.validation.values import Redrawn, Value
+from bench.validation.values import Redrawn, Value, verdicts
 from procedures.notebook import Notebook
 
 
@@ -22,8 +22,8 @@ def write_report(
     ]
 
     def validation(notebook: Notebook) -> None:
-        missed = sum(not each.met for listed in values.values() for each in listed)
-        notebook.result("values_missed", missed, high=0, note=f"of {len(rows)}")
+        met = verdicts(values)
+        notebook.result("values_missed", met.count(False), high=0, note=f"of {len(met)} held")
         notebook.plan({"number": number} for number in range(1, len(rows) + 1))
         for point in notebook.todo():
             notebook.record(point, "ok", **rows[point["number"] - 1])

@@ -6,7 +6,7 @@ A table is a function without arguments, titled by the first line of its docstri
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -60,6 +60,11 @@ class Value:
             | {name: _written(number) for name, number in numbers.items()}
             | {"tolerance": tolerance, "result": result}
         )
+
+
+def verdicts(values: Mapping[str, Sequence[Value]]) -> list[bool]:
+    """Whether each value that is held to a tolerance meets it."""
+    return [each.met for listed in values.values() for each in listed if each.tolerance is not None]
 
 
 def _written(number: float | None) -> str:

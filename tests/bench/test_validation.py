@@ -46,6 +46,18 @@ def test_a_miss_is_shown_and_exits_1(monkeypatch, capsys, tmp_path):
     assert [row["met"] for row in json.loads(capsys.readouterr().out)] == [True, *[False] * 3]
 
 
+def test_a_value_that_is_only_shown_is_not_counted(monkeypatch, capsys, tmp_path):
+    def table():
+        """One held, one shown."""
+        yield Value("held", 1, 1, 0.1)
+        yield Value("shown", 1, 2, None)
+
+    monkeypatch.setattr(validate, "tables", lambda: {"some": [table]})
+    assert main(["validate", "--out", tmp_path / "report"]) == 0
+    assert "1 of 1 values met" in capsys.readouterr().out
+    assert "of 1 held" in open_run(tmp_path / "report").report.read_text(encoding="utf-8")
+
+
 def test_an_unknown_source_is_refused(capsys):
     assert main(["validate", "metha"]) == 2
     assert "mehta" in capsys.readouterr().err
