@@ -26,6 +26,8 @@ _COLOURS = (
     *("#6A3D9A", "#555555", "#8C510A", "#9BB800"),
 )
 _MARKERS = "osD^PXph"
+_SHORT_LABEL = 36  # characters; a legend with a longer one would cover half the plot's width
+_ROW_INCHES = 0.2
 _BOUND = {"marker": "v", "markersize": 7, "markerfacecolor": "white", "linestyle": "none"}
 
 Columns = dict[str, np.ndarray]
@@ -62,12 +64,13 @@ def draw_layers(layers: Mapping[str, tuple[Chart, Mapping[Any, Any]]], stamp: st
         for name, (layer, tables) in layers.items()
         for number, series in enumerate(layer.series)
     ]
-    has_family = any(series.by for _, _, series, _ in drawn)
+    has_family = {name for name, _, series, _ in drawn if series.by}
     for name, number, series, tables in drawn:
         for kin, columns in _members(series, tables):
-            member = ", ".join(filter(None, [name, kin]))
-            colour, marker = MUTED, "o"  # so that a member has one colour in all of a run's charts
-            if member or not has_family:
+            member, colour, marker = "", MUTED, "o"
+            # What a family shares takes no colour, so each member keeps its own in every chart.
+            if kin or name not in has_family:
+                member = ", ".join(filter(None, [name, kin]))
                 shade = shades.setdefault(member or number, len(shades))
                 shape = shapes.setdefault(shade, len(shapes)) if series.style == "marks" else 0
                 colour, marker = _COLOURS[shade % len(_COLOURS)], _MARKERS[shape % len(_MARKERS)]
@@ -185,8 +188,10 @@ def _add_legend(figure: Figure, axes: Axes, keys: dict[str, Artist], chart: Char
     handles, labels = list(keys.values()), [literal(label) for label in keys]
     look: dict[str, Any] = {"fontsize": 9.5, "labelcolor": INK}
     dense = any(series.style in ("traces", "cloud") for series in chart.series)
-    if dense or len(keys) > (4 if chart.axes == "linear" else 8):
-        columns = max(1, min(4, 72 // (max(map(len, labels)) + 6)))
+    longest = max(map(len, labels))
+    if dense or longest > _SHORT_LABEL or len(keys) > (4 if chart.axes == "linear" else 8):
+        columns = max(1, min(4, 72 // (longest + 6)))
+        figure.set_figheight(figure.get_figheight() + _ROW_INCHES * ((len(keys) - 1) // columns))
         figure.legend(
             handles, labels, loc="outside lower center", ncols=columns, frameon=False, **look
         )

@@ -70,3 +70,25 @@ def test_an_overlay_gives_each_run_its_own_colour_and_name():
     assert texts(figure)[:2] == ["before", "_after"]
     assert (marks(figure, "o")[0], marks(figure, "s")[0]) == ((10, 1e-2), (12, 1e-2))
     assert len({line.get_color() for line in figure.axes[0].lines if line.get_marker() == "v"}) == 2
+
+
+def test_a_line_that_a_family_shares_takes_no_colour_from_its_members():
+    family = Series("snr", "ber", style="marks", by="gain")
+    limit = Series("snr", "high", "limit", style="dashed")
+    tables = {"points": POINTS | {"gain": np.array([1, 1, 2, 2])}}
+
+    def colours(*series):
+        layers = {"plain": (CURVE, tables), "swept": (Chart("Curve", "SNR", "BER", series), tables)}
+        lines = draw_layers(layers, "").axes[0].lines
+        return [line.get_color() for line in lines if line.get_marker() in tuple("osD^")]
+
+    assert len(set(colours(family))) == 3
+    assert colours(limit, family) == colours(family)
+
+
+def test_a_legend_of_long_names_stands_below_the_plot():
+    name = "7-level class-IV PRS above the Nyquist rate"
+    figure = draw_layers({each: (CURVE, {"points": POINTS}) for each in ("a", name)}, "")
+    figure.draw_without_rendering()
+    (legend,) = figure.legends
+    assert legend.get_window_extent().y1 <= figure.axes[0].get_tightbbox().y0
