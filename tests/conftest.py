@@ -19,12 +19,17 @@ def shared():
 
 
 @pytest.fixture
-def measure(tmp_path, monkeypatch):
+def no_figures(monkeypatch):
+    """Reports are written without their figures, which are slow to draw."""
+    monkeypatch.setattr("bench.report.publish.pictures_of", lambda run: [])
+
+
+@pytest.fixture
+def measure(tmp_path, monkeypatch, no_figures):
     """`measure(procedure, {key: value}, ...)`: a simulated run, without its figures."""
     import bench
 
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("bench.report.publish.pictures_of", lambda run: [])
     monkeypatch.setattr(os, "fsync", lambda descriptor: None)
 
     def run(procedure, overrides=None, **keys):

@@ -7,12 +7,11 @@ from bench.cli import main
 
 
 @pytest.fixture
-def here(tmp_path, monkeypatch):
-    """An empty working folder with an awkward name. Figures, which are slow, are not drawn."""
+def here(tmp_path, monkeypatch, no_figures):
+    """An empty working folder with an awkward name."""
     folder = tmp_path / "mesures d'été"
     folder.mkdir()
     monkeypatch.chdir(folder)
-    monkeypatch.setattr("bench.report.publish.pictures_of", lambda run: [])
     monkeypatch.setattr("bench.sitting.FIRST_PAUSE", 0.001)
     monkeypatch.setattr(os, "fsync", lambda descriptor: None)
     return folder

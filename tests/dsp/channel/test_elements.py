@@ -172,8 +172,7 @@ def echo():
     Echo.model_fields["kind"].default = None  # so that no other test finds it
 
 
-def test_a_new_element_is_one_class_that_nothing_lists(echo, tmp_path, monkeypatch):
-    monkeypatch.setattr("bench.report.publish.pictures_of", lambda run: [])  # drawing is slow
+def test_a_new_element_is_one_class_that_nothing_lists(echo, tmp_path, no_figures):
     keys = {"scheme": "pam2", "rolloff": 1, "channel": [{"kind": "echo", "size": 0.3}]}
     exact = special.ndtr(-np.array([0.7, 1, 1, 1.3]) * math.sqrt(10**0.7 / 1.045)).mean()
     assert predict(Link(**keys), 7).ber[0] == pytest.approx(exact, rel=1e-3)

@@ -97,8 +97,7 @@ def test_monte_carlo_counts_what_is_predicted(case):
 
 
 @pytest.mark.parametrize("case", ON_THE_BENCH)
-def test_the_simulated_bench_measures_what_is_predicted(case, tmp_path, monkeypatch):
-    monkeypatch.setattr("bench.report.publish.pictures_of", lambda run: [])  # drawing is slow
+def test_the_simulated_bench_measures_what_is_predicted(case, tmp_path, no_figures):
     link = link_for(case).replace(pattern="prbs11")
     snr_db = round(required_snr(link, 0.01, data="pattern"), 1)
     run = bench.run(
