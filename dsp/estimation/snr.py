@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import fft, optimize, special
 
 from dsp.arrays import Reals, Samples
-from dsp.errors import InputError
+from dsp.errors import InputError, check_confidence
 from dsp.estimation.alignment import FEWEST_SAMPLES, Aligner
 from dsp.estimation.interpolation import resample
 from dsp.estimation.residual import Normality, independent_samples, is_stationary, normality
@@ -72,8 +72,7 @@ def estimate_snr(
     x, y = _signal(reference, "reference"), _signal(measured, "measured")
     if np.iscomplexobj(x) != np.iscomplexobj(y):
         raise InputError("one signal is real and the other complex; give both in the same form")
-    if not 0 < confidence < 1:
-        raise InputError(f"the confidence must lie between 0 and 1, not {confidence:g}")
+    check_confidence(confidence)
     if not 1e-3 <= rate_ratio <= 1e3 or len(x) * rate_ratio < 2 * FEWEST_SAMPLES:
         raise InputError(f"the sample rates differ too much (by {rate_ratio:g}); check their units")
     if remove_dc:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from dsp.arrays import Reals
-from dsp.errors import InputError
+from dsp.errors import check_confidence
 from dsp.noise.models import Measured
 
 _LEVELS = 1000
@@ -35,8 +35,7 @@ def interval_ends(noise: Measured, confidence: float) -> tuple[Measured, Measure
     All levels move together, so the interval of an error rate is somewhat too wide. The high end
     never falls below about 3.7 / samples: events rarer than that, of any size, may be missing.
     """
-    if not 0 < confidence < 1:
-        raise InputError(f"the confidence should lie between 0 and 1, as 0.95, not {confidence}")
+    check_confidence(confidence)
     if noise.samples is None:
         return None
     apd, outside = noise.measurement, (1 - confidence) / 2

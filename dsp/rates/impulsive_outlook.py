@@ -15,7 +15,7 @@ from dsp.noise.apd import APD
 from dsp.noise.doubt import interval_ends, without_extrapolation
 from dsp.noise.models import Gaussian, Measured, Noise
 from dsp.rates.impulsive_systems import System, find_system
-from dsp.rates.prediction import checked_snrs
+from dsp.rates.prediction import check_target, checked_snrs
 
 EXTRAPOLATED_SHARE = 0.1
 _NEVER = 1e-200  # a measured APD's zeros are kept as tiny numbers below this
@@ -96,8 +96,7 @@ def snr_for(system: System, noise: Noise, target: float) -> float:
     """The SNR in dB at which the error rate first falls to `target`; infinite if it never does."""
     from scipy.optimize import brentq
 
-    if not 1e-40 <= target < 1:
-        raise InputError(f"the target should be an error rate from 1e-40 to 1, not {target:g}")
+    check_target(target)
     reached = system.error_rate(noise, _SEARCH_DB) <= target
     if reached[0]:
         raise InputError(f"an error rate of {target:g} needs no signal; choose a lower target")

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from dsp.errors import InputError
+from dsp.errors import InputError, check_confidence
 
 
 def binomial_interval(
@@ -24,8 +24,7 @@ def binomial_interval(
     >>> [f"{end:.3g}" for end in binomial_interval(0, 1_000_000)]
     ['0', '3.69e-06']
     """
-    if not 0 < confidence < 1:
-        raise InputError(f"the confidence should lie between 0 and 1, as 0.95, not {confidence}")
+    check_confidence(confidence)
     wrong = np.asarray(errors, float)
     right = np.asarray(trials, float) - wrong
     if not np.all((wrong >= 0) & (right >= 0) & np.isfinite(right)):

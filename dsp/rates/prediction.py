@@ -72,8 +72,7 @@ def required_snr(
     33.06
     """
     _check_measure(of)
-    if not 1e-40 <= target < 1:
-        raise InputError(f"the target should be an error rate from 1e-40 to 1, not {target:g}")
+    check_target(target)
     curve = _curve(link, method, data)
 
     @lru_cache
@@ -129,6 +128,11 @@ def _curve(link: Link, method: str, data: Data) -> Curve:
 def _check_measure(of: str) -> None:
     if of not in _MEASURES:
         raise InputError(f"{of!r} is no error rate; {nearest_hint(of, _MEASURES)}")
+
+
+def check_target(target: float) -> None:
+    if not 1e-40 <= target < 1:
+        raise InputError(f"the target should be an error rate from 1e-40 to 1, not {target:g}")
 
 
 def checked_snrs(snr_db: ArrayLike) -> Reals:
