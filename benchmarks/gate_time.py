@@ -16,8 +16,8 @@ from benchmarks.harness import Ratio
 from dsp import Link, predict, required_snr
 from dsp.statistics.sequential import SequentialTest
 from instruments.roles import Gate
-from procedures.benches.point import Count
 from procedures.pass_fail import count_until_decided
+from procedures.points.point import Count
 
 TRIALS = 4000
 

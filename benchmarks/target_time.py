@@ -19,12 +19,12 @@ from benchmarks.harness import Ratio
 from dsp import Link
 from dsp.statistics import Crossing
 from procedures.benches.interface import SnrBench
-from procedures.benches.point import Count, Point
-from procedures.benches.theory import Theory
 from procedures.limits import Limits
+from procedures.points.point import Count, Point
+from procedures.points.theory import Theory
+from procedures.search.grid import find_required_snr
+from procedures.search.refinement import Refinement
 from procedures.settings import Measure
-from procedures.steps.refinement import Refinement
-from procedures.steps.search import find_required_snr
 
 DUTS = 300
 _LINK = Link(scheme="bpsk")

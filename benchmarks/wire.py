@@ -22,8 +22,8 @@ import numpy as np
 import pyvisa
 
 from benchmarks.harness import Ratio, best_seconds
-from instruments.drivers.connection import Rack
-from instruments.drivers.settings import InstrumentSettings
+from instruments.rack.rack import Rack
+from instruments.rack.settings import InstrumentSettings
 
 POINTS = 1_000_000
 HEADER = "SOUR1:DATA:ARB:DAC MODEMBENCH,"

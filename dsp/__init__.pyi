@@ -17,7 +17,7 @@ from .rates.degradation import degradation as degradation
 from .rates.eye_closure import eye_opening as eye_opening
 from .rates.eye_closure import peak_distortion as peak_distortion
 from .rates.eye_closure import speed_tolerance as speed_tolerance
-from .rates.impulsive_prediction import predict_in_noise as predict_in_noise
+from .rates.impulsive.prediction import predict_in_noise as predict_in_noise
 from .rates.prediction import error_floor as error_floor
 from .rates.prediction import predict as predict
 from .rates.prediction import required_snr as required_snr

@@ -1,9 +1,9 @@
-from .drivers.base import ScpiDriver as ScpiDriver
+from .drivers.base.driver import ScpiDriver as ScpiDriver
 from .errors import InstrumentError as InstrumentError
-from .files.apd import read_apd as read_apd
-from .files.apd import write_apd as write_apd
-from .files.recordings import open_recording as open_recording
-from .files.touchstone import read_touchstone as read_touchstone
+from .files.readers.apd import read_apd as read_apd
+from .files.readers.apd import write_apd as write_apd
+from .files.readers.recordings import open_recording as open_recording
+from .files.readers.touchstone import read_touchstone as read_touchstone
 from .roles import Analyzer as Analyzer
 from .roles import ApdMeter as ApdMeter
 from .roles import Attenuator as Attenuator

@@ -63,7 +63,7 @@ class CablingSettings(Spec):
 
 def read_cabling(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """A copy of the table that needs no file. A relative path starts at `folder`."""
-    from instruments.files.touchstone import read_touchstone
+    from instruments.files.readers.touchstone import read_touchstone
 
     if "file" not in table or "frequency" in table:
         return dict(table)

@@ -16,13 +16,13 @@ from dsp.link import Link, close_loop
 from dsp.noise import APD
 from dsp.units import Hertz, Seconds, format_quantity, parse_steps
 from instruments.errors import InstrumentError
-from instruments.files.apd import read_apd, write_apd
+from instruments.files.readers.apd import read_apd, write_apd
 from instruments.roles import ApdMeter
+from procedures.apd.bursts import burst_statistics, state_bursts
+from procedures.apd.figures import PROBABILITY_LABEL, apd_figure, state_statistics
+from procedures.charts.curve import measured
 from procedures.notebook import Chart, Notebook, Series
-from procedures.steps.apd_figures import PROBABILITY_LABEL, apd_figure, state_statistics
-from procedures.steps.burst_figures import burst_statistics, state_bursts
-from procedures.steps.curve import measured
-from procedures.steps.evidence import Row
+from procedures.points.rows import Row
 
 FILE = "apd.csv"
 _WIDEST_DBM = (-170.0, 10.0)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from instruments.roles import ApdMeter, Digitizer
 from procedures.benches.interface import SnrBench
+from procedures.judging.judgement import judge_curves, loss_columns
 from procedures.notebook import Notebook
-from procedures.steps.curve_plan import plan_curves
-from procedures.steps.family import family
-from procedures.steps.judgement import judge_curves, loss_columns
+from procedures.points.family import family
+from procedures.search.curve_plan import plan_curves
 
 
 def ber_curve(

@@ -9,7 +9,7 @@ from scipy import special
 
 from dsp.receiver import RUN_BITS, CostasLoop, CostasTrial, lock_threshold_db
 from procedures.notebook import Chart, Notebook, Series
-from procedures.steps.costas import (
+from procedures.points.costas import (
     BitRate,
     BitsPerPoint,
     Damping,

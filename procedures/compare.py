@@ -17,15 +17,15 @@ from dsp.link import Lines, random_spectrum
 from dsp.noise import DBUV_AT_0_DBM
 from dsp.rates import Data
 from dsp.units import Decibels, Hertz, format_quantity
-from instruments.files.error_rates import ErrorRates
 from instruments.files.flags import Flags
 from instruments.files.measurement import read_measurement
+from instruments.files.readers.error_rates import ErrorRates
+from instruments.files.readers.traces import SavedTrace
 from instruments.files.text import notes_to
-from instruments.files.traces import SavedTrace
 from instruments.roles import Trace
+from procedures.charts.spectra import judge_trace, reach_of
+from procedures.judging.saved_curve import judge_saved_curve
 from procedures.notebook import Notebook
-from procedures.steps.saved_curve import judge_saved_curve
-from procedures.steps.spectra import judge_trace, reach_of
 
 _NOISE_BANDWIDTH = 1.06  # of a Gaussian resolution filter, over its 3 dB width
 _LEAST_POINTS = 10  # within the band

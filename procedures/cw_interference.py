@@ -12,8 +12,7 @@ from dsp.errors import InputError
 from dsp.receiver import CostasLoop, CostasTrial, Interferer
 from dsp.units import Hertz, format_quantity
 from procedures.notebook import Chart, Notebook, Series
-from procedures.settings import Steps, parse_steps
-from procedures.steps.costas import (
+from procedures.points.costas import (
     BitRate,
     BitsPerPoint,
     Damping,
@@ -21,6 +20,7 @@ from procedures.steps.costas import (
     SamplesPerBit,
     trial_columns,
 )
+from procedures.settings import Steps, parse_steps
 
 Offsets = Annotated[tuple[float, ...], BeforeValidator(partial(parse_steps, unit="Hz"))]
 

@@ -11,16 +11,16 @@ from dsp.link import Link
 from dsp.rates import Measure
 from dsp.statistics import NO_LOSS, Crossing, Loss
 from procedures.benches.interface import SnrBench
-from procedures.benches.point import Point
-from procedures.benches.scale import Scale
-from procedures.benches.theory import LinkTheory
+from procedures.charts.curve import measured
+from procedures.judging.judgement import check_lost_bits, state_calibration, state_losses
 from procedures.notebook import Notebook
-from procedures.steps.curve import measured
-from procedures.steps.evidence import evidence_of, snr_of
-from procedures.steps.family import family
-from procedures.steps.judgement import check_lost_bits, state_calibration, state_losses
-from procedures.steps.search import find_required_snr
-from procedures.steps.sweeping import DegradationSweep, SweepChart, Target
+from procedures.points.family import family
+from procedures.points.point import Point
+from procedures.points.rows import evidence_of, snr_of
+from procedures.points.scale import Scale
+from procedures.points.theory import LinkTheory
+from procedures.search.grid import find_required_snr
+from procedures.search.sweeping import DegradationSweep, SweepChart, Target
 
 _USUAL_BER, _USUAL_FER = 1e-4, 0.1
 _NEAR_DB, _MOST_COUNTS = 0.3, 5

@@ -14,15 +14,15 @@ from dsp.estimation import independent_samples, snr_interval
 from dsp.link import close_loop, pattern_record, points_per_symbol
 from dsp.units import Ratio
 from instruments.roles import Analyzer, Digitizer, Generator, IqDigitizer, NoiseSource, RfGenerator
-from procedures.benches.levels import Feed
-from procedures.benches.rf import check_link
+from procedures.benches.rack.aliasing import Sampling
+from procedures.benches.rack.calibration import Stimulus
+from procedures.benches.rack.diagnosis import find_causes
+from procedures.benches.rack.observing import ADVICE, Observation, Observer, beyond_the_model
+from procedures.benches.rack.sources import confirm_on, play
+from procedures.benches.rf.levels import Feed
+from procedures.benches.rf.pattern import check_link
+from procedures.charts.eyes import draw_captured_eye
 from procedures.notebook import Notebook
-from procedures.steps.aliasing import Sampling
-from procedures.steps.calibration import Stimulus
-from procedures.steps.diagnosis import find_causes
-from procedures.steps.eyes import draw_captured_eye
-from procedures.steps.observing import ADVICE, Observation, Observer, beyond_the_model
-from procedures.steps.sources import confirm_on, play
 
 _RF_DBM = -30.0  # unless measure.level_dbm says otherwise
 

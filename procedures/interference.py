@@ -7,11 +7,11 @@ import math
 from dsp.errors import InputError
 from dsp.link import Link
 from procedures.benches.interface import SnrBench
+from procedures.charts.curve import RATE_LABELS, describe_run
+from procedures.judging.judgement import judge_curves
 from procedures.notebook import Chart, Notebook, Series
+from procedures.search.grid import find_grid
 from procedures.settings import Steps
-from procedures.steps.curve import RATE_LABELS, describe_run
-from procedures.steps.judgement import judge_curves
-from procedures.steps.search import find_grid
 
 _QUIET_BER = 1e-5  # without the interferer, at the default SNR
 _QUIET_STEPS = 6  # down a curve that had to be found

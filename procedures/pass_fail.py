@@ -12,13 +12,18 @@ from dsp.errors import InputError
 from dsp.statistics import GATES, SequentialTest, degrees_of_freedom, independent_events
 from dsp.units import Decibels
 from procedures.benches.interface import SnrBench
-from procedures.benches.point import Count, Point
-from procedures.benches.theory import LinkTheory
+from procedures.charts.curve import chart_curves, counts_of, measured
+from procedures.judging.budget import guard_band_db
+from procedures.judging.judgement import (
+    HIGH_BER,
+    HIGH_BER_WARNING,
+    state_calibration,
+    withhold_pass,
+)
 from procedures.notebook import Notebook
-from procedures.steps.budget import guard_band_db
-from procedures.steps.curve import chart_curves, counts_of, measured
-from procedures.steps.evidence import Row, snr_of, with_lost_bits
-from procedures.steps.judgement import HIGH_BER, HIGH_BER_WARNING, state_calibration, withhold_pass
+from procedures.points.point import Count, Point
+from procedures.points.rows import Row, snr_of, with_lost_bits
+from procedures.points.theory import LinkTheory
 
 _CHECK_BER, _USUAL_TARGET = 0.01, 1e-5
 _FALL_PER_DB = 3.0  # how fast a rate is taken to fall where no theory says

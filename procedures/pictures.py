@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from dsp.link import occupied_band, random_spectrum
+from procedures.charts.curve import describe
+from procedures.charts.eyes import draw_eye
+from procedures.charts.spectra import frequency_unit, reach_of
 from procedures.notebook import Chart, Notebook, Series
-from procedures.steps.curve import describe
-from procedures.steps.eyes import draw_eye
-from procedures.steps.spectra import frequency_unit, reach_of
 
 
 def pictures(notebook: Notebook) -> None:

@@ -13,9 +13,9 @@ from dsp.noise import APD
 from dsp.units import Hertz
 from instruments.roles import ApdMeter, NoiseSource
 from procedures.apd_survey import apd_survey
+from procedures.benches.rack.input_noise import LIMITED, InputRecords
+from procedures.benches.rack.sources import within
 from procedures.notebook import Notebook
-from procedures.steps.played_noise import LIMITED, InputRecords
-from procedures.steps.sources import within
 
 _VPP = 1.0
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dsp.rates import Measure
 from procedures.notebook import Notebook
-from procedures.steps.sweeping import DegradationSweep, Target
+from procedures.search.sweeping import DegradationSweep, Target
 
 
 def predicted_degradation(

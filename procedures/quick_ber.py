@@ -23,9 +23,9 @@ from dsp.estimation import (
 from dsp.rates import waterfall_snrs
 from dsp.statistics import RateCurve, simultaneous
 from instruments.roles import Analyzer, Digitizer, Generator, NoiseSource
-from procedures.notebook import Chart, Notebook, Series
-from procedures.steps.calibration import Stimulus
-from procedures.steps.curve import (
+from procedures.benches.rack.calibration import Stimulus
+from procedures.benches.rack.observing import ADVICE, Observation, Observer, beyond_the_model
+from procedures.charts.curve import (
     AXIS_LABELS,
     describe,
     measured,
@@ -34,8 +34,8 @@ from procedures.steps.curve import (
     predicted_curve,
     snr_columns,
 )
-from procedures.steps.evidence import Row, snr_of
-from procedures.steps.observing import ADVICE, Observation, Observer, beyond_the_model
+from procedures.notebook import Chart, Notebook, Series
+from procedures.points.rows import Row, snr_of
 
 _SECONDS_A_POINT = 15.0  # a guess at reading the noise and one capture, on hardware
 _LEAST_RATE = 1e-40

@@ -14,12 +14,12 @@ from dsp.link import Interferer, PlaceholderLink
 from dsp.units import Dbm, Decibels, Hertz, format_quantity, parse_steps
 from instruments.roles import RfGenerator
 from procedures.benches.interface import SnrBench
-from procedures.benches.levels import Feed, LevelBench, level_bench
+from procedures.benches.rf.levels import Feed, LevelBench, level_bench
+from procedures.charts.curve import describe_run
 from procedures.notebook import Chart, Notebook, Series
-from procedures.steps.curve import describe_run
-from procedures.steps.evidence import Row
-from procedures.steps.rejection import Rejection
-from procedures.steps.sensitivity import (
+from procedures.points.rows import Row
+from procedures.search.rejection import Rejection
+from procedures.search.sensitivity import (
     by_level,
     count_at,
     sensitivity_search,

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dsp.errors import InputError
 from instruments.roles import Analyzer, Digitizer, Generator, NoiseSource
+from procedures.checks.rack import CheckName, RackChecks
+from procedures.checks.sound_card import LoopedCard, check_sound_card
+from procedures.judging.residuals import run_checks
 from procedures.notebook import Notebook
-from procedures.steps.rack_checks import CheckName, RackChecks
-from procedures.steps.residuals import run_checks
-from procedures.steps.sound_card_check import LoopedCard, check_sound_card
 
 
 def selftest(

@@ -9,11 +9,11 @@ import numpy as np
 from dsp.statistics import Crossing
 from dsp.units import Dbm
 from procedures.benches.interface import SnrBench
-from procedures.benches.levels import LevelBench, level_bench
+from procedures.benches.rf.levels import LevelBench, level_bench
+from procedures.charts.curve import RATE_LABELS, describe_run, measured
 from procedures.notebook import Chart, Notebook, Series
-from procedures.steps.curve import RATE_LABELS, describe_run, measured
-from procedures.steps.level_search import OUT_OF_LOCK
-from procedures.steps.sensitivity import (
+from procedures.search.level_search import OUT_OF_LOCK
+from procedures.search.sensitivity import (
     by_level,
     count_at,
     ideal_dbm,

@@ -14,11 +14,11 @@ from dsp.noise import Recorded
 from dsp.statistics import Availability, binomial_interval, clumping
 from dsp.units import Decibels, Ratio, Seconds
 from procedures.benches.interface import SnrBench
-from procedures.benches.point import Count
+from procedures.charts.curve import RATE_LABELS, counts_of, describe_run, measured
+from procedures.judging.judgement import withhold_pass
 from procedures.notebook import Chart, Notebook, Series
-from procedures.steps.curve import RATE_LABELS, counts_of, describe_run, measured
-from procedures.steps.evidence import Row
-from procedures.steps.judgement import withhold_pass
+from procedures.points.point import Count
+from procedures.points.rows import Row
 
 _MOST_ROWS = 500  # a longer soak has longer stretches, so its memory does not grow
 

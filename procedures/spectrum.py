@@ -9,10 +9,10 @@ from pydantic import Field
 from dsp.link import pattern_spectrum
 from dsp.units import Decibels
 from instruments.roles import Analyzer, Generator, NoiseSource
+from procedures.benches.rack.aliasing import Sampling
+from procedures.benches.rack.sources import confirm_on, play
+from procedures.charts.spectra import judge_trace, span_of
 from procedures.notebook import Notebook
-from procedures.steps.aliasing import Sampling
-from procedures.steps.sources import confirm_on, play
-from procedures.steps.spectra import judge_trace, span_of
 
 
 def spectrum(

@@ -16,13 +16,13 @@ from bench.cli.options import Format
 from bench.cli.output import print_facts, print_rows, warn
 from dsp.errors import InputError
 from dsp.noise import APD, Fit, fit_apd
-from procedures.steps.apd_figures import MODEL_NAMES, apd_figure, statistics
-from procedures.steps.burst_figures import (
+from procedures.apd.bursts import (
     burst_statistics,
     recorded_bursts,
     time_rows,
     times_figure,
 )
+from procedures.apd.figures import MODEL_NAMES, apd_figure, statistics
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
 

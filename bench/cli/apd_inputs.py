@@ -17,7 +17,7 @@ from dsp.noise import APD
 from dsp.rates import Detection, Modem, System, find_system
 from dsp.units import format_quantity, parse_quantity
 from instruments.derived.filtered_recording import FilteredRecording
-from instruments.files.apd import read_apd, recording_in
+from instruments.files.readers.apd import read_apd, recording_in
 
 Filter = Annotated[
     str | None,

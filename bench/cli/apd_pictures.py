@@ -13,8 +13,8 @@ from bench.config import Config
 from bench.execution.notebook import Watcher
 from dsp.errors import InputError
 from dsp.noise import APD
+from procedures.apd.figures import Figure, state_statistics
 from procedures.notebook import Notebook
-from procedures.steps.apd_figures import Figure, state_statistics
 
 _PICTURES = (".png", ".svg", ".pdf")
 

@@ -20,15 +20,8 @@ from dsp.errors import InputError
 from dsp.link import Link
 from dsp.noise import Measured
 from dsp.rates import SYSTEMS, Detection, Modem, System, predict_in_noise
-from procedures.steps.apd_figures import Figure
-from procedures.steps.apd_prediction import (
-    comparison_figure,
-    prediction_figure,
-    prediction_rows,
-    telling_snrs,
-)
-from procedures.steps.curve import AXIS_LABELS
-from procedures.steps.site_margin import (
+from procedures.apd.figures import Figure
+from procedures.apd.margin import (
     Case,
     Row,
     bandwidth_cautions,
@@ -36,6 +29,13 @@ from procedures.steps.site_margin import (
     series_row,
     table_cautions,
 )
+from procedures.apd.prediction import (
+    comparison_figure,
+    prediction_figure,
+    prediction_rows,
+    telling_snrs,
+)
+from procedures.charts.curve import AXIS_LABELS
 
 
 @files.file_options(files.APD)

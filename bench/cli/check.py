@@ -15,7 +15,7 @@ from bench.cli.options import Format
 from bench.cli.output import note, print_rows, stdout
 
 if TYPE_CHECKING:
-    from instruments.drivers.connection_check import Finding
+    from instruments.rack.check import Finding
 
 
 def command(
@@ -27,7 +27,7 @@ def command(
     from bench.config import load_config
     from bench.execution.dut_port import rack_settings
     from bench.execution.session import require_hardware, simulated_bench
-    from instruments.drivers.connection_check import check_connections
+    from instruments.rack.check import check_connections
 
     config = load_config(bench, overrides, sim=sim)
     mode = config.bench.mode

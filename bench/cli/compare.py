@@ -12,9 +12,9 @@ from bench.cli import options
 from bench.cli.measuring import measure
 from bench.cli.options import Format
 from bench.config import load_config
-from instruments.files.error_rates import ErrorRates
 from instruments.files.flags import Flags
 from instruments.files.measurement import read_measurement
+from instruments.files.readers.error_rates import ErrorRates
 from instruments.files.text import notes_to
 
 Axis = Annotated[

@@ -49,7 +49,7 @@ def _entries(kind: Kind) -> Iterator[tuple[str, str]]:
     from dsp.channel import Element
     from dsp.modulation import all_schemes
     from dsp.noise import Noise
-    from instruments.drivers.catalogue import all_drivers
+    from instruments.rack.catalogue import all_drivers
 
     if kind == Kind.procedures:
         for name in procedure_names():

@@ -35,8 +35,8 @@ from dsp.rates import (
 )
 from dsp.units import parse_steps
 from procedures.notebook import Chart, Series
+from procedures.points.family import swept
 from procedures.settings import Measure
-from procedures.steps.family import swept
 
 Row = dict[str, Any]
 

@@ -13,8 +13,8 @@ from bench.cli.output import note, print_rows, warn
 from bench.config import load_config
 from dsp.errors import InputError
 from dsp.rates import ServiceChannel, predict
+from procedures.points.family import swept
 from procedures.settings import Measure
-from procedures.steps.family import swept
 
 Row = dict[str, Any]
 

@@ -18,7 +18,7 @@ from dsp.errors import InputError
 from dsp.link import Link
 from dsp.montecarlo import PATHS, CountedCurve, ImportancePath, simulate
 from dsp.rates import waterfall_snrs
-from procedures.steps.family import Member, swept
+from procedures.points.family import Member, swept
 
 Row = dict[str, Any]
 

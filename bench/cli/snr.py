@@ -12,12 +12,12 @@ from bench.cli.output import print_facts, warn
 from dsp.errors import InputError
 from dsp.estimation import SnrEstimate, estimate_snr
 from dsp.units import parse_quantity
-from instruments.files.recordings import open_recording
+from instruments.files.readers.recordings import open_recording
 
 if TYPE_CHECKING:
     from dsp.arrays import Samples
     from dsp.link import Link
-    from instruments.files.samples import Recording
+    from instruments.files.samples.recording import Recording
 
 _MOST_SAMPLES = 1 << 22
 _LIKELY_CLOCK_PPM = 50_000

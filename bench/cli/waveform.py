@@ -18,7 +18,7 @@ from dsp.bits import find_pattern, prbs
 from dsp.errors import InputError
 from dsp.link import MOST_POINTS, Link, build_waveform, emulated_elements, equalise_hold, link_burst
 from dsp.units import format_quantity, parse_quantity
-from instruments.files.export import (
+from instruments.files.samples.export import (
     WV,
     BitFormat,
     files_of,

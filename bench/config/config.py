@@ -18,12 +18,12 @@ from dsp.errors import InputError
 from dsp.link import Link
 from dsp.spec import Spec, SpecError, set_path
 from instruments.cabling import CablingSettings, read_cabling
-from instruments.drivers.catalogue import find_driver, located, unknown_role_hint
-from instruments.drivers.settings import InstrumentSettings
 from instruments.dut.settings import FUNCTION, Dut
 from instruments.dut.software import Functions
 from instruments.files.linked import resolve_files
 from instruments.files.text import read_text
+from instruments.rack.catalogue import find_driver, located, unknown_role_hint
+from instruments.rack.settings import InstrumentSettings
 from instruments.roles import ROLES
 from instruments.simulated.settings import DEFAULT_DRIVERS, Simulation
 from procedures.settings import Limits, Measure

@@ -23,7 +23,7 @@ from bench.results.record import Connection
 from bench.results.store import Run, now
 from dsp.errors import InputError
 from instruments.errors import InstrumentError, InvalidReadingError, LinkLostError
-from procedures.benches.arithmetic import ArithmeticBench
+from procedures.benches.batches.arithmetic import ArithmeticBench
 from procedures.benches.choice import open_bench
 from procedures.benches.interface import SnrBench
 

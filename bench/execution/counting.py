@@ -19,10 +19,10 @@ from bench.execution.runner import new_run
 from bench.execution.session import Session
 from dsp.errors import InputError
 from dsp.units import parse_quantity
-from instruments.drivers.arguments import count as whole_count
+from instruments.rack.arguments import count as whole_count
 from procedures.benches.choice import open_bench
 from procedures.benches.interface import SnrBench
-from procedures.benches.point import Point
+from procedures.points.point import Point
 
 
 @dataclass(frozen=True, repr=False)

@@ -6,10 +6,10 @@ from typing import Any
 
 from bench.config import Config
 from dsp.errors import InputError
-from instruments.drivers.catalogue import find_driver
-from instruments.drivers.connection import complete
-from instruments.drivers.settings import InstrumentSettings
 from instruments.dut.port import parse_port
+from instruments.rack.catalogue import find_driver
+from instruments.rack.rack import complete
+from instruments.rack.settings import InstrumentSettings
 
 _ROLE, _DRIVER = "error_counter", "data-port"
 

@@ -27,8 +27,8 @@ from bench.results.store import JUNIT, POINTS, RECORD, REPORT, Run, refuse_large
 from bench.results.value_formats import plain, to_text
 from bench.results.verdict import point_columns, point_key
 from dsp.errors import InputError
+from procedures.judging.budget import BUDGETED, budget_of, guarded, takes_guard_band
 from procedures.notebook import Chart
-from procedures.steps.budget import BUDGETED, budget_of, guarded, takes_guard_band
 
 log = logging.getLogger("bench")
 

@@ -31,7 +31,7 @@ from procedures.benches.choice import bench_roles
 
 ENTRY_POINTS = "modembench.procedures"
 BENCH = "bench"
-_NO_PROCEDURES = {"benches", "limits", "notebook", "settings", "steps", "uncertainty"}
+_NO_PROCEDURES = {"limits", "notebook", "settings", "uncertainty"}
 
 ProcedureLike: TypeAlias = FilePath | Callable[..., object]
 
@@ -235,7 +235,8 @@ def _dashed(name: str) -> str:
 
 def _packaged() -> set[str]:
     """The modules of `procedures` that each hold a procedure of their own name."""
-    return {module.name for module in pkgutil.iter_modules(procedures.__path__)} - _NO_PROCEDURES
+    modules = pkgutil.iter_modules(procedures.__path__)
+    return {module.name for module in modules if not module.ispkg} - _NO_PROCEDURES
 
 
 def _source_of(function: Callable[..., object]) -> str | None:

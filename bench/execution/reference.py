@@ -10,8 +10,8 @@ from bench.config.dut_tables import is_placeholder
 from bench.results.store import POINTS, RECORD, open_run
 from dsp.errors import InputError
 from instruments.dut.settings import Dut, ReferenceCurve
-from instruments.files.error_rates import read_error_rates
-from procedures.steps.evidence import snr_of
+from instruments.files.readers.error_rates import read_error_rates
+from procedures.points.rows import snr_of
 
 _Points = list[tuple[float, float, float]]  # the level in dB, the rate, the independent errors
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from bench.config import Config, flatten
 from bench.results.store import Run, open_run
 from dsp.errors import InputError
-from procedures.steps.residuals import SELFTEST_FILE
+from procedures.judging.residuals import SELFTEST_FILE
 
 _KEY = "uncertainty.selftest"
 _SAME_LINK = ("scheme", "symbol_rate", "carrier", "connection")

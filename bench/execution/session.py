@@ -14,10 +14,10 @@ from bench.execution.dut_port import generator_driver, rack_settings
 from bench.execution.interrupts import shielded
 from bench.results.record import is_simulated
 from dsp.errors import InputError
-from instruments.drivers.catalogue import find_driver, is_derived
-from instruments.drivers.connection import Rack, WrongModelError, complete
-from instruments.drivers.settings import InstrumentSettings
 from instruments.errors import InstrumentError
+from instruments.rack.catalogue import find_driver, is_derived
+from instruments.rack.rack import Rack, WrongModelError, complete
+from instruments.rack.settings import InstrumentSettings
 from instruments.roles import in_order
 from instruments.simulated.settings import DEFAULT_DRIVERS, DEFAULT_RF_DRIVERS
 from instruments.transport.lock import InUseError

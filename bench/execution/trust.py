@@ -25,8 +25,8 @@ from filelock import FileLock
 from bench.results.record import Record
 from bench.results.store import POINTS, RECORD, Run
 from dsp.errors import InputError
-from instruments.drivers.catalogue import outside_drivers
 from instruments.dut.settings import FUNCTION
+from instruments.rack.catalogue import outside_drivers
 from instruments.transport.replay import Replay
 
 _INSTALLED = re.compile(r"[\w-]+|procedures\.(?P<name>[a-z]\w*):(?P=name)")

@@ -9,7 +9,7 @@ from bench.results import descriptions
 from bench.results.record import Calibration, Record
 
 if TYPE_CHECKING:
-    from instruments.drivers.settings import InstrumentSettings
+    from instruments.rack.settings import InstrumentSettings
 
 
 def calibrations(

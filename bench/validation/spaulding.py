@@ -11,9 +11,9 @@ import numpy as np
 from bench.validation.values import Redrawn, Table, Value
 from dsp.noise import APD, ClassA, ClassB, Gaussian, Measured, Noise, fit_apd
 from dsp.rates import Detection, predict_in_noise
-from instruments.files.apd import read_apd
+from instruments.files.readers.apd import read_apd
+from procedures.apd.figures import PROBABILITY_LABEL
 from procedures.notebook import Chart, Series
-from procedures.steps.apd_figures import PROBABILITY_LABEL
 
 CLASS_A = ClassA(index=0.35, gaussian_ratio=0.0005)
 CLASS_B = ClassB(alpha=1.2, index=1.0, omega=0.00079433)

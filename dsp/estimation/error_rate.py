@@ -10,7 +10,7 @@ from dsp.errors import InputError
 from dsp.estimation.snr import SnrEstimate
 from dsp.link import Link
 from dsp.link.input_noise import at_decisions
-from dsp.rates.margins import BITS, directions, margins_of
+from dsp.rates.model.margins import BITS, directions, margins_of
 from dsp.rates.prediction import predict
 
 

@@ -16,7 +16,7 @@ from scipy import special
 
 from dsp.arrays import Integers, Reals, Samples
 from dsp.modulation.schemes import Scheme
-from dsp.rates.margins import BITS, along, boundaries, directions
+from dsp.rates.model.margins import BITS, along, boundaries, directions
 from dsp.statistics.intervals import binomial_interval, deviations
 
 REACH = 100  # a BER can be estimated this far below one error in the sample

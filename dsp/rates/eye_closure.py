@@ -14,8 +14,8 @@ from dsp.arrays import Reals
 from dsp.errors import InputError
 from dsp.link import Link
 from dsp.link.chain import is_linear
-from dsp.rates.margins import directions, margins_of
-from dsp.rates.response import Reception, Slicer
+from dsp.rates.model.margins import directions, margins_of
+from dsp.rates.model.response import Reception, Slicer
 
 _SLOW_TAIL = 0.75  # an octave of taps over the one before: 1 if they fall as 1/n, 1/2 as 1/n²
 _NEGLIGIBLE = 1e-6

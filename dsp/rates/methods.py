@@ -9,12 +9,15 @@ import numpy as np
 
 from dsp.errors import InputError, nearest_hint
 from dsp.link import Link
-from dsp.rates import dpsk, error_events, fading, noncoherent, volterra
-from dsp.rates.averaging import AVERAGES, pooled
-from dsp.rates.coherent import BoundedEvaluation, Evaluation, Rates
-from dsp.rates.margins import BITS
-from dsp.rates.moments import MOST_MOMENTS
-from dsp.rates.response import Data, Reception, Slicer
+from dsp.rates.coherent.slicer import BoundedEvaluation, Evaluation, Rates
+from dsp.rates.isi.averaging import AVERAGES, pooled
+from dsp.rates.isi.moments import MOST_MOMENTS
+from dsp.rates.model import fading, volterra
+from dsp.rates.model.margins import BITS
+from dsp.rates.model.response import Data, Reception, Slicer
+from dsp.rates.noncoherent import dpsk
+from dsp.rates.noncoherent import fsk as noncoherent
+from dsp.rates.sequence import error_events
 
 METHODS = (*AVERAGES, "moment-bounds", *error_events.SEQUENCE_METHODS)
 _MOST_CORRELATION = 0.3  # of neighbours' noise, with which their errors still come apart

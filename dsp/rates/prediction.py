@@ -16,9 +16,9 @@ from dsp.errors import InputError, nearest_hint
 from dsp.link import Link
 from dsp.link.input_noise import at_decisions, beyond_sampling, takes_apd_as_measured
 from dsp.noise.mixture import mixture_of
-from dsp.rates import fading
 from dsp.rates.methods import Curve
-from dsp.rates.response import Data
+from dsp.rates.model import fading
+from dsp.rates.model.response import Data
 from dsp.units import parse_steps
 
 if TYPE_CHECKING:

@@ -15,9 +15,9 @@ from dsp.resampling import SETTLING, envelopes
 from dsp.spec import Spec, SpecError
 from dsp.units import Decibels, Hertz, format_quantity
 from instruments.derived.intermediate import digitizer_of
-from instruments.drivers.base import Derived
-from instruments.drivers.sampled_apd import apd_levels, count_levels
-from instruments.drivers.settings import InstrumentSettings
+from instruments.drivers.base.driver import Derived
+from instruments.drivers.base.sampled_apd import apd_levels, count_levels
+from instruments.rack.settings import InstrumentSettings
 from instruments.roles import Digitizer
 
 if TYPE_CHECKING:
@@ -120,7 +120,7 @@ class RecordingApd(_SampledApd):
     name = "recording-apd"
 
     def __init__(self, settings: InstrumentSettings) -> None:
-        from instruments.files.recordings import open_recording
+        from instruments.files.readers.recordings import open_recording
 
         super().__init__(settings)
         try:

@@ -6,8 +6,8 @@ import math
 from typing import TYPE_CHECKING
 
 from dsp.errors import InputError
-from instruments.drivers.base import Derived
-from instruments.drivers.settings import InstrumentSettings
+from instruments.drivers.base.driver import Derived
+from instruments.rack.settings import InstrumentSettings
 from instruments.roles import Attenuator, SourceLimits
 
 if TYPE_CHECKING:

@@ -16,12 +16,12 @@ from dsp.bits.repeating import Checked, PatternFollower
 from dsp.errors import InputError
 from dsp.spec import Spec, SpecError
 from dsp.units import Seconds
-from instruments.drivers.base import Derived
+from instruments.drivers.base.driver import Derived
 from instruments.dut.port import DataPort
 from instruments.roles import Gate
 
 if TYPE_CHECKING:
-    from instruments.drivers.settings import InstrumentSettings
+    from instruments.rack.settings import InstrumentSettings
 
 _LONGEST_ORDER = 20  # the search correlates with a whole period
 _BITS_TO_LOCK = 4 * BLOCK  # enough to tell a slip from a burst, too

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 from instruments.derived.periodogram import Periodogram
 from instruments.derived.ranging import RangedDigitizer
-from instruments.drivers.base import Derived
+from instruments.drivers.base.driver import Derived
 
 if TYPE_CHECKING:
-    from instruments.drivers.settings import InstrumentSettings
+    from instruments.rack.settings import InstrumentSettings
     from instruments.roles import Digitizer
 
 

@@ -12,7 +12,7 @@ from dsp.noise.apd import APD, apd_of
 from dsp.noise.bursts import with_crossings
 from dsp.resampling import envelopes
 from dsp.units import format_quantity
-from instruments.files.samples import Recording
+from instruments.files.samples.recording import Recording
 
 _BLOCK, _LARGEST_BLOCK, _OUTPUTS = 1 << 20, 1 << 24, 4096
 _CLIPPED = 4

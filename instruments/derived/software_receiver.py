@@ -13,12 +13,12 @@ from dsp.errors import InputError
 from dsp.receiver.software import LockError, Recovery, SoftwareReceiver
 from dsp.spec import SpecError
 from instruments.derived.ranging import RangedDigitizer
-from instruments.drivers.base import Derived
+from instruments.drivers.base.driver import Derived
 from instruments.roles import Digitizer, Gate, IqDigitizer
 
 if TYPE_CHECKING:
     from dsp.link import Link
-    from instruments.drivers.settings import InstrumentSettings
+    from instruments.rack.settings import InstrumentSettings
 
 _FIRST_SYMBOLS = 1 << 13
 _MOST_RF_SYMBOLS = 1 << 16

@@ -20,7 +20,7 @@ from dsp.units import Hertz, Seconds, Volts
 from instruments.audio.playback import LEAD_SECONDS, SHORTEST_SEEN, Playback, Stretch
 from instruments.audio.system import ATTACHED, PREFIX, Device, PortAudio, Route, find_device
 from instruments.bursts import BurstLimits
-from instruments.drivers.base import Derived
+from instruments.drivers.base.driver import Derived
 from instruments.errors import ClippedError, DropoutError
 from instruments.roles import Capture, SourceLimits
 from instruments.transport.address import parse_address
@@ -28,7 +28,7 @@ from instruments.transport.lock import AddressLock
 
 if TYPE_CHECKING:
     from dsp.arrays import Reals, Samples
-    from instruments.drivers.settings import InstrumentSettings
+    from instruments.rack.settings import InstrumentSettings
 
 _MOST_POINTS = 1 << 25
 _STEP, _CLIPPING = 2.0**-15, 0.999

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from instruments.drivers.counter import CounterDriver
+from instruments.drivers.base.counter import CounterDriver
 from instruments.roles import Gate
 
 LOSSES = 1 << 0 | 1 << 5 | 1 << 10  # of data, clock and sync, in the questionable status

@@ -8,12 +8,12 @@ from typing import Any, TypeVar
 
 from dsp.errors import InputError, nearest_hint
 from dsp.units import parse_quantity
-from instruments.drivers.arguments import switch
-from instruments.drivers.base import ScpiDriver
-from instruments.drivers.connection import WrongModelError
-from instruments.drivers.controls import Control
-from instruments.drivers.settings import InstrumentSettings
+from instruments.drivers.base.driver import ScpiDriver
 from instruments.errors import InstrumentError, LinkLostError
+from instruments.rack.arguments import switch
+from instruments.rack.controls import Control
+from instruments.rack.rack import WrongModelError
+from instruments.rack.settings import InstrumentSettings
 from instruments.roles import FURTHER
 from instruments.transport.scpi import PlainScpi
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dsp.errors import InputError
-from instruments.drivers.base import Driver
+from instruments.drivers.base.driver import Driver
 from instruments.transport.dm4 import Dm4Dialect
 from instruments.transport.dm4_frames import LEVELS
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from dsp.arrays import Reals
-from instruments.drivers.settings import InstrumentSettings
-from instruments.drivers.source import SourceDriver
+from instruments.drivers.base.source import SourceDriver
+from instruments.rack.settings import InstrumentSettings
 from instruments.roles import SourceLimits
 
 FULL_SCALE = 32767

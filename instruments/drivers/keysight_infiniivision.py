@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 
-from instruments.drivers.scope import ScopeDriver, enough
+from instruments.drivers.base.scope import ScopeDriver, enough
 from instruments.roles import Capture
 
 HOLE, CLIPPED_LOW, CLIPPED_HIGH = 0x0000, 0x0100, 0xFF00

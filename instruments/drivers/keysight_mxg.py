@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from dsp.arrays import Samples
-from instruments.drivers.rf_source import LoadedRecord
-from instruments.drivers.scpi_rf_source import ScpiRfSource
-from instruments.drivers.settings import InstrumentSettings
+from instruments.drivers.base.rf_source import LoadedRecord
+from instruments.drivers.base.scpi_rf_source import ScpiRfSource
+from instruments.rack.settings import InstrumentSettings
 from instruments.roles import RfLimits
 
 FULL_SCALE = 32767

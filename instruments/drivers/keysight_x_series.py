@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from instruments.drivers.iq_analyzer import IqAnalyzerDriver, UnknownScaleError
+from instruments.drivers.base.iq_analyzer import IqAnalyzerDriver, UnknownScaleError
 from instruments.roles import Trace
 from instruments.transport.scpi import Scpi
 

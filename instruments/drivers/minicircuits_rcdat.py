@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from instruments.drivers.attenuator import AttenuatorDriver
+from instruments.drivers.base.attenuator import AttenuatorDriver
 from instruments.transport.lines import Lines
 
 

@@ -11,13 +11,13 @@ from pydantic import Field
 
 from dsp.spec import Spec, SpecError
 from dsp.units import Dbm, format_quantity
-from instruments.drivers.rf_source import LoadedRecord, RfSourceDriver
+from instruments.drivers.base.rf_source import LoadedRecord, RfSourceDriver
 from instruments.roles import IqCapture, RfLimits
 from instruments.transport.libiio import Iio
 
 if TYPE_CHECKING:
     from dsp.arrays import Samples
-    from instruments.drivers.settings import InstrumentSettings
+    from instruments.rack.settings import InstrumentSettings
 
 NOMINAL_OUTPUT_DBM, NOMINAL_INPUT_DBM = 7.0, 0.0  # of a full-scale tone, at a gain of 0 dB
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from instruments.drivers.base import Derived, ScpiDriver
+from instruments.drivers.base.driver import Derived, ScpiDriver
 
 if TYPE_CHECKING:
     from dsp.link import Link

@@ -8,7 +8,7 @@ import numpy as np
 
 from dsp.arrays import Reals
 from dsp.units import format_quantity
-from instruments.drivers.source import SourceDriver
+from instruments.drivers.base.source import SourceDriver
 from instruments.roles import SourceLimits
 from instruments.transport.scpi import PlainScpi
 

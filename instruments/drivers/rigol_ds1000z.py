@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from instruments.drivers.scope import SLACK, ScopeDriver, one_two_five
+from instruments.drivers.base.scope import SLACK, ScopeDriver, one_two_five
 from instruments.roles import Capture
 from instruments.transport.scpi import PlainScpi
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from instruments.drivers.counter import CounterDriver
+from instruments.drivers.base.counter import CounterDriver
 from instruments.roles import Gate
 
 SYNC_BITS = 1000

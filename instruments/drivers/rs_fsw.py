@@ -8,7 +8,7 @@ import re
 import numpy as np
 
 from dsp.arrays import Samples
-from instruments.drivers.iq_analyzer import OVERSAMPLING, IqAnalyzerDriver
+from instruments.drivers.base.iq_analyzer import OVERSAMPLING, IqAnalyzerDriver
 from instruments.roles import Trace
 
 NOISE_BANDWIDTH = 1.065  # of a Gaussian filter, in resolution bandwidths

@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from instruments.drivers.rf_source import LoadedRecord
-from instruments.drivers.scpi_rf_source import ScpiRfSource
-from instruments.drivers.settings import InstrumentSettings
-from instruments.files.wv import encode_wv
+from instruments.drivers.base.rf_source import LoadedRecord
+from instruments.drivers.base.scpi_rf_source import ScpiRfSource
+from instruments.files.samples.wv import encode_wv
+from instruments.rack.settings import InstrumentSettings
 from instruments.roles import RfLimits
 
 POINTS_A_SECOND = 250e3  # allowed for taking in a record

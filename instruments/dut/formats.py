@@ -12,8 +12,8 @@ import numpy as np
 from dsp.arrays import Samples
 from dsp.errors import InputError
 from instruments.files.flags import Flags
-from instruments.files.samples import SampleFormat
-from instruments.files.wav import is_wav, open_wav
+from instruments.files.samples.recording import SampleFormat
+from instruments.files.samples.wav import is_wav, open_wav
 
 STEP = 2.0**-15  # of the integer formats
 INTEGER_FORMATS = ("wav", "s16", "ci16")

@@ -10,17 +10,18 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from dsp.noise.apd import APD
-from instruments.files import error_rates, ntia, rate_columns, traces
-from instruments.files.apd_table import apd_from_table, is_apd
 from instruments.files.examples import locate
 from instruments.files.flags import Flags
-from instruments.files.oscilloscope import is_waveform, waveform_from_table
-from instruments.files.reader import read_tables
-from instruments.files.recordings import open_binary
-from instruments.files.samples import Recording
-from instruments.files.table import Table, evenly_spaced, only_table
+from instruments.files.readers import error_rates, rate_columns, traces
+from instruments.files.readers.apd_table import apd_from_table, is_apd
+from instruments.files.readers.recordings import open_binary
+from instruments.files.readers.touchstone import is_touchstone, read_network
+from instruments.files.samples import ntia
+from instruments.files.samples.recording import Recording
+from instruments.files.tables.oscilloscope import is_waveform, waveform_from_table
+from instruments.files.tables.reader import read_tables
+from instruments.files.tables.table import Table, evenly_spaced, only_table
 from instruments.files.text import PathLike
-from instruments.files.touchstone import is_touchstone, read_network
 
 Facts: TypeAlias = dict[str, Any]
 

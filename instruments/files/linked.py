@@ -49,7 +49,7 @@ def _names_a_file(table: Any, kind: str, data: str) -> bool:
 
 def _noise(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     from dsp.noise.bursts import burst_length
-    from instruments.files.apd import read_apd
+    from instruments.files.readers.apd import read_apd
 
     flags = {key: value for key, value in table.items() if key in Flags.model_fields}
     own = {key: value for key, value in table.items() if key not in (*flags, "file")}
@@ -66,7 +66,7 @@ def _noise(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 
 def _recording(table: Mapping[str, Any], folder: Path) -> Mapping[str, Any]:
     """A run's record names its recording, and stays readable when that file is gone."""
-    from instruments.files.recordings import open_recording
+    from instruments.files.readers.recordings import open_recording
 
     if "digest" in table:
         noise = Recorded(**table)
@@ -91,7 +91,7 @@ def _recording(table: Mapping[str, Any], folder: Path) -> Mapping[str, Any]:
 
 
 def _response(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    from instruments.files.touchstone import read_touchstone
+    from instruments.files.readers.touchstone import read_touchstone
 
     keys = {key: value for key, value in table.items() if key != "file"}
     for key in keys.keys() & {"path", "gain_db", "phase_deg"}:

@@ -6,16 +6,16 @@ import re
 from pathlib import Path
 
 from dsp.errors import InputError
-from instruments.files.error_rates import ErrorRates, rates_from_table
 from instruments.files.flags import Flags
 from instruments.files.inspection import kind_of
-from instruments.files.rate_columns import curve_names
-from instruments.files.reader import read_tables
-from instruments.files.recordings import holds_samples
-from instruments.files.table import only_table
+from instruments.files.readers.error_rates import ErrorRates, rates_from_table
+from instruments.files.readers.rate_columns import curve_names
+from instruments.files.readers.recordings import holds_samples
+from instruments.files.readers.touchstone import is_touchstone
+from instruments.files.readers.traces import SavedTrace, trace_from_tables
+from instruments.files.tables.reader import read_tables
+from instruments.files.tables.table import only_table
 from instruments.files.text import note
-from instruments.files.touchstone import is_touchstone
-from instruments.files.traces import SavedTrace, trace_from_tables
 
 _OTHER_KINDS = {
     "apd": "an APD; `bench apd` reads it",

@@ -11,7 +11,7 @@ from dsp.errors import InputError
 from dsp.link import Link
 from dsp.noise.normal import normal
 from instruments.derived.data_port import PortCounter
-from instruments.drivers.settings import InstrumentSettings
+from instruments.rack.settings import InstrumentSettings
 from instruments.simulated.data_port import SimulatedDataPort
 from instruments.simulated.layout import make_simulators, plug_in
 from instruments.simulated.path.signal_path import SignalPath
@@ -35,7 +35,7 @@ class SimulatedBench:
     `settings` then holds `instruments` with their addresses. With no `instruments`, the bench
     has the default set.
 
-    >>> from instruments.drivers.connection import Rack
+    >>> from instruments.rack.rack import Rack
     >>> with SimulatedBench(seed=1) as bench, Rack(bench.settings) as rack:
     ...     rack.open("generator").output(True)
     ...     bench.outputs_on

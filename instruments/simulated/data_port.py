@@ -13,8 +13,8 @@ import numpy as np
 
 from dsp.arrays import Bits, Samples
 from instruments.derived.data_port import PortOptions
-from instruments.drivers.settings import InstrumentSettings
 from instruments.dut.port import parse_port
+from instruments.rack.settings import InstrumentSettings
 from instruments.simulated.path.burst_receiver import receive_burst
 from instruments.simulated.path.front_end import tune_in
 from instruments.simulated.path.receiver import Receiver

@@ -7,8 +7,8 @@ from typing import Any, Protocol, cast
 
 from dsp.errors import InputError
 from dsp.link.waveform import close_loop
-from instruments.drivers.catalogue import find_driver, is_derived
-from instruments.drivers.settings import InstrumentSettings
+from instruments.rack.catalogue import find_driver, is_derived
+from instruments.rack.settings import InstrumentSettings
 from instruments.roles import ROLES
 from instruments.simulated.path.outputs import FixedNoise
 from instruments.simulated.path.rf import RfSource

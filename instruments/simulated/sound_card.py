@@ -13,12 +13,12 @@ from dsp.arrays import Reals
 from dsp.errors import InputError
 from instruments.audio.system import ATTACHED, BLOCK, PREFIX, Callback, Device, Direction, Route
 from instruments.derived.sound_card import SoundCard
-from instruments.drivers.catalogue import find_driver
-from instruments.drivers.connection import complete
+from instruments.rack.catalogue import find_driver
+from instruments.rack.rack import complete
 from instruments.simulated.path.signal_path import SignalPath
 
 if TYPE_CHECKING:
-    from instruments.drivers.settings import InstrumentSettings
+    from instruments.rack.settings import InstrumentSettings
     from instruments.simulated.data_port import SimulatedDataPort
 
 _CHANNELS, _CODES = 2, 32768

@@ -12,15 +12,15 @@ from instruments.bursts import BurstDigitizer
 from instruments.dut.hardware import DigitizerConnection, PlayedConnection, PortConnection
 from instruments.dut.settings import Dut
 from instruments.dut.software import Functions, SoftwareReceiver, SoftwareTransmitter
-from procedures.benches.arithmetic import ArithmeticBench
+from procedures.benches.batches.arithmetic import ArithmeticBench
+from procedures.benches.batches.played import PlayedBench
+from procedures.benches.batches.signals import LinkSignal, RecordedSignal, Signal, TransmittedSignal
+from procedures.benches.batches.traffic import BitTraffic, FrameTraffic, Traffic
 from procedures.benches.interface import SnrBench
-from procedures.benches.levels import Feed
-from procedures.benches.played import PlayedBench
-from procedures.benches.rack import RackBench
-from procedures.benches.rf import RfBench
-from procedures.benches.rf_bursts import RfBurstBench, RfBursts
-from procedures.benches.signals import LinkSignal, RecordedSignal, Signal, TransmittedSignal
-from procedures.benches.traffic import BitTraffic, FrameTraffic, Traffic
+from procedures.benches.rack.bench import RackBench
+from procedures.benches.rf.bursts import RfBurstBench, RfBursts
+from procedures.benches.rf.levels import Feed
+from procedures.benches.rf.pattern import RfBench
 from procedures.notebook import Notebook
 
 _RACK_ROLES = ("generator", "noise_source", "analyzer", "error_counter", "receiver")

@@ -11,17 +11,17 @@ from typing import TYPE_CHECKING
 from dsp.errors import InputError
 from dsp.statistics import GATES, Gating
 from procedures.benches.noise_use import NoiseUse
-from procedures.benches.point import MOST_LOST, Count, Point
-from procedures.benches.scale import Scale
+from procedures.points.point import MOST_LOST, Count, Point
+from procedures.points.scale import Scale
 
 if TYPE_CHECKING:
     from dsp.link import Link
     from dsp.noise import NoiseSamples
     from dsp.statistics import Loss
     from instruments.roles import ApdMeter, Digitizer
-    from procedures.benches.theory import Theory
     from procedures.notebook import Notebook
-    from procedures.steps.evidence import Row
+    from procedures.points.rows import Row
+    from procedures.points.theory import Theory
 
 _PROBE_BITS = 100_000
 _LEAST_FADES = 100

@@ -11,8 +11,8 @@ import numpy as np
 
 from instruments.audio.playback import Playback, Stretch
 from instruments.derived.sound_card import SoundCard
-from instruments.drivers.settings import InstrumentSettings
 from instruments.errors import DropoutError
+from instruments.rack.settings import InstrumentSettings
 
 RATE = 48000
 

@@ -5,7 +5,7 @@ from dsp.noise.apd import APD
 from dsp.noise.fitting import fit_apd
 from dsp.noise.models import ClassA, ClassB
 from instruments.errors import InstrumentError
-from instruments.files.apd import read_apd
+from instruments.files.readers.apd import read_apd
 from procedures.apd_survey import apd_survey, measure_ranged
 
 

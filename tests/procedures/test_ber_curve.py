@@ -4,7 +4,7 @@ from scipy import special
 
 from dsp.errors import InputError
 from instruments.errors import InstrumentError
-from procedures.benches.rack import RackBench
+from procedures.benches.rack.bench import RackBench
 from procedures.ber_curve import ber_curve
 
 SURE = {"measure.errors": 3000, "measure.bits": 3_000_000}  # a standard error of 0.015 dB

@@ -10,7 +10,7 @@ from dsp.errors import InputError
 from dsp.noise.models import Noise
 from dsp.noise.source import Band, noise_samples
 from dsp.receiver.noise_record import metered_apd
-from procedures.steps.noise_check import (
+from procedures.benches.rack.noise_check import (
     CROSSINGS_RESULT,
     MOST_CROSSING_ERROR,
     RESULT,

@@ -5,8 +5,8 @@ from scipy import stats
 from dsp.statistics import Gating, clumping
 from dsp.statistics.sequential import SequentialTest
 from instruments.roles import Gate
-from procedures.benches.point import Count
 from procedures.pass_fail import count_until_decided
+from procedures.points.point import Count
 from tests.verdicts.campaign import gated
 from tests.verdicts.duts import BurstCounter
 

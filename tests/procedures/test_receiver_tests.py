@@ -12,9 +12,9 @@ from scipy import optimize, special
 import bench
 from dsp.errors import InputError
 from dsp.link import Link
-from instruments.drivers.connection import Rack
 from instruments.drivers.rs_smbv import RsSmbv
-from instruments.drivers.settings import InstrumentSettings
+from instruments.rack.rack import Rack
+from instruments.rack.settings import InstrumentSettings
 from instruments.simulated.bench import SimulatedBench
 from instruments.simulated.settings import Simulation
 from instruments.simulated.simulators.keysight_mxg import KeysightMxgSimulator

@@ -13,7 +13,7 @@ from dsp.errors import InputError
 from dsp.link import Link
 from instruments.drivers.rs_bert import RsBert
 from instruments.drivers.rs_smbv import RsSmbv
-from instruments.drivers.settings import InstrumentSettings
+from instruments.rack.settings import InstrumentSettings
 from instruments.roles import Gate
 from instruments.simulated.bench import SimulatedBench
 from instruments.simulated.settings import DEFAULT_RF_DRIVERS, Simulation
@@ -38,7 +38,7 @@ def test_no_record_is_counted_for_more_than_one_pass_or_loaded_twice(measure, mo
 
     monkeypatch.setattr(RsSmbv, "_store", storing)
     monkeypatch.setattr(RsBert, "_gate", gating)
-    monkeypatch.setattr("procedures.benches.rf._USUAL_POINTS", 1 << 15)
+    monkeypatch.setattr("procedures.benches.rf.pattern._USUAL_POINTS", 1 << 15)
 
     def twice(notebook, bench):
         bench.set_up(notebook.link, lowest_snr_db=7)

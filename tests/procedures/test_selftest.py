@@ -8,7 +8,7 @@ from scipy import special
 
 from dsp.errors import InputError
 from dsp.noise import clipping_gain_db
-from procedures.steps.rack_checks import CheckName
+from procedures.checks.rack import CheckName
 
 CHECKS = get_args(CheckName)
 FAULTS = [

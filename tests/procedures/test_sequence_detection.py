@@ -37,7 +37,7 @@ def test_a_noisy_dut_fails_by_what_its_noise_costs(measure):
 
 
 def test_only_a_detector_in_white_noise_is_a_bound():
-    from procedures.benches.theory import _unimpaired
+    from procedures.points.theory import _unimpaired
 
     white = Link(receiver={"detector": "viterbi"})
     coloured = white.replace(split="optimum")

@@ -2,7 +2,7 @@ import pytest
 
 from dsp.errors import InputError
 from instruments.roles import Gate
-from procedures.benches.rack import RackBench
+from procedures.benches.rack.bench import RackBench
 from procedures.soak import soak
 
 SLOW = {"link.symbol_rate": "10 kHz", "procedure.soak": {"duration": "1 min", "check_every": 20}}

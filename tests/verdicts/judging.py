@@ -5,8 +5,8 @@ from types import SimpleNamespace
 from bench.results.record import Result
 from bench.results.verdict import outcome_of
 from dsp import Link
+from procedures.judging.judgement import judge_curves
 from procedures.limits import Limits
-from procedures.steps.judgement import judge_curves
 
 
 class Judged:

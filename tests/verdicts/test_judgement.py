@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from dsp.errors import InputError
 from dsp.statistics.loss import RateCurve
+from procedures.judging.judgement import count_columns
 from procedures.limits import Limits
-from procedures.steps.judgement import count_columns
 from tests.verdicts.campaign import shares, trial
 from tests.verdicts.duts import CLASSES, curve_of, gaussian
 from tests.verdicts.judging import Judged

@@ -15,7 +15,7 @@ from instruments.simulated.scpi.values import Whole
 from instruments.simulated.wire.simulator import Simulator
 
 if TYPE_CHECKING:
-    from instruments.drivers.settings import InstrumentSettings
+    from instruments.rack.settings import InstrumentSettings
     from instruments.simulated.path.signal_path import SignalPath
     from instruments.simulated.wire.reader import Reader
 

@@ -9,8 +9,8 @@ from instruments.simulated.scpi.instrument import ScpiSimulator
 from instruments.simulated.scpi.values import Number, Switch
 
 if TYPE_CHECKING:
-    from instruments.drivers.controls import Control
-    from instruments.drivers.settings import InstrumentSettings
+    from instruments.rack.controls import Control
+    from instruments.rack.settings import InstrumentSettings
     from instruments.simulated.path.signal_path import SignalPath
     from instruments.simulated.scpi.message import Unit
 

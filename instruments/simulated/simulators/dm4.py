@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.noise.exceedances import count_exceedances
-from instruments.drivers.settings import InstrumentSettings
+from instruments.rack.settings import InstrumentSettings
 from instruments.simulated.path.outputs import OHMS
 from instruments.simulated.path.sampling import Detector
 from instruments.simulated.path.signal_path import SignalPath

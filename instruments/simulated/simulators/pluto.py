@@ -27,7 +27,7 @@ from instruments.simulated.wire.iiod import (
 )
 
 if TYPE_CHECKING:
-    from instruments.drivers.settings import InstrumentSettings
+    from instruments.rack.settings import InstrumentSettings
     from instruments.simulated.path.signal_path import SignalPath
 
 _IN, _OUT = "INPUT", "OUTPUT"

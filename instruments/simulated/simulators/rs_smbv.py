@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsp.errors import InputError
-from instruments.files.wv import decode_wv
+from instruments.files.samples.wv import decode_wv
 from instruments.simulated.path.rf import RfRecord
 from instruments.simulated.scpi.commands import Panel, Setting, command
 from instruments.simulated.scpi.errors import ScpiError

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 from dsp.errors import InputError, nearest_hint
 
 if TYPE_CHECKING:
-    from instruments.drivers.settings import InstrumentSettings
+    from instruments.rack.settings import InstrumentSettings
     from instruments.simulated.path.signal_path import SignalPath
     from instruments.simulated.wire.reader import Reader
 

@@ -5,7 +5,7 @@ import pytest
 
 from dsp.noise.apd import APD
 from dsp.noise.models import ClassA, Gaussian
-from instruments.files.apd import write_apd
+from instruments.files.readers.apd import write_apd
 
 pytestmark = pytest.mark.usefixtures("here")
 

@@ -116,7 +116,7 @@ def test_compare_says_which_command_reads_an_apd(cli):
 
 
 def test_a_burst_for_a_generator_states_its_level_while_it_is_on(facts):
-    from instruments.files.wv import decode_wv
+    from instruments.files.samples.wv import decode_wv
 
     said = facts("waveform", "--out", "burst.wv", "--sample-rate", "1 MHz", *SHORT, *QPSK)
     waveform = decode_wv(Path("burst.wv").read_bytes())

@@ -9,7 +9,7 @@ import tomli_w
 
 import bench
 from bench.execution.replay import replay_run
-from instruments.drivers.catalogue import outside_drivers
+from instruments.rack.catalogue import outside_drivers
 from instruments.version import product_version
 
 LEVELS = "tests.bench.levels:levels"
@@ -92,7 +92,13 @@ def test_a_driver_without_a_method_serves_until_that_is_called(simulator, cli):
 
 def test_only_code_from_elsewhere_is_listed_and_none_is_run():
     own = ["rs-fsw", "instruments.drivers.rs_fsw:RsFsw"]
-    other = ["a.py:B", "a:B", "instruments.drivers.py:B", "instruments.drivers.base:re.X", "a:b:C"]
+    other = [
+        "a.py:B",
+        "a:B",
+        "instruments.drivers.py:B",
+        "instruments.drivers.dm4:re.X",
+        "a:b:C",
+    ]
     assert outside_drivers({name: {"driver": name} for name in own + other}) == other
 
 

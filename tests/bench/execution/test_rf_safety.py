@@ -10,7 +10,7 @@ import tomli_w
 
 import bench
 from dsp.link import Link
-from instruments.drivers.settings import InstrumentSettings
+from instruments.rack.settings import InstrumentSettings
 from instruments.simulated.bench import SimulatedBench
 from instruments.simulated.settings import Simulation
 

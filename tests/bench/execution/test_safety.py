@@ -7,7 +7,7 @@ import pytest
 
 import bench
 from dsp.errors import InputError
-from instruments.drivers.source import SourceDriver
+from instruments.drivers.base.source import SourceDriver
 from instruments.errors import InstrumentError
 from tests.bench.levels import TONE, are_right
 

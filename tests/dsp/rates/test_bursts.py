@@ -6,7 +6,7 @@ from dsp.errors import InputError
 from dsp.link import Link
 from dsp.montecarlo.engine import simulate
 from dsp.noise.recorded import Recorded
-from dsp.rates.frames import frame_error_rate, snr_for_frames
+from dsp.rates.impulsive.frames import frame_error_rate, snr_for_frames
 from dsp.rates.prediction import predict, required_snr
 
 

@@ -9,7 +9,7 @@ from scipy import special
 
 from dsp import Link, predict, required_snr, simulate
 from dsp.errors import InputError
-from dsp.rates.saddlepoint import tail_of_sum
+from dsp.rates.sequence.saddlepoint import tail_of_sum
 
 VITERBI = Link(receiver={"detector": "viterbi"})
 EQUALIZER = {"receiver.equalizer": {"algorithm": "mmse", "taps": 11}}

@@ -10,8 +10,8 @@ from dsp.link import Link
 from dsp.modulation.schemes import all_schemes
 from dsp.noise.apd import apd_of
 from dsp.noise.models import ClassA, ClassB, Gaussian, Measured
-from dsp.rates.impulsive_prediction import predict_in_noise, required_snr_in_noise
-from dsp.rates.impulsive_systems import SYSTEMS, Detection
+from dsp.rates.impulsive.prediction import predict_in_noise, required_snr_in_noise
+from dsp.rates.impulsive.systems import SYSTEMS, Detection
 from dsp.statistics.intervals import binomial_interval
 
 RNG = np.random.default_rng

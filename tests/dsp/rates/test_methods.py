@@ -12,7 +12,7 @@ from dsp.channel.element import Filter
 from dsp.errors import InputError
 from dsp.link import Link
 from dsp.link.waveform import close_loop
-from dsp.rates import isi
+from dsp.rates.isi import distribution as isi
 from dsp.rates.prediction import error_floor, predict, required_snr
 
 CHOPPED = Link(scheme="prs7", above_nyquist=0.05)

@@ -20,7 +20,7 @@ from dsp.link.chain import Chain
 from dsp.modulation.labels import bits_of
 from dsp.modulation.schemes import all_schemes
 from dsp.noise.mixture import mixture_of
-from dsp.rates.impulsive_systems import find_system
+from dsp.rates.impulsive.systems import find_system
 from dsp.receiver.software import SoftwareReceiver
 
 SNR_DB = np.array([0.0, 7, 12, 15])

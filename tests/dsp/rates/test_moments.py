@@ -7,12 +7,12 @@ from scipy import special
 from dsp.errors import InputError
 from dsp.link import Link
 from dsp.noise.models import Gaussian
-from dsp.rates.coherent import Evaluation
-from dsp.rates.margins import BITS, Margins
+from dsp.rates.coherent.slicer import Evaluation
+from dsp.rates.isi.moments import MomentBounds, by_series
 from dsp.rates.methods import Curve
-from dsp.rates.moments import MomentBounds, by_series
+from dsp.rates.model.margins import BITS, Margins
+from dsp.rates.model.response import Slicer
 from dsp.rates.prediction import method_objections, predict, required_snr, required_snr_bounds
-from dsp.rates.response import Slicer
 
 
 @pytest.mark.slow

@@ -5,7 +5,7 @@ from dsp.errors import InputError
 from dsp.link import Link
 from dsp.link.chain import Chain
 from dsp.montecarlo import simulate
-from dsp.rates import volterra
+from dsp.rates.model import volterra
 from dsp.rates.prediction import predict, required_snr
 from dsp.receiver.acquisition import design_setting
 

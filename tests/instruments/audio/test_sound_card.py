@@ -11,10 +11,10 @@ import pytest
 
 from dsp.errors import InputError
 from instruments.audio.system import Device, find_device
-from instruments.drivers.connection import Rack
-from instruments.drivers.connection_check import check_connections
-from instruments.drivers.settings import InstrumentSettings
 from instruments.errors import ClippedError, DropoutError, LinkLostError
+from instruments.rack.check import check_connections
+from instruments.rack.rack import Rack
+from instruments.rack.settings import InstrumentSettings
 from instruments.roles import Digitizer, Generator
 from instruments.simulated.bench import SimulatedBench
 from instruments.simulated.settings import Simulation

@@ -7,7 +7,7 @@ from dsp.errors import InputError
 from dsp.noise.models import ClassA, Gaussian
 from dsp.statistics.intervals import binomial_interval
 from instruments.derived.apd import DigitizerApd, RecordingApd
-from instruments.drivers.settings import InstrumentSettings
+from instruments.rack.settings import InstrumentSettings
 from instruments.roles import ApdMeter, Capture
 
 

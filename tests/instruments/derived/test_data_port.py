@@ -8,10 +8,10 @@ import pytest
 
 from dsp.bits.patterns import prbs
 from dsp.errors import InputError
-from instruments.drivers.connection import Rack
-from instruments.drivers.connection_check import check_connections
-from instruments.drivers.settings import InstrumentSettings
 from instruments.errors import LinkLostError
+from instruments.rack.check import check_connections
+from instruments.rack.rack import Rack
+from instruments.rack.settings import InstrumentSettings
 
 PATTERN = prbs("prbs11", 8 * 2047)
 PERIOD = len(PATTERN)

@@ -8,7 +8,7 @@ import pytest
 import bench
 from dsp.link import Link
 from dsp.rates.prediction import required_snr
-from instruments.drivers.scope import ScopeDriver
+from instruments.drivers.base.scope import ScopeDriver
 
 SCOPES = ["keysight-infiniivision", "rigol-ds1000z"]
 NO_BERT = {

@@ -2,8 +2,8 @@ from contextlib import ExitStack
 
 import pytest
 
-from instruments.drivers.connection import Rack
-from instruments.drivers.settings import InstrumentSettings
+from instruments.rack.rack import Rack
+from instruments.rack.settings import InstrumentSettings
 from instruments.simulated.bench import SimulatedBench
 from instruments.simulated.settings import Simulation
 

@@ -2,8 +2,8 @@
 
 from contextlib import contextmanager
 
-from instruments.drivers.catalogue import find_driver
-from instruments.drivers.settings import InstrumentSettings
+from instruments.rack.catalogue import find_driver
+from instruments.rack.settings import InstrumentSettings
 from instruments.transport.wire import LiveWire
 
 

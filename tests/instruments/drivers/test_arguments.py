@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from dsp.errors import InputError
-from instruments.drivers.arguments import PARAMETERS
-from instruments.drivers.connection import Rack
-from instruments.drivers.members import forms_of, members_of
-from instruments.drivers.settings import InstrumentSettings
+from instruments.rack.arguments import PARAMETERS
+from instruments.rack.members import forms_of, members_of
+from instruments.rack.rack import Rack
+from instruments.rack.settings import InstrumentSettings
 from instruments.roles import ROLES, Gate
 
 

@@ -11,8 +11,8 @@ import pytest
 from dsp.errors import InputError
 from dsp.link import Link
 from dsp.link.waveform import build_waveform
-from instruments.drivers.catalogue import all_drivers, find_driver, is_derived
 from instruments.errors import InstrumentError, InvalidReadingError, LinkLostError
+from instruments.rack.catalogue import all_drivers, find_driver, is_derived
 from instruments.roles import ROLES, IqDigitizer, RfGenerator
 from tests.instruments.drivers.test_rf_sources import CARRIER, dbm_of, seen, start
 from tests.instruments.transport.carriers import carried

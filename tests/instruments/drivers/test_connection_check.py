@@ -3,8 +3,8 @@ from contextlib import closing
 
 import pytest
 
-from instruments.drivers.connection_check import check_connections
-from instruments.drivers.settings import InstrumentSettings
+from instruments.rack.check import check_connections
+from instruments.rack.settings import InstrumentSettings
 from tests.instruments.transport.carriers import Server, carried
 
 

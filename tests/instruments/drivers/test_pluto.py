@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from dsp.errors import InputError
-from instruments.drivers.connection_check import check_connections
-from instruments.drivers.settings import InstrumentSettings
 from instruments.errors import InstrumentError, LinkLostError
+from instruments.rack.check import check_connections
+from instruments.rack.settings import InstrumentSettings
 from instruments.transport.libiio import load_libiio
 from tests.instruments.drivers.test_rf_sources import (
     CARRIER,

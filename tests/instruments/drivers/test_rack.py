@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from dsp.errors import InputError
-from instruments.drivers import catalogue
-from instruments.drivers.connection import Rack, WrongModelError
 from instruments.drivers.keysight_33500 import Keysight33500
-from instruments.drivers.settings import InstrumentSettings
 from instruments.errors import InstrumentError
+from instruments.rack import catalogue
+from instruments.rack.rack import Rack, WrongModelError
+from instruments.rack.settings import InstrumentSettings
 from instruments.transport.lock import InUseError
 
 TWO_SOURCES = {"generator": "keysight-33500", "noise_source": "rigol-dg1000z"}

@@ -6,7 +6,7 @@ import pytest
 
 from dsp.errors import InputError
 from dsp.noise.apd import APD
-from instruments.files.apd import read_apd, write_apd
+from instruments.files.readers.apd import read_apd, write_apd
 from instruments.files.text import FileNote
 
 pytestmark = pytest.mark.filterwarnings("ignore::instruments.files.text.FileNote")

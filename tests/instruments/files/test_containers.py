@@ -15,9 +15,10 @@ from scipy.io import savemat
 
 from dsp.errors import InputError
 from instruments import open_recording, read_apd
-from instruments.files import envelope, variables
 from instruments.files.inspection import inspect_file
-from instruments.files.names import read_name
+from instruments.files.samples import envelope
+from instruments.files.samples.names import read_name
+from instruments.files.tables import variables
 from instruments.files.text import FileNote
 
 pytestmark = pytest.mark.filterwarnings("error::instruments.files.text.FileNote")
@@ -68,7 +69,7 @@ def test_a_wav_whose_length_is_short_of_its_samples_is_read_whole(saved):
 
 
 def test_a_wav_past_4_gib_ends_where_its_length_wraps(saved, monkeypatch):
-    monkeypatch.setattr("instruments.files.wav._WRAP", 360)
+    monkeypatch.setattr("instruments.files.samples.wav._WRAP", 360)
     with pytest.warns(FileNote, match="but 800 follow"):
         assert open_recording(saved(wav(CI16, 80) + b"LIST\4\0\0\0INFO", "a.wav")).count == 200
 

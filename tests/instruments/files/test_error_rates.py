@@ -3,8 +3,8 @@ import pytest
 
 from dsp.errors import InputError
 from dsp.link import Link
-from instruments.files.error_rates import read_error_rates
 from instruments.files.inspection import inspect_file
+from instruments.files.readers.error_rates import read_error_rates
 from instruments.files.text import FileNote
 
 EBN0 = np.array([2.0, 4, 6, 8, 12])

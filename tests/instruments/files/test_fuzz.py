@@ -15,15 +15,15 @@ import openpyxl
 import pytest
 
 from dsp.errors import InputError
-from instruments.files.apd import read_apd
-from instruments.files.error_rates import read_error_rates
-from instruments.files.export import write_recording
 from instruments.files.inspection import inspect_file
-from instruments.files.recordings import open_recording
+from instruments.files.readers.apd import read_apd
+from instruments.files.readers.error_rates import read_error_rates
+from instruments.files.readers.recordings import open_recording
+from instruments.files.readers.touchstone import read_touchstone
+from instruments.files.readers.traces import read_trace
+from instruments.files.samples.export import write_recording
+from instruments.files.samples.wv import encode_wv
 from instruments.files.text import FileNote
-from instruments.files.touchstone import read_touchstone
-from instruments.files.traces import read_trace
-from instruments.files.wv import encode_wv
 from tests.instruments.files import test_apd_table as apds
 from tests.instruments.files import test_containers as boxes
 from tests.instruments.files import test_error_rates as rates

@@ -5,11 +5,11 @@ import pytest
 
 from dsp.errors import InputError
 from instruments import open_recording, read_apd
-from instruments.files.cells import factor_in
 from instruments.files.inspection import inspect_file
+from instruments.files.readers.touchstone import read_network
+from instruments.files.readers.traces import read_trace
+from instruments.files.tables.cells import factor_in
 from instruments.files.text import FileNote
-from instruments.files.touchstone import read_network
-from instruments.files.traces import read_trace
 
 pytestmark = pytest.mark.filterwarnings("error::instruments.files.text.FileNote")
 

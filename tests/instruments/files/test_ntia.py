@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from dsp.errors import InputError
-from instruments.files import ntia
-from instruments.files.apd import read_apd
-from instruments.files.recordings import open_recording
+from instruments.files.readers.apd import read_apd
+from instruments.files.readers.recordings import open_recording
+from instruments.files.samples import ntia
 from instruments.files.text import FileNote
 
 LEVELS = np.arange(-180.0, -29)

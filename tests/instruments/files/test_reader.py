@@ -4,11 +4,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dsp.errors import InputError
-from instruments.files import reader
-from instruments.files.apd import read_apd
-from instruments.files.block import Block
-from instruments.files.cells import parse_cell, unit_in
-from instruments.files.reader import parse_tables
+from instruments.files.readers.apd import read_apd
+from instruments.files.tables import reader
+from instruments.files.tables.block import Block
+from instruments.files.tables.cells import parse_cell, unit_in
+from instruments.files.tables.reader import parse_tables
 from instruments.files.text import MOST_TEXT_BYTES
 
 pytestmark = pytest.mark.filterwarnings("ignore::instruments.files.text.FileNote")

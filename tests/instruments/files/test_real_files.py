@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from dsp.errors import InputError
-from instruments.files.apd import read_apd
-from instruments.files.error_rates import read_error_rates
 from instruments.files.inspection import inspect_file
-from instruments.files.recordings import open_recording
-from instruments.files.touchstone import read_touchstone
-from instruments.files.traces import read_trace
+from instruments.files.readers.apd import read_apd
+from instruments.files.readers.error_rates import read_error_rates
+from instruments.files.readers.recordings import open_recording
+from instruments.files.readers.touchstone import read_touchstone
+from instruments.files.readers.traces import read_trace
 
 pytestmark = pytest.mark.filterwarnings("ignore::instruments.files.text.FileNote")
 

@@ -9,10 +9,10 @@ from scipy import signal
 from scipy.io import wavfile
 
 from dsp.errors import InputError
-from instruments.files.apd import read_apd
-from instruments.files.export import write_recording
-from instruments.files.recordings import open_recording
-from instruments.files.samples import CHUNK_SAMPLES
+from instruments.files.readers.apd import read_apd
+from instruments.files.readers.recordings import open_recording
+from instruments.files.samples.export import write_recording
+from instruments.files.samples.recording import CHUNK_SAMPLES
 from instruments.files.text import FileNote
 
 pytestmark = pytest.mark.filterwarnings("ignore::instruments.files.text.FileNote")

@@ -6,9 +6,9 @@ import pytest
 
 from dsp.errors import InputError
 from dsp.link import Link
-from instruments.files.apd import read_apd
 from instruments.files.linked import resolve_files
-from instruments.files.touchstone import read_touchstone
+from instruments.files.readers.apd import read_apd
+from instruments.files.readers.touchstone import read_touchstone
 
 DB = """! A lowpass; S12 differs, to show the order
 # MHz S DB R 50

@@ -3,7 +3,7 @@ import pytest
 
 from dsp.errors import InputError
 from instruments.files.inspection import inspect_file
-from instruments.files.traces import read_trace
+from instruments.files.readers.traces import read_trace
 
 pytestmark = pytest.mark.filterwarnings("ignore::instruments.files.text.FileNote")
 

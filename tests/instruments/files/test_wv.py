@@ -5,8 +5,8 @@ import pytest
 
 from dsp.errors import InputError
 from instruments import open_recording
+from instruments.files.samples.wv import decode_wv, encode_wv
 from instruments.files.text import FileNote
-from instruments.files.wv import decode_wv, encode_wv
 
 IQ = np.random.default_rng(0).normal(0, 0.15, 600).view(complex)
 CODES = np.round(IQ.view(float) * 32767).astype("<i2").tobytes()

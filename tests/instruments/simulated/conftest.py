@@ -6,8 +6,8 @@ import pytest
 
 from dsp.link import Link
 from dsp.link.waveform import build_waveform
-from instruments.drivers.connection import Rack
-from instruments.drivers.settings import InstrumentSettings
+from instruments.rack.rack import Rack
+from instruments.rack.settings import InstrumentSettings
 from instruments.simulated.bench import SimulatedBench
 from instruments.simulated.settings import DEFAULT_DRIVERS, Simulation
 from instruments.simulated.wire.reader import Reader

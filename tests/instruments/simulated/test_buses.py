@@ -10,9 +10,9 @@ import pytest
 import pyvisa
 
 import bench
-from instruments.drivers.connection import Rack
-from instruments.drivers.settings import InstrumentSettings
 from instruments.errors import InstrumentError, LinkLostError
+from instruments.rack.rack import Rack
+from instruments.rack.settings import InstrumentSettings
 from instruments.simulated.bench import SimulatedBench
 from instruments.simulated.settings import Simulation
 

@@ -10,11 +10,11 @@ import pytest
 
 from dsp.errors import InputError
 from dsp.link import Link
-from instruments.drivers.base import ScpiDriver
-from instruments.drivers.catalogue import all_drivers, is_derived
-from instruments.drivers.connection import Rack
+from instruments.drivers.base.driver import ScpiDriver
 from instruments.drivers.keysight_33500 import Keysight33500
-from instruments.drivers.settings import InstrumentSettings
+from instruments.rack.catalogue import all_drivers, is_derived
+from instruments.rack.rack import Rack
+from instruments.rack.settings import InstrumentSettings
 from instruments.simulated.bench import SimulatedBench
 from instruments.simulated.settings import Simulation
 from instruments.transport.address import parse_address

@@ -2,8 +2,8 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from instruments.drivers.connection import Rack
-from instruments.drivers.settings import InstrumentSettings
+from instruments.rack.rack import Rack
+from instruments.rack.settings import InstrumentSettings
 from tests.instruments.transport.carriers import CARRIERS, carried
 from tests.instruments.transport.scripted import Scripted
 

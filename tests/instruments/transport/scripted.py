@@ -4,7 +4,7 @@ import re
 import threading
 import time
 
-from instruments.drivers.base import ScpiDriver
+from instruments.drivers.base.driver import ScpiDriver
 from tests.instruments.transport.carriers import Server
 
 IDENTITY = "Acme,Box 1,007,1.0"

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from dsp.errors import InputError
-from instruments.drivers.connection import Rack
-from instruments.drivers.settings import InstrumentSettings
 from instruments.errors import InstrumentError, LinkLostError
+from instruments.rack.rack import Rack
+from instruments.rack.settings import InstrumentSettings
 from instruments.transport.replay import Replay, ReplayError
 
 

@@ -1,0 +1,1 @@
+"""Averaging an error rate over intersymbol interference."""

@@ -1,0 +1,1 @@
+"""What a link presents to its detector."""

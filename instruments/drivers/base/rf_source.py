@@ -1,0 +1,183 @@
+"""What RF generators share: the limits, kept whoever asks and in whatever order."""
+
+from __future__ import annotations
+
+import math
+import operator
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from dsp.units import format_quantity
+from instruments.drivers.base.driver import Driver
+from instruments.roles import RfLimits
+
+if TYPE_CHECKING:
+    from dsp.arrays import Samples
+
+MOST_TIMES = 1000
+_MOST_OVERSHOOT_DB = 12.0  # of an interpolated envelope over its largest sample
+_PHASES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class LoadedRecord:
+    """I + jQ as a generator has it."""
+
+    samples: Samples
+    sample_rate: float
+    rms: float
+    largest: float  # of the samples' magnitudes
+
+    @property
+    def seconds(self) -> float:
+        return len(self.samples) / self.sample_rate
+
+    @cached_property
+    def crest_db(self) -> float:
+        """The peak envelope power over the mean, with the peaks that lie between samples."""
+        from scipy import fft
+
+        spectrum = fft.fft(self.samples)
+        step = np.exp(2j * np.pi / _PHASES * fft.fftfreq(len(spectrum))).astype(np.complex64)
+        least, most = math.inf, 0.0
+        for _ in range(_PHASES):
+            power = np.abs(fft.ifft(spectrum)) ** 2
+            least, most = min(least, float(power.min())), max(most, float(power.max()))
+            spectrum *= step
+        # The power is band-limited too, which bounds its rise between two of these instants.
+        most += (most - least) / 2 * (1 / math.cos(math.pi / _PHASES) - 1)
+        return round(10 * math.log10(most / self.rms**2), 4)
+
+    def exceeds(self, mean_dbm: float, max_dbm: float) -> bool:
+        """Whether a peak passes `max_dbm`. Far below it, the samples alone tell."""
+        bound_dbm = mean_dbm + 20 * math.log10(self.largest / self.rms) + _MOST_OVERSHOOT_DB
+        return bound_dbm > max_dbm and mean_dbm + self.crest_db > max_dbm + 1e-9
+
+
+class RfSourceDriver(Driver, ABC):
+    """Fills the RF roles from a few steps. RF comes on only at a power checked for this record."""
+
+    roles: ClassVar[tuple[str, ...]] = ("generator", "interferer")
+    _is_tuned = False
+    _record: LoadedRecord | None = None
+    _dbm: float | None = None
+
+    @abstractmethod
+    def _model_limits(self) -> RfLimits: ...
+
+    @abstractmethod
+    def _tune(self, frequency: float) -> float: ...
+
+    @abstractmethod
+    def _store(self, record: LoadedRecord) -> None:
+        """Upload the record and select it. RF is off."""
+
+    @abstractmethod
+    def _set_power(self, record: LoadedRecord, dbm: float) -> float:
+        """Set the mean power and all that it depends on, and return what was taken."""
+
+    @abstractmethod
+    def _repeat(self, record: LoadedRecord) -> None:
+        """Start the record, without end, and then switch RF on."""
+
+    @abstractmethod
+    def _play(self, record: LoadedRecord, times: int) -> None:
+        """Switch RF on, play the record so many times, and wait for the end."""
+
+    @abstractmethod
+    def _switch_off(self) -> None:
+        """Make sure that nothing leaves the output."""
+
+    @property
+    def limits(self) -> RfLimits:
+        model, most = self._model_limits(), self.settings.max_dbm
+        return replace(
+            model,
+            max_points=self.settings.max_points or model.max_points,
+            max_dbm=model.max_dbm if most is None else min(most, model.max_dbm),
+        )
+
+    def tune(self, frequency: float) -> float:
+        limits = self.limits
+        self._check_range("tune to", frequency, limits.min_frequency, limits.max_frequency, "Hz")
+        self._is_tuned = False
+        self._switch_off()
+        taken = self._tune(frequency)
+        self._is_tuned = True
+        return taken
+
+    def load(self, samples: Samples, sample_rate: float) -> None:
+        samples, limits = np.asarray(samples), self.limits
+        if samples.ndim != 1 or not limits.min_points <= samples.size <= limits.max_points:
+            raise self.refusal(
+                f"a record is one row of {limits.min_points} to {limits.max_points} points, not "
+                f"{samples.size}; set max_points if the instrument has more memory"
+            )
+        self._check_range(
+            "play", sample_rate, limits.min_sample_rate, limits.max_sample_rate, "Sa/s"
+        )
+        samples = samples.astype(np.complex64)
+        size = np.abs(samples)
+        if not 1e-4 <= size.max() <= 1 + 1e-6:
+            raise self.refusal("samples must be finite, not silent, and of magnitude 1 at most")
+        rms = math.sqrt(np.mean(size**2, dtype=float))
+        record = LoadedRecord(samples, sample_rate, rms, float(size.max()))
+        self._record = self._dbm = None
+        self._switch_off()
+        self._store(record)
+        self._record = record
+
+    def set_power(self, dbm: float) -> float:
+        if (record := self._record) is None:
+            raise self.refusal("load a record first, since its peaks count towards max_dbm")
+        limits = self.limits
+        if not limits.min_dbm <= dbm < math.inf:
+            raise self.refusal(f"cannot set {dbm:.2f} dBm; the least is {limits.min_dbm:g} dBm")
+        if record.exceeds(dbm, limits.max_dbm):
+            own = limits.max_dbm < self._model_limits().max_dbm
+            raise self.refusal(
+                f"at {dbm:.2f} dBm the record peaks at {dbm + record.crest_db:.2f} dBm, over "
+                f"{f'instruments.{self.role}.max_dbm' if own else 'its most'} "
+                f"({limits.max_dbm:g} dBm)"
+            )
+        if record.exceeds(dbm + 0.005, limits.max_dbm):  # it must not round up past the limit
+            dbm = math.floor(dbm * 100 + 1e-6) / 100
+        self._dbm = None
+        taken = self._set_power(record, dbm)
+        if record.exceeds(taken, limits.max_dbm):
+            self._switch_off()
+            raise self.connection.fault(f"{dbm:g} dBm was taken as {taken:g} dBm, over the limit")
+        self._dbm = taken
+        return taken
+
+    def output(self, on: bool) -> None:
+        if on:
+            self._repeat(self._ready())
+        else:
+            self._switch_off()
+
+    def play(self, times: int = 1) -> None:
+        if not (hasattr(times, "__index__") and 1 <= operator.index(times) <= MOST_TIMES):
+            raise self.refusal(f"a record is played 1 to {MOST_TIMES} times, not {times!r:.20}")
+        self._play(self._ready(), int(times))
+        self._switch_off()
+
+    def make_safe(self) -> None:
+        self._switch_off()
+
+    def _ready(self) -> LoadedRecord:
+        """With RF off, set the power again: the front panel may have been used since."""
+        if not self._is_tuned or self._record is None or self._dbm is None:
+            raise self.refusal("tune, load a record and set its power before RF comes on")
+        self._switch_off()
+        self.set_power(self._dbm)
+        return self._record
+
+    def _check_range(self, verb: str, value: float, low: float, high: float, unit: str) -> None:
+        if not low <= value <= high:
+            asked, least, most = (format_quantity(each, unit) for each in (value, low, high))
+            raise self.refusal(f"cannot {verb} {asked}; its range is {least} to {most}")

@@ -1,0 +1,1 @@
+"""One reader for each kind of measurement that a file may hold."""

@@ -1,0 +1,233 @@
+"""Tables of bit or frame error rates, measured or simulated elsewhere."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dsp.arrays import Reals
+from dsp.errors import InputError
+from dsp.units import format_quantity
+from instruments.files.flags import Flags, choose_channel, find_name
+from instruments.files.readers.rate_axis import bits_per_symbol, read_axis
+from instruments.files.readers.rate_columns import (
+    Curve,
+    choose_curve,
+    frame_curves,
+    is_success,
+    row_labels,
+    stated_trials,
+)
+from instruments.files.tables.reader import read_tables
+from instruments.files.tables.table import Column, Table, only_table
+from instruments.files.text import PathLike, line_list, note
+
+if TYPE_CHECKING:
+    from dsp.link import Link
+
+MOST_ROWS = 10_000
+_TOTAL = re.compile(r"(grand |sub)?(totals?|sum|mean|average)\b", re.IGNORECASE)
+_ROUNDING = 0.006  # of a ratio that is printed with three digits
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorRates:
+    """Points by rising `axis_db`. Errors and bits are NaN where the file has only a ratio.
+
+    With `counts_frames`, `ber`, `errors` and `bits` are the FER, frame errors and frames.
+    """
+
+    source: str
+    name: str
+    axis: str | None  # "snr", "ebn0", "esn0", "cn0" or "dbm"; None if the file does not say
+    axis_db: Reals
+    ber: Reals
+    errors: Reals
+    bits: Reals
+    bits_per_symbol: float | None = None  # where Es/N0 stands beside Eb/N0
+    clumping: Reals | None = None  # by how much errors that come together widen the variance
+    curves: tuple[str, ...] = ()  # each row's curve, as "unit A", if the table holds several
+    counts_frames: bool = False
+
+    def snr_db(self, link: Link) -> Reals:
+        """The axis as the link's SNR."""
+        if self.axis == "dbm":
+            raise InputError(
+                f"{self.source}: its axis is a power, not an SNR; subtract the noise power"
+            )
+        if self.axis == "cn0":
+            rate = format_quantity(link.symbol_rate, "Bd")
+            note(f"{self.source}: its axis becomes an SNR through link.symbol_rate, {rate}")
+            return self.axis_db - 10 * math.log10(link.nyquist_bandwidth)
+        offsets = {
+            "snr": 0.0,
+            "ebn0": link.snr_over_ebn0_db,
+            "esn0": 10 * math.log10(link.symbol_rate / link.nyquist_bandwidth),
+        }
+        if self.axis is None and any(offsets.values()):
+            raise InputError(
+                f"{self.source} does not say whether its axis is SNR, Eb/N0 or Es/N0; "
+                "give --axis snr, ebn0 or esn0"
+            )
+        carried = link.modulation.bits_per_symbol
+        if self.bits_per_symbol and abs(self.bits_per_symbol / carried - 1) > 0.03:
+            note(
+                f"{self.source}: its Es/N0 and Eb/N0 imply {self.bits_per_symbol:.3g} bits a "
+                f"symbol, and {link.scheme} carries {carried}; is it coded, or another scheme?"
+            )
+        return self.axis_db + offsets[self.axis or "snr"]
+
+
+def read_error_rates(path: PathLike, *, frames: bool = False, **flags: Any) -> ErrorRates:
+    """Of a table that has both, the BER; or with `frames`, the FER."""
+    known = Flags(**flags)
+    return rates_from_table(*only_table(read_tables(Path(path), known), known), frames=frames)
+
+
+def rates_from_table(table: Table, flags: Flags, frames: bool = False) -> ErrorRates:
+    if len(table.lines) > MOST_ROWS:
+        raise table.error(f"an error curve has at most {MOST_ROWS:,} rows")
+    curve, wanted = choose_curve(table, flags, frames)
+    axis = read_axis(table, curve.axis, flags.axis)
+    framed = [] if curve.counts_frames else frame_curves(table, curve.axis)
+    beside = framed[0] if len(framed) == 1 else Curve(curve.axis, True)
+    ber, wrong, sent = _counts(table, curve, beside.trials)
+    totals = _is_total(table, axis.levels_db)
+    measured = ~np.isnan(ber) & _in_sync(table) & ~totals
+    in_range = abs(axis.levels_db) < 200
+    table.require(~measured | in_range, f"{curve.axis.title} should be a number of dB")
+    if not measured.any():
+        raise table.error("no row holds an error rate")
+    if left_out := table.lines[~measured & ~totals & ~np.isnan(axis.levels_db)].tolist():
+        where = line_list(left_out, table.place)
+        note(f"{table.source}, {where}: a row with no valid count is left out")
+    for line in table.lines[totals][:1]:
+        note(f"{table.source}, {table.place} {line}: a row of totals is left out")
+    labels = row_labels(table, measured, curve)
+    names = list(dict.fromkeys(labels[measured].tolist()))
+    if wanted is not None and len(names) > 1:
+        names = [_choose_label(table, names, wanted)]
+        measured &= labels == names[0]
+    elif wanted not in (None, "1"):
+        note(f"{table.source} holds one curve, {curve.name}; --channel is not used")
+    rows = np.flatnonzero(measured)[np.argsort(axis.levels_db[measured], kind="stable")]
+    if len(set(zip(labels[rows], axis.levels_db[rows], strict=True))) <= len(rows) / 2:
+        note(f"{table.source} repeats its levels; with no column of labels, they are one curve")
+    clumping = _clumping(table, beside, wrong, sent)
+    return ErrorRates(
+        table.source,
+        curve.name,
+        axis.kind,
+        axis.levels_db[rows],
+        ber[rows],
+        wrong[rows],
+        sent[rows],
+        bits_per_symbol(table),
+        None if clumping is None else clumping[rows],
+        tuple(labels[rows].tolist()) if len(names) > 1 else (),
+        curve.counts_frames,
+    )
+
+
+def _choose_label(table: Table, names: list[str], wanted: str) -> str:
+    short = [name.rpartition(" ")[2] for name in names]
+    is_named = wanted in short or find_name(names, wanted) is None  # unit 2, not the second unit
+    is_short = len(set(short)) == len(short) and is_named
+    return names[choose_channel(table.source, short if is_short else names, wanted)]
+
+
+def _counts(table: Table, curve: Curve, frames: Column | None) -> tuple[Reals, Reals, Reals]:
+    """The ratio, errors and trials of each row, each from the other two where it is missing."""
+    blank, noun = np.full(len(table.lines), np.nan), "frames" if curve.counts_frames else "bits"
+    stated = _ratio(table, curve.ratio) if curve.ratio else blank
+    wrong, sent = (_count(table, each) if each else blank for each in (curve.errors, curve.trials))
+    if curve.trials is None:
+        sent = np.full_like(blank, stated_trials(table, curve.counts_frames) or np.nan)
+    if curve.arrived and curve.errors is None:
+        wrong = sent - _count(table, curve.arrived)
+        table.require(~(wrong < 0), "more frames were received than sent")
+    table.require(~(wrong > sent), f"there are more errors than {noun}")
+    with np.errstate(all="ignore"):
+        counted = wrong / sent
+        table.require(
+            ~(abs(np.log(stated / counted)) > math.log(2)) | (stated == 0),
+            f"the ratio is not errors over {noun}; choose the right ones with --columns",
+        )
+        wrong = np.where(np.isnan(wrong), np.round(stated * sent), wrong)
+        implied = np.where(stated > 1e-18, np.round(wrong / stated), np.nan)
+        sent = np.where(np.isnan(sent), _in_whole_frames(implied, frames), sent)
+    known = (sent > 0) & (sent < 1e18) & ~np.isnan(wrong)
+    stated = np.where(sent == 0, np.nan, stated)
+    wrong, sent = np.where(known, wrong, np.nan), np.where(known, sent, np.nan)
+    return np.where(known, wrong / sent, stated), wrong, sent
+
+
+def _in_whole_frames(bits: Reals, frames: Column | None) -> Reals:
+    """Bits from a rounded ratio, made exact where they fit frames of one length."""
+    lengths = bits / frames.values if frames else np.empty(0)
+    lengths = lengths[np.isfinite(lengths)]
+    if frames is None or len(lengths) < 2:
+        return bits
+    length = np.round(np.median(lengths))
+    return length * frames.values if np.all(abs(lengths / length - 1) < 2 * _ROUNDING) else bits
+
+
+def _clumping(table: Table, frames: Curve, wrong: Reals, sent: Reals) -> Reals | None:
+    """As a run's own points state it, or from the frames among which the bit errors fell.
+
+    If r times fewer frames failed than independent errors would hit, the errors came in bursts
+    of r on average. Bursts of geometric length multiply a count's variance by 2r - 1.
+    """
+    if stated := [column for column in table.numeric if column.says("^clumping$")]:
+        return stated[0].values
+    if frames.errors is None or frames.trials is None:
+        return None
+    failed, count = frames.errors.values, frames.trials.values
+    with np.errstate(all="ignore"):
+        burst = -np.expm1(sent / count * np.log1p(-wrong / sent)) * count / failed
+    return np.where((failed > 0) & (burst > 1) & (burst < 1e12), 2 * burst - 1, 1.0)
+
+
+def _ratio(table: Table, column: Column) -> Reals:
+    bounds = [row for row, word in column.words.items() if word.startswith(("<", "≤"))]
+    words = {row: word for row, word in column.words.items() if row not in bounds}
+    values = table.numbers(replace(column, words=words), gaps=True)
+    if column.says(r"\b(log(10)?|lg)( ?[bfp]er)?\b"):
+        values = 10 ** np.minimum(-values if column.name.startswith(("-", "−")) else values, 1)
+    values = values / (100 if column.unit == "%" else column.factor)
+    table.require(~((values < 0) | (values > 1)), f"{column.title} lies outside 0..1")
+    if is_success(column):
+        return 1 - table.numbers(replace(column, values=values), gaps=True)
+    values[bounds] = 0  # "<1e-9" says that no error was seen
+    return values
+
+
+def _count(table: Table, column: Column) -> Reals:
+    values = table.numbers(column, gaps=True)
+    if column.factor > 1:
+        values = np.round(np.minimum(values, 1e18) * column.factor)
+    whole = (values >= 0) & (values < 1e18) & (values == np.round(values))
+    table.require(whole | np.isnan(values), f"{column.title} should be a count: 0, 1, 2, ...")
+    return values
+
+
+def _is_total(table: Table, levels: Reals) -> np.ndarray:
+    """Rows headed as a summary. Several that have levels are a curve, as "average"."""
+    totals = np.zeros(len(table.lines), bool)
+    for column in table.columns:
+        totals[[row for row, word in column.words.items() if _TOTAL.match(word)]] = True
+    return totals if np.count_nonzero(totals) == 1 else totals & np.isnan(levels)
+
+
+def _in_sync(table: Table) -> np.ndarray:
+    """A status column that ever says "ok" marks the other rows as no measurement."""
+    for column in table.columns:
+        words = [column.words.get(row, "ok").lower() for row in range(len(table.lines))]
+        if column.says("^status$") and "ok" in map(str.lower, column.words.values()):
+            return np.equal(words, "ok")
+    return np.ones(len(table.lines), bool)

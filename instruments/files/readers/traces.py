@@ -1,0 +1,190 @@
+"""Traces that spectrum analyzers save."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dsp.arrays import Reals
+from dsp.errors import InputError
+from instruments.files.flags import Flags, choose_channel
+from instruments.files.tables.cells import is_unit, unit_in, unit_scale
+from instruments.files.tables.levels import LEVEL_UNITS, given_unit, to_decibels
+from instruments.files.tables.reader import read_tables
+from instruments.files.tables.table import Column, Table, evenly_spaced
+from instruments.files.text import PathLike, note
+
+_FREQUENCY = r"^(f|fre[qc]\w*|fr.quence|stimulus|offset)\b"
+_X_UNIT = r"x (axis )?units?|freq\w* units?"
+_NO_LEVEL = r"\b(phase|angle|deg(rees?)?|rad(ians?)?|v?swr|ohms?|delay|smith|polar)\b"
+_Y_UNIT = r"y (axis )?units?|(trace|amplitude|level|power|data) (data )?units?|trace data|units?"
+_RBW = r"rbw|res(olution)? (bw|bandwidth)"
+_SURELY_HERTZ = 1e5  # as MHz or GHz it would be past any analyzer
+_LIKELY_DB = 400.0  # analyzers mark an unused or invalid point with -893 or 9.91e37
+_TRACE_NAME = re.compile(r"trace ?(\d+|[a-f])\b", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class SavedTrace:
+    """Level in decibels against rising frequency in Hz. An invalid point is NaN."""
+
+    name: str
+    frequency: Reals
+    level: Reals
+    unit: str
+    resolution_bandwidth: float | None
+
+
+def read_trace(path: PathLike, **flags: Any) -> SavedTrace:
+    """The first trace that holds data, or the one that `channel` names."""
+    known = Flags(**flags)
+    return trace_from_tables(read_tables(Path(path), known), known)
+
+
+def is_trace(table: Table) -> bool:
+    """Whether the table's headings or settings speak of frequencies."""
+    unit = table.unit_setting(_X_UNIT)
+    stated = unit_scale(unit, "Hz") or (unit not in LEVEL_UNITS and table.number_setting(_RBW))
+    return bool(stated or any(map(_is_frequency, table.numeric[:2])))
+
+
+def trace_names(tables: Sequence[Table], flags: Flags) -> list[str]:
+    return list(_find_traces(tables, flags))
+
+
+def trace_from_tables(tables: Sequence[Table], flags: Flags) -> SavedTrace:
+    found = _find_traces(tables, flags)
+    name = list(found)[choose_channel(tables[0].source, list(found), flags.channel)]
+    table, frequency, level = found[name]
+    heads = tables[: tables.index(table) + 1][::-1]  # settings may stand above an earlier trace
+    hertz = _hertz(heads, frequency, flags)
+    steps = np.diff(hertz, prepend=hertz[0]) * (1 if hertz[-1] > hertz[0] else -1)
+    table.require(steps >= 0, "the frequency turns back")
+    if hertz[0] == hertz[-1]:
+        raise table.error("the trace has one frequency; save a sweep, not a zero span")
+    levels, unit = to_decibels(table.numbers(level, gaps=True), _level_unit(heads, level, flags))
+    levels = np.where(abs(levels) < _LIKELY_DB, levels, np.nan)
+    if np.isnan(levels).all():
+        raise table.error(f"{name} has no valid level in {unit}; is --level-unit wrong?")
+    hertz, rows = np.unique(hertz, return_index=True)  # joined sweeps share their end points
+    if (repeated := len(levels) - len(rows)) > len(rows) / 20:
+        note(f"{table.source}: {repeated:,} rows repeat a frequency, and are left out")
+    return SavedTrace(name, hertz, levels[rows], unit, flags.bandwidth or _bandwidth(heads, hertz))
+
+
+def _bandwidth(heads: Sequence[Table], hertz: Reals) -> float | None:
+    """The stated RBW. A bare number that is far below the points' spacing is not in hertz."""
+    for table in heads:
+        if stated := table.number_setting(_RBW):
+            cells = table.setting(_RBW)
+            is_bare = bool(cells) and not unit_in(" ".join(cells[:2]))
+            if is_bare and stated < min(float(np.median(np.diff(hertz))) / 100, 1000):
+                note(f"{table.source}: its RBW of {stated:g} has no unit; give --bandwidth")
+                return None
+            return stated
+    return None
+
+
+def _is_frequency(column: Column) -> bool:
+    return bool(unit_scale(column.unit, "Hz")) or (not column.unit and column.says(_FREQUENCY))
+
+
+def _find_traces(tables: Sequence[Table], flags: Flags) -> dict[str, tuple[Table, Column, Column]]:
+    """Each trace by its name, whether they stand side by side or one below the other."""
+    found: dict[str, tuple[Table, Column, Column]] = {}
+    longest = max(len(table.lines) for table in tables)
+    for table in tables:
+        if len(table.lines) < 3 or (len(table.lines) < 12 and len(table.lines) < longest):
+            continue  # markers, or settings that look like rows
+        pairs = _pairs(table, flags)
+        _refuse_other_quantity(table, [level for _, level in pairs])
+        names = table.setting("trace names?")
+        for index, (frequency, level) in enumerate(pairs):
+            name = names[index] if len(names) == len(pairs) else _name(table, level, len(pairs))
+            name = name if name and name not in found else f"Trace {len(found) + 1}"
+            used = level.values[np.isfinite(level.values)]
+            if not level.says(_NO_LEVEL) and (level.words or (len(used) and np.ptp(used) > 0)):
+                found[name] = table, frequency, level
+    if not found:
+        raise InputError(f"{tables[0].source} holds no trace: three or more levels that differ")
+    return found
+
+
+def _refuse_other_quantity(table: Table, columns: list[Column]) -> None:
+    stated = "".join(table.setting(_Y_UNIT)[:1])
+    if columns and all(column.says(_NO_LEVEL) for column in columns):
+        stated = columns[0].name
+    elif not (re.search(_NO_LEVEL, stated.lower()) or unit_scale(unit_in(stated), "s")):
+        return
+    what = "phases" if re.search("phase|angle|deg|rad", stated.lower()) else "another quantity"
+    raise table.error(f"it holds {what} ({stated:.40}), not levels; save a trace in dB")
+
+
+def _pairs(table: Table, flags: Flags) -> list[tuple[Column, Column]]:
+    """Each column of levels, with the frequencies that stand nearest before it."""
+    if flags.columns:
+        frequency, level = table.chosen(flags.columns, "FREQUENCY,LEVEL")
+        return [(frequency, level)]
+    columns = table.numeric
+    axes = [column for column in columns if _is_frequency(column)]
+    axes = axes or [column for column in columns if evenly_spaced(column.values, 0.2)][:1]
+    axes = axes or [column for column in columns if np.all(np.diff(column.values) >= 0)][:1]
+    if not axes or len(columns) < 2:
+        if axes:
+            table.refuse_text()
+        raise table.error(
+            f"no frequencies and levels were found; it has {table.listing()}. "
+            "Give --columns FREQUENCY,LEVEL"
+        )
+    return [
+        (next((axis for axis in axes[::-1] if axis.number < column.number), axes[0]), column)
+        for column in columns
+        if column not in axes
+    ]
+
+
+def _name(table: Table, level: Column, count: int) -> str:
+    if level.name:
+        return re.sub(r"\s*[(\[].*", "", level.name)
+    titles = [match[0] for cells in table.above if (match := _TRACE_NAME.match(cells[0]))]
+    return titles[-1] if titles and count == 1 else ""
+
+
+def _hertz(heads: Sequence[Table], column: Column, flags: Flags) -> Reals:
+    table, values = heads[0], heads[0].numbers(column) * column.factor
+    table.require(abs(values) < 1e15, "the frequency is out of range")
+    if flags.frequency_unit:
+        scale = is_unit(flags.frequency_unit) and unit_scale(unit_in(flags.frequency_unit), "Hz")
+        if not scale:
+            raise InputError("give --frequency-unit Hz, kHz, MHz or GHz")
+        return values * scale
+    for unit in (column.unit, *(head.unit_setting(_X_UNIT) for head in heads)):
+        if scale := unit_scale(unit, "Hz"):
+            return values * scale
+        if unit_scale(unit, "s"):
+            raise table.error("the trace runs in time; save a sweep, not a zero span")
+    if abs(values).max() < _SURELY_HERTZ:
+        raise table.error("the frequencies have no unit; give --frequency-unit Hz, kHz, MHz or GHz")
+    return values
+
+
+def _level_unit(heads: Sequence[Table], column: Column, flags: Flags) -> str:
+    table = heads[0]
+    titles = [cells for cells in table.above if _TRACE_NAME.match(cells[0])]
+    units = [
+        given_unit(flags),
+        column.unit,
+        *(head.unit_setting(_Y_UNIT) for head in heads),
+        *(unit_in(cell) for cells in titles[-1:] for cell in cells if is_unit(cell)),
+    ]
+    if unit := next((unit for unit in units if unit in LEVEL_UNITS), None):
+        return unit
+    if np.any(column.values < 0):
+        note(f"{table.source} gives its levels no unit; they are read as relative dB")
+        return "dB"
+    raise table.error("the levels could be decibels, volts or watts; give --level-unit")

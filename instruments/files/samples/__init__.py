@@ -1,0 +1,1 @@
+"""Recordings of samples, in each container."""

@@ -1,0 +1,1 @@
+"""Tables, however they were saved: their layout, headings and cells."""

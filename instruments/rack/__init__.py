@@ -1,0 +1,1 @@
+"""Finding drivers, and opening and checking the instruments of a bench."""

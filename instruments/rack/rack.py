@@ -1,0 +1,325 @@
+"""The rack: a bench's instruments, opened by role and left safe."""
+
+from __future__ import annotations
+
+import functools
+import re
+from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any, Self
+
+from dsp.errors import InputError
+from instruments.errors import InstrumentError
+from instruments.rack.arguments import check_arguments
+from instruments.rack.catalogue import find_driver, is_derived
+from instruments.rack.members import (
+    describe_missing,
+    missing_members,
+    misspelling_of,
+)
+from instruments.rack.settings import InstrumentSettings
+from instruments.roles import in_order
+from instruments.transport.address import Address, parse_address
+from instruments.transport.language import Dialect
+from instruments.transport.libiio import Iio
+from instruments.transport.lock import AddressLock
+from instruments.transport.ports import open_port
+from instruments.transport.replay import Replay
+from instruments.transport.transcript import Transcript
+from instruments.transport.wire import LiveWire, Wire
+from instruments.version import product_version
+
+
+class WrongModelError(InstrumentError):
+    """The instrument at an address is not one that its driver knows."""
+
+    def __init__(self, message: str, identity: str = "") -> None:
+        super().__init__(message)
+        self.identity = identity
+
+
+class Rack:
+    """Opens roles on demand, with one connection for all the roles at an address.
+
+    Opening sets nothing on an instrument. A `transcript` records all that passes; a `replay`
+    answers from such a record, with no instrument.
+    """
+
+    def __init__(
+        self,
+        settings: Mapping[str, InstrumentSettings],
+        *,
+        transcript: Transcript | Path | str | None = None,
+        replay: Replay | Path | str | None = None,
+    ) -> None:
+        self.settings = complete(settings)
+        self._replay = Replay(replay) if isinstance(replay, Path | str) else replay
+        self._transcript = (
+            Transcript(transcript) if isinstance(transcript, Path | str) else transcript
+        )
+        self._locks: dict[str, AddressLock] = {}
+        self._connections: dict[str, Dialect] = {}
+        self._drivers: dict[str, Any] = {}
+        self.identities: dict[str, str] = {}
+        if self._transcript:
+            tables = {role: each.table() for role, each in self.settings.items()}
+            self._transcript.note("rack", "settings", tables)
+            self._transcript.note("rack", "version", product_version())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        try:
+            unsafe = self.make_safe()
+        finally:
+            self.close()
+        if unsafe:
+            raise InstrumentError("\n".join(unsafe))
+
+    def open(self, role: str) -> Any:
+        """The driver that fills a role."""
+        return self.open_all([role])[role]
+
+    def open_all(self, roles: Iterable[str]) -> dict[str, Any]:
+        """Several roles, with every lock taken before anything is sent."""
+        wanted = list(roles)
+        order = with_needs(self.settings, wanted)
+        for role in order:
+            if not is_derived(self._class(role)) and not self._replay:
+                address = self._address(role)
+                if address.key not in self._locks:
+                    self._locks[address.key] = AddressLock(address, self._name(role))
+        for role in order:
+            if role not in self._drivers:
+                self._drivers[role] = self._admit(self._make(role), role)
+        return {role: self._drivers[role] for role in wanted}
+
+    def reopen(self) -> None:
+        """Connect anew to every open instrument. The locks are kept and the drivers stay valid."""
+        for connection in self._connections.values():
+            self._reconnect(connection)
+        for driver in self._with_own_port():
+            driver.reopen()
+
+    def recorded_settings(self, ask: bool = False) -> dict[str, dict[str, str]]:
+        """Each open role's settings, as its driver last set or found them.
+
+        With `ask`, a driver's optional `snapshot()` adds to them, and may talk to the instrument.
+        """
+        found = {}
+        for role, driver in self._drivers.items():
+            recorded = getattr(driver, "recorded", None)
+            found[role] = dict(recorded) if isinstance(recorded, dict) else {}
+            if ask and not self._replay and hasattr(driver, "snapshot"):
+                found[role] |= self._snapshot(driver)
+        return {role: settings for role, settings in found.items() if settings}
+
+    @property
+    def events(self) -> list[str]:
+        """What the instruments reported of their own accord, as opposed to refusals."""
+        return [
+            f"the {each.wire.name.partition(' (')[0]} reported {'; '.join(each.events)}"
+            for each in self._connections.values()
+            if each.events
+        ]
+
+    def explain(self, error: AttributeError) -> InputError | None:
+        """The refusal, if what was asked for is a member of its role that a driver lacks."""
+        for role, driver in self._drivers.items():
+            if error.obj is driver and error.name in missing_members(driver, role):
+                return self._incomplete(driver, role)
+        return None
+
+    def make_safe(self) -> list[str]:
+        """Switch off every open role's outputs, and return a sentence for each that may be on.
+
+        No failure keeps the others from being tried. Ctrl-C is held back until all have been.
+        """
+        unsafe: list[str] = []
+        interrupt: BaseException | None = None
+        with self._transcript.aside() if self._transcript else nullcontext():
+            for role, driver in () if self._replay else list(self._drivers.items()):
+                failure: BaseException | None = None
+                for anew in (False, True):
+                    try:
+                        if anew:
+                            for connection in self._connections_under(role):
+                                self._reconnect(connection)
+                        getattr(driver, "make_safe", lambda: None)()
+                        break
+                    except BaseException as error:
+                        failure = error
+                        if not isinstance(error, Exception):
+                            interrupt = error
+                else:
+                    reason = str(failure) or type(failure).__name__
+                    unsafe.append(f"the {role} may still be ON; switch it off by hand ({reason})")
+        for connection in self._connections.values():
+            connection.lose_step()  # so a replay, which passes over all this, goes on alike
+        if interrupt and not unsafe:  # else the warning matters more, and the caller is ending
+            raise interrupt
+        return unsafe
+
+    def close(self) -> None:
+        """Drop the connections and the locks. Roles can be opened again afterwards."""
+        connections, locks = list(self._connections.values()), list(self._locks.values())
+        with_own_port = self._with_own_port()
+        self._connections, self._locks, self._drivers = {}, {}, {}
+        try:
+            for driver in with_own_port:
+                driver.close()
+            for connection in connections:
+                connection.wire.close()
+        finally:
+            for lock in locks:
+                lock.release()
+            if self._transcript:
+                self._transcript.close()
+
+    def _class(self, role: str) -> Any:
+        return find_driver(self.settings[role].driver, role)
+
+    def _admit(self, driver: Any, role: str) -> Any:
+        """A driver may leave out what its user never calls, but a misspelt name is a mistake."""
+        if any(misspelling_of(driver, role, name) for name in missing_members(driver, role)):
+            raise self._incomplete(driver, role)
+        check_arguments(driver, self.settings[role], role)
+        return driver
+
+    def _incomplete(self, driver: Any, role: str) -> InputError:
+        reason = describe_missing(driver, role, missing_members(driver, role))
+        return InputError(f"{role} ({self.settings[role].driver}): {reason}")
+
+    def _snapshot(self, driver: Any) -> dict[str, str]:
+        with self._transcript.aside() if self._transcript else nullcontext():
+            try:
+                return {str(key): str(value) for key, value in driver.snapshot().items()}
+            except Exception as error:  # the measurement stands without it
+                return {"snapshot": f"failed: {error}"}
+
+    def _with_own_port(self) -> list[Any]:
+        """The drivers that open a port themselves, since what comes from it is no dialogue."""
+        return [each for each in self._drivers.values() if getattr(each, "own_port", False)]
+
+    def _address(self, role: str) -> Address:
+        if (address := self.settings[role].address) is None:
+            raise InputError(f"instruments.{role}.address is missing; `bench discover` may help")
+        return parse_address(address)
+
+    def _sharers(self, role: str) -> list[str]:
+        """The roles at this role's address."""
+        key = self._address(role).key
+        placed = (each for each in in_order(self.settings) if self.settings[each].address)
+        return [each for each in placed if self._address(each).key == key]
+
+    def _name(self, role: str) -> str:
+        first = self.settings[self._sharers(role)[0]]
+        return f"{'+'.join(self._sharers(role))} ({first.driver} at {first.address})"
+
+    def _connections_under(self, role: str) -> list[Dialect]:
+        drivers = (self._drivers[each] for each in with_needs(self.settings, [role]))
+        return [driver.connection for driver in drivers if not is_derived(type(driver))]
+
+    def _make(self, role: str) -> Any:
+        kind, settings = _with_attributes(self._class(role)), self.settings[role]
+        if self._replay and getattr(kind, "own_port", False):
+            raise InputError("this run cannot be replayed: a transcript omits data ports and audio")
+        if is_derived(kind):
+            same = (driver for driver in self._drivers.values() if type(driver) is kind)
+            driver = next(same, None) or self._derive(kind, settings)
+            made_of = " on the ".join([kind.name, *kind.needs])
+            self.identities[role] = driver.identity if hasattr(kind, "of_roles") else made_of
+            return driver
+        key = self._address(role).key
+        connection = self._connections.get(key) or self._connect(role)
+        self._connections[key] = connection
+        if not re.search(kind.models, connection.identity, re.IGNORECASE):
+            raise WrongModelError(
+                f"{role}: {settings.address} is {connection.identity!r}, which {kind.name} does "
+                "not drive; nothing was set. Fix the address or the driver",
+                connection.identity,
+            )
+        self.identities[role] = connection.identity
+        return kind(connection, settings, role)
+
+    def _derive(self, kind: Any, settings: InstrumentSettings) -> Any:
+        if hasattr(kind, "of_roles"):
+            own = [role for role in kind.roles if self.settings[role].driver == settings.driver]
+            return kind.of_roles({role: self.settings[role] for role in own})
+        return kind(settings, **{need: self._drivers[need] for need in kind.needs})
+
+    def _connect(self, role: str) -> Dialect:
+        sharers = [self.settings[each] for each in self._sharers(role)]
+        timeout, settings = max(each.timeout for each in sharers), self.settings[role]
+        if (is_iio := self._address(role).kind == "iio") != (self._class(role).dialect is Iio):
+            fix = "that form is a Pluto's" if is_iio else "write ip:HOST, as ip:192.168.2.1"
+            raise InputError(
+                f"{role} ({settings.driver}): {settings.address} is no address for it; {fix}"
+            )
+        visa = next((each.visa for each in sharers if each.visa is not None), None)
+        port = functools.partial(
+            open_port, self._address(role), timeout, baud_rate=settings.baud_rate, visa=visa
+        )
+        name = self._name(role)
+        wire: Wire = (
+            self._replay.wire(name) if self._replay else LiveWire(name, port, self._transcript)
+        )
+        connection: Dialect = self._class(role).dialect(wire, timeout)
+        connection.models = self._class(role).models
+        try:
+            connection.open()
+        except BaseException:
+            wire.close()
+            raise
+        return connection
+
+    def _reconnect(self, connection: Dialect) -> None:
+        before = connection.identity
+        try:
+            connection.open()
+            if connection.identity != before:
+                now = f"is now {connection.identity!r}, no longer {before!r}"
+                raise WrongModelError(f"{connection.wire.name}: {now}; nothing was set")
+        except BaseException:
+            connection.identity = before
+            connection.wire.close()
+            raise
+
+
+@functools.cache
+def _with_attributes(kind: type) -> Any:
+    """The checks of a driver's arguments need a place on it, which `__slots__` would deny."""
+    return kind if "__dict__" in dir(kind) else type(kind.__name__, (kind,), {})
+
+
+def complete(settings: Mapping[str, InstrumentSettings]) -> dict[str, InstrumentSettings]:
+    """Add the roles that go without saying: a derived driver's other ones, and a fixed receiver."""
+    whole = dict(settings)
+    for role, each in settings.items():
+        try:
+            driver = find_driver(each.driver, role)
+        except InputError as error:
+            raise InputError(f"instruments.{role}: {error}") from None
+        if is_derived(driver):
+            whole = dict.fromkeys(driver.roles, each) | whole
+    return (
+        whole if "receiver" in whole else whole | {"receiver": InstrumentSettings(driver="fixed")}
+    )
+
+
+def with_needs(
+    settings: Mapping[str, InstrumentSettings], roles: Iterable[str], _path: tuple[str, ...] = ()
+) -> list[str]:
+    """These roles, each behind those that it is made from."""
+    order: list[str] = []
+    for role in roles:
+        if role not in settings:
+            user = f", which the {_path[-1]} needs" if _path else ""
+            raise InputError(f"the bench has no {role}{user}; add [instruments.{role}]")
+        if role in _path:
+            raise InputError(f"instruments.{role} is made from itself: {' from '.join(_path)}")
+        needs = getattr(find_driver(settings[role].driver, role), "needs", ())
+        order += [*with_needs(settings, needs, (*_path, role)), role]
+    return list(dict.fromkeys(order))

@@ -1,0 +1,274 @@
+"""A bench that sets the SNR by arithmetic: it adds noise to the samples that the DUT gets."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections import Counter, deque
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from dataclasses import replace
+
+import numpy as np
+
+from dsp.errors import InputError
+from dsp.link import Link, burst_carrier, close_loop
+from dsp.noise import HIGHEST_IMPULSE, Band, highest_impulse, noise_samples
+from instruments.dut.software import Connection
+from procedures.benches.batches.batch import Batch, rails_of
+from procedures.benches.batches.signals import Signal, Transmission
+from procedures.benches.batches.traffic import Traffic
+from procedures.benches.interface import SnrBench
+from procedures.notebook import Notebook
+from procedures.points.point import Count, Point
+from procedures.points.theory import theory_of
+
+# Batches start small, for the points that err often, and double after each pair.
+_FIRST_BITS, _FIRST_SAMPLES, _DOUBLINGS = 1 << 16, 1 << 19, 4
+_MOST_SAMPLES, _LEAST_FRAMES = 1 << 21, 10
+_LEAST_BATCHES = 2  # so that no point rests on one acquisition
+_LOWEST_WAV_RATE = 8000.0
+_FADING_PEAK = 3.0
+_QUANTISATION = 0.002  # of the noise's power, or 0.01 dB
+
+
+class ArithmeticBench(SnrBench):
+    """Counts seeded batches, several at once. They are added in order, whichever ends first."""
+
+    follows_link = False
+
+    def __init__(
+        self, notebook: Notebook, traffic: Traffic, signal: Signal, connection: Connection
+    ) -> None:
+        assert notebook.dut
+        self._dut, self._traffic = notebook.dut, traffic
+        self._signal, self._connection = signal, connection
+        super().__init__(notebook, theory_of(notebook, "random", self._least_sampling))
+        self._cluster: Executor | None = None
+        self._workers = connection.workers
+        self._pool = ThreadPoolExecutor(connection.workers, "batch")
+        self._abandoned = threading.Event()
+        self._pending: deque[Future[Count]] = deque()
+        # A second visit to an SNR gets new noise, also after a resume.
+        self._visits = Counter(row.get("snr_measured_db") for row in notebook.rows)
+        self._sample_rate = self._dut.sample_rate or 0.0
+
+    def spread_over(self, cluster: Executor, workers: int) -> None:
+        """Run the batches on other machines, which need the DUT's programs at the same paths."""
+        self._cluster, self._workers = cluster, workers
+
+    def set_up(self, link: Link, lowest_snr_db: float) -> None:
+        self._abandon()
+        super().set_up(link, lowest_snr_db)
+        first = self._first_transmission()
+        self._is_complex = np.iscomplexobj(first.samples)
+        if self._connection.is_complex not in (None, self._is_complex):
+            kind = "complex" if self._is_complex else "real"
+            raise InputError(f"dut.sample_format: the signal is {kind}, and this format is not")
+        self._check_bit_rate(first)
+        self._set_up_noise(first)
+        self._rms = self._dut.rms or self._usual_rms(first, lowest_snr_db)
+
+    def set_snr(self, snr_db: float) -> Point:
+        snr_db = round(snr_db, 6)
+        self._visits[snr_db] += 1
+        return self._start(snr_db, self._visits[snr_db])
+
+    def probe(self, snr_db: float) -> Point:
+        point = self._start(round(snr_db, 6), visit=0)
+        return (
+            self.conclude(point, self._next_gate(self._batch_trials(0), 1)) if point.ok else point
+        )
+
+    def count(self, trials: int, errors: int | None = None) -> Count:
+        total = Count()
+        while total.sent < trials and total.errors < (errors or math.inf) and not total.fault:
+            total += self._next_gate(trials - total.sent, 0)
+        return total
+
+    def conclude(self, point: Point, count: Count) -> Point:
+        self._abandon()
+        point = super().conclude(point, count)
+        if point.status == "clipped":
+            self.notebook.warn(
+                f"signal and noise exceed the DUT's full scale at an rms of {self._rms:.3g}, so "
+                "such points are not counted; lower dut.rms"
+            )
+        if count.is_limited:
+            room_db = -20 * math.log10(self._rms)
+            self.notebook.warn(
+                f"the largest impulses clip at the DUT's full scale, {room_db:.0f} "
+                "dB above the signal's rms; only a float format passes them whole"
+            )
+        return point
+
+    @property
+    def trials_per_second(self) -> float:
+        return self._bit_rate / self._traffic.bits_per_trial
+
+    def in_band_hz(self) -> float:
+        """For real samples that the bench did not make, the middle of their spectrum."""
+        first = self._first_transmission()
+        if np.iscomplexobj(first.samples) or not self._dut.has_own_signal:
+            return super().in_band_hz()
+        power = np.abs(np.fft.rfft(first.samples)) ** 2
+        middle = np.searchsorted(np.cumsum(power), power.sum() / 2)
+        return float(f"{middle * first.sample_rate / len(first.samples):.2g}")
+
+    def close(self) -> None:
+        self._abandon()
+        self._pool.shutdown()
+
+    @property
+    def _bit_rate(self) -> float:
+        return self._dut.bit_rate or self.link.bit_rate
+
+    def _first_transmission(self) -> Transmission:
+        """The first batch's signal. Its sample rate may be known only from a trial."""
+        while True:
+            rate, batch = self._sample_rate, (0, self._batch_trials(0))
+            first = self._signal.at_input(
+                self.link, batch, self.notebook.rng("level"), self._abandoned
+            )
+            self._sample_rate = first.sample_rate
+            if rate == first.sample_rate:
+                return first
+
+    def _least_sampling(self, link: Link) -> tuple[float, float]:
+        """The sample rate and any real carrier, or the least that they may be."""
+        is_real, own = self._connection.is_complex is False, self._dut.has_own_signal
+        rate = self._dut.sample_rate or (_LOWEST_WAV_RATE if own else link.sps * link.pulse_rate)
+        if not (is_real and link.modulation.on_carrier):
+            return rate, 0.0
+        return rate, link.carrier or (link.occupied_edge if own else close_loop(link).carrier)
+
+    def _set_up_noise(self, first: Transmission) -> None:
+        link, centre = self.link, 0.0
+        if link.noise.kind == "recording" and not self._is_complex:
+            own, rate = self._dut.has_own_signal, first.sample_rate
+            centre = self.in_band_hz() if own else burst_carrier(link, rate, is_complex=False)
+        band = Band(first.sample_rate, self._is_complex, centre, link.symbol_rate)
+        self._noise = noise_samples(link.noise, band)
+        self._first_trials = len(first.message.sent)
+        seconds = len(first.samples) / first.sample_rate / self._first_trials
+        self._use_noise(self._noise, seconds if self.scale.frames else 1 / self._bit_rate)
+
+    def _check_bit_rate(self, first: Transmission) -> None:
+        """Eb rests on the bit rate, so one that the signal's length belies moves every result."""
+        carried = len(first.message.sent) * self._traffic.bits_per_trial / first.on_seconds
+        if not 0.1 < carried / self._bit_rate < 1.05 and len(first.message.sent) >= _LEAST_FRAMES:
+            self.notebook.warn(
+                f"the signal carries about {carried:.3g} b/s of data, but Eb/N0 counts "
+                f"{self._bit_rate:g} b/s; check dut.bit_rate and dut.sample_rate"
+            )
+
+    def _usual_rms(self, first: Transmission, lowest_snr_db: float) -> float:
+        """One level for the whole run, with room for noise down to an Eb/N0 of 0 dB at least."""
+        if self._is_complex and not self._connection.step:
+            return 1.0
+        if (saved := self.notebook.load("level")) is None:
+            crest = np.abs(rails_of(first.samples)).max() / math.sqrt(first.power)
+            crest *= _FADING_PEAK if any(each.random for each in self.link.channel) else 1.0
+            noise = self._noise_deviation(min(lowest_snr_db, self.scale.snr_over_ebn0_db))
+            saved = {"rms": np.array(float(f"{0.9 / (crest + self._room_for(noise)):.2g}"))}
+            self.notebook.save("level", **saved)
+            self.notebook.result("signal_rms", float(saved["rms"]), note="of the DUT's full scale")
+        return float(saved["rms"])
+
+    def _room_for(self, deviation: float) -> float:
+        """The noise's peaks beside a signal of unit power, as far as they get room."""
+        return min(self._noise.peak * deviation, highest_impulse(deviation))
+
+    def _noise_deviation(self, snr_db: float) -> float:
+        """Of each real sample, or of I and of Q, beside a signal of unit power."""
+        ebn0 = 10 ** ((snr_db - self.scale.snr_over_ebn0_db) / 10)
+        return math.sqrt(self._sample_rate / 2 / self._bit_rate / ebn0)
+
+    def _start(self, snr_db: float, visit: int) -> Point:
+        self._abandon()
+        self._snr_db, self._visit = snr_db, visit
+        self._started = self._finished = self._trials_started = self._trials_taken = 0
+        self._left, self._trials_placed = Count(), 0
+        point = Point(self.scale, snr_db=snr_db, predicted=self.theory.rate(self.link, snr_db))
+        rounding = self._connection.step**2 / 12 / self._rms**2
+        if rounding > max(_QUANTISATION * self._noise_deviation(snr_db) ** 2, 1e-5):
+            self.notebook.warn(
+                "rounding to the DUT's samples would add to the noise; raise dut.rms"
+            )
+            return replace(point, status="out-of-range")
+        return point
+
+    def _may_end(self) -> bool:
+        return self._finished >= _LEAST_BATCHES
+
+    def _next_gate(self, trials: int, errors: int) -> Count:
+        """The rest of the present batch, or the next one, as far as `trials`."""
+        if not len(self._left.blocks):
+            while not self._pending or (
+                len(self._pending) < self._workers
+                and self._trials_started < self._trials_taken + trials
+            ):
+                self._start_batch()
+            self._left = _result(self._pending[0])
+            self._pending.popleft()
+            self._finished += 1
+        gate, self._left = self._left.split(trials)
+        self._trials_taken += gate.sent
+        return gate
+
+    def _start_batch(self) -> None:
+        trials = self._batch_trials(self._started)
+        trials = min(trials, self.most_trials - self._trials_started % self.most_trials)
+        assert self._noise_use
+        batch = Batch(
+            self._started,
+            trials,
+            self.notebook.rng("batch", f"{self._snr_db:.6f}", self._visit, self._started),
+            self.link,
+            self._bit_rate,
+            self._traffic,
+            self._signal,
+            self._connection,
+            self._rms,
+            self._noise,
+            deviation=self._rms * self._noise_deviation(self._snr_db),
+            noise_start=self._noise_use.start(self._trials_placed),
+            may_limit_impulses=self._may_limit_impulses(),
+        )
+        self._trials_placed += self._first_trials if self._dut.recording else trials
+        if self._cluster:
+            self._pending.append(self._cluster.submit(Batch.count, batch))
+        else:
+            self._pending.append(self._pool.submit(self._count_batch, batch))
+        self._started, self._trials_started = self._started + 1, self._trials_started + trials
+
+    def _batch_trials(self, number: int) -> int:
+        samples_per_bit = self._sample_rate / self._bit_rate or _FIRST_SAMPLES / 256
+        first = min(_FIRST_BITS, _FIRST_SAMPLES / samples_per_bit)
+        bits = min(first * 2 ** min(number // 2, _DOUBLINGS), _MOST_SAMPLES / samples_per_bit)
+        least = _LEAST_FRAMES if self.scale.frames else 4096
+        return min(max(int(bits / self._traffic.bits_per_trial), least), self.most_trials)
+
+    def _count_batch(self, batch: Batch) -> Count:
+        return batch.count(self._abandoned)
+
+    def _may_limit_impulses(self) -> bool:
+        """Only peaks for which no level has room are clipped, and only far above the signal."""
+        deviation = self._noise_deviation(self._snr_db)
+        is_unbounded = self._noise.peak * deviation > self._room_for(deviation)
+        return is_unbounded and self._rms * HIGHEST_IMPULSE <= 1
+
+    def _abandon(self) -> None:
+        """End the batches that were started ahead, and wait until their processes are gone."""
+        self._abandoned.set()
+        for future in self._pending:
+            future.cancel()
+        wait(self._pending)
+        self._pending.clear()
+        self._abandoned = threading.Event()
+
+
+def _result(future: Future[Count]) -> Count:
+    """Wait in short spells, since Windows lets no Ctrl-C into a long one."""
+    while not wait([future], timeout=0.2).done:
+        pass
+    return future.result()

@@ -1,0 +1,172 @@
+"""Where a batch's signal comes from: the link's waveform, the DUT's transmitter or a recording."""
+
+from __future__ import annotations
+
+import threading
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from dsp.arrays import Samples
+from dsp.channel import check_samples, pass_samples
+from dsp.errors import InputError
+from dsp.link import Link, burst_carrier, close_loop, link_burst
+from dsp.modulation import power_while_on
+from dsp.resampling import resample
+from instruments.dut.settings import Dut
+from instruments.dut.software import SoftwareTransmitter
+from instruments.files.readers.recordings import open_recording
+from procedures.benches.batches.traffic import Message, Traffic
+from procedures.notebook import Notebook
+
+_KEPT_BYTES = 200 << 20  # of a transmitter's output, which serves every SNR
+_CHANNEL_ROOM = 0.01, 1024  # a share of the signal, and samples, for a channel's delay and tails
+
+
+@dataclass(frozen=True, eq=False)
+class Transmission:
+    """A message as samples, and their mean square while the signal is on."""
+
+    message: Message
+    samples: Samples
+    sample_rate: float
+    power: float
+    on_seconds: float
+
+
+class Signal(ABC):
+    """Makes the signal of each batch. Several threads may ask at once."""
+
+    def __init__(self, notebook: Notebook, dut: Dut, traffic: Traffic) -> None:
+        self._dut, self._traffic = dut, traffic
+        self._bit_rate = dut.bit_rate or notebook.link.bit_rate
+
+    @abstractmethod
+    def at_input(
+        self,
+        link: Link,
+        batch: tuple[int, int],
+        rng: np.random.Generator,
+        abandoned: threading.Event,
+    ) -> Transmission:
+        """A batch, given by its number and its trials, as it leaves the link's channel."""
+
+
+class LinkSignal(Signal):
+    """The link's waveform, carrying random data."""
+
+    def __init__(
+        self, notebook: Notebook, dut: Dut, traffic: Traffic, is_complex: bool | None
+    ) -> None:
+        super().__init__(notebook, dut, traffic)
+        self._is_complex = is_complex
+
+    def at_input(
+        self,
+        link: Link,
+        batch: tuple[int, int],
+        rng: np.random.Generator,
+        abandoned: threading.Event,
+    ) -> Transmission:
+        is_complex = link.modulation.on_carrier if self._is_complex is None else self._is_complex
+        rate = self._dut.sample_rate or _usual_rate(link, is_complex)
+        carrier = burst_carrier(link, rate, is_complex=is_complex)
+        check_samples(link.channel, rate, is_complex, link=link, carrier=carrier)
+        message = self._traffic.make(batch[1], rng)
+        bits = self._traffic.on_air(message)
+        bits = np.pad(bits, (0, -len(bits) % link.modulation.bits_per_symbol))
+        burst = link_burst(link, bits, rate, is_complex=is_complex, rng=rng)
+        return Transmission(message, burst.samples, rate, 1.0, len(bits) / link.bit_rate)
+
+
+class OwnSignal(Signal):
+    """Samples that the bench did not make. Their power is measured, gaps left out."""
+
+    def at_input(
+        self,
+        link: Link,
+        batch: tuple[int, int],
+        rng: np.random.Generator,
+        abandoned: threading.Event,
+    ) -> Transmission:
+        sent = self._as_sent(batch, abandoned)
+        elements = link.channel
+        if not elements:
+            return sent
+        check_samples(elements, sent.sample_rate, np.iscomplexobj(sent.samples))
+        share, least = _CHANNEL_ROOM
+        padded = np.pad(sent.samples, (least, least + round(share * len(sent.samples))))
+        passed = pass_samples(elements, padded, sent.sample_rate, rng, power=sent.power)
+        return replace(sent, samples=passed)
+
+    @abstractmethod
+    def _as_sent(self, batch: tuple[int, int], abandoned: threading.Event) -> Transmission: ...
+
+    def _measured(self, message: Message, samples: Samples, rate: float) -> Transmission:
+        power, on = power_while_on(samples, rate / self._bit_rate)
+        return Transmission(message, samples, rate, power, on / rate)
+
+
+class TransmittedSignal(OwnSignal):
+    """The DUT's own transmitter."""
+
+    def __init__(
+        self, notebook: Notebook, dut: Dut, traffic: Traffic, transmitter: SoftwareTransmitter
+    ) -> None:
+        super().__init__(notebook, dut, traffic)
+        self._transmitter = transmitter
+        self._data_seed = int(notebook.rng("data").integers(1 << 63))
+        self._kept: dict[tuple[int, int], Transmission] = {}
+
+    def __getstate__(self) -> dict[str, object]:
+        """Another machine runs the transmitter sooner than it is sent all that is kept."""
+        return vars(self) | {"_kept": {}}
+
+    def _as_sent(self, batch: tuple[int, int], abandoned: threading.Event) -> Transmission:
+        if batch in self._kept:
+            return self._kept[batch]
+        number, trials = batch
+        message = self._traffic.make(trials, np.random.default_rng([self._data_seed, number]))
+        seconds = (trials * self._traffic.bits_per_trial + self._dut.skip) / self._bit_rate
+        sent = self._measured(
+            message, *self._transmitter.transmit(message.written, seconds, abandoned)
+        )
+        if sum(each.samples.nbytes for each in [sent, *self._kept.values()]) <= _KEPT_BYTES:
+            self._kept[batch] = sent
+        return sent
+
+
+class RecordedSignal(OwnSignal):
+    """A clean recording and the data that it carries. Each batch is the whole of it."""
+
+    def __init__(self, notebook: Notebook, dut: Dut, traffic: Traffic) -> None:
+        super().__init__(notebook, dut, traffic)
+        path, data = (
+            Path(dut.folder or ".", str(name)) for name in (dut.recording, dut.recording_data)
+        )
+        raw = {"s16": "ri16", "f32": "rf32", "wav": None}.get(
+            dut.sample_format or "", dut.sample_format
+        )
+        unnamed = path.suffix.lower() in ("", ".raw", ".bin", ".iq", ".s16")
+        recording = open_recording(path, sample_format=raw if unnamed else None)
+        rate, wanted = recording.sample_rate or dut.sample_rate, dut.sample_rate
+        if rate is None:
+            raise InputError(f"{path} does not state its sample rate; give dut.sample_rate")
+        samples = recording.samples().astype(np.complex64 if recording.is_complex else np.float32)
+        if not samples.any():
+            raise InputError(f"dut.recording: {path} is silent")
+        if wanted and wanted != rate:
+            samples, rate = resample(samples, rate, wanted), wanted
+        self._sent = self._measured(traffic.read(data.read_bytes()), samples, rate)
+
+    def _as_sent(self, batch: tuple[int, int], abandoned: threading.Event) -> Transmission:
+        return self._sent
+
+
+def _usual_rate(link: Link, is_complex: bool) -> float:
+    """The link's own samples a symbol, or a generator's rate if the signal is on a carrier."""
+    if is_complex or not link.modulation.on_carrier:
+        return link.sps * link.pulse_rate
+    return close_loop(link.replace(pattern="prbs7", connection="if")).sample_rate

@@ -1,0 +1,137 @@
+"""An error-rate curve beside its prediction: its SNRs, its columns, its loss and its charts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from dsp.errors import InputError
+from dsp.link import Link
+from dsp.modulation import usual_name
+from dsp.rates import Data, predict, rough_snr
+from dsp.statistics import RateCurve
+from dsp.units import format_quantity
+from procedures.notebook import Chart, Notebook, Series
+from procedures.points.rows import Row
+from procedures.points.scale import Scale
+from procedures.settings import Measure
+
+AXIS_LABELS = {"snr": "SNR (dB)", "ebn0": "Eb/N0 (dB)"}
+RATE_LABELS = {"ber": "bit error ratio", "fer": "frame error ratio"}
+_FIRST_BER = 0.04  # leaves a modem room to lose a few dB before the counter loses the pattern
+_MOST_POINTS, _WIDEST_DB = 14, 50.0
+
+
+def planned_snrs(link: Link, measure: Measure) -> list[float]:
+    """The SNRs asked for, rising; else round ones, as far down the curve as the bits reach."""
+    offset = measure.axis_offset_db(link)
+    if measure.snr is not None:
+        return sorted(value + offset for value in measure.snr)
+    first = rough_snr(link, _FIRST_BER)
+    if math.isinf(first):
+        raise InputError(
+            f"this link's BER stays above {_FIRST_BER:g} even without noise; ease its impairments, "
+            "or choose the points with --snr"
+        )
+    lowest_ber = min(measure.errors / measure.bits / 4, _FIRST_BER / 4)
+    floor = float(predict(link, first + _WIDEST_DB).ber[0])
+    last = rough_snr(link, min(max(lowest_ber, 1.5 * floor), _FIRST_BER))
+    step = next((step for step in (1, 2, 3) if (last - first) / step < _MOST_POINTS), 5)
+    start = round((first - offset) / step)
+    stop = max(math.floor((last - offset) / step), start + 2)
+    return [step * index + offset for index in range(start, stop + 1)]
+
+
+def snr_columns(link: Link, axis: str, snr_db: float, kind: str = "") -> dict[str, Any]:
+    """`snr_db` or `snr_measured_db`, and the same as Eb/N0 if that is the axis."""
+    columns = {f"snr{kind}_db": snr_db, f"{axis}{kind}_db": on_axis(link, axis, snr_db)}
+    return {name: round(float(value), 6) for name, value in columns.items()}
+
+
+def on_axis(link: Link, axis: str, snr_db: Any) -> Any:
+    return snr_db - link.snr_over_ebn0_db if axis == "ebn0" else snr_db
+
+
+def predicted_curve(link: Link, snrs: Sequence[float], data: Data = "pattern") -> RateCurve:
+    """The link's BER around these SNRs, and far enough to each side for any likely loss."""
+    grid = RateCurve.grid(min(snrs), max(snrs))
+    predicted = predict(link, grid, data=data)
+    return RateCurve(grid, predicted.ber, predicted.uncertainty)
+
+
+def counts_of(row: Row) -> tuple[int, int]:
+    """A row's frames and frame errors, or its bits and errors."""
+    return (row["frames"], row["frame_errors"]) if "frames" in row else (row["bits"], row["errors"])
+
+
+def measured(rows: Sequence[Row]) -> list[Row]:
+    return [row for row in rows if row.get("status", "ok") == "ok"]
+
+
+def chart_curves(
+    notebook: Notebook,
+    curves: Sequence[tuple[Any, Link, RateCurve | None, Sequence[float]]],
+    by: str | None = None,
+    x: str | None = None,
+    each_loss: bool = True,
+    label: str = "predicted",
+) -> None:
+    """Chart the points beside each (value of `by`, link, theory, SNRs), and each point's loss."""
+    scale, rules = Scale.of(notebook, notebook.link), notebook.measure
+    x, rate, lines = x or f"{scale.axis}_measured_db", scale.rate, []
+    rarest = 0.03 / (rules.frames if scale.frames else rules.bits)
+    for value, link, curve, snrs in curves:
+        if curve is not None:
+            dense = np.linspace(min(snrs) - 0.5, max(snrs) + 0.5, 120)
+            shown = dense[curve(dense) >= min(rarest, float(curve(dense[1])))]
+            level_db = shown - Scale.of(notebook, link).axis_offset_db
+            lines.append((level_db, curve(shown), np.full(shown.size, value or 0)))
+    series = [Series(x, rate, "measured", None, "marks", f"{rate}_low", f"{rate}_high", by)]
+    title = f"{describe_run(notebook)}: measured" + f" and {label}" * bool(lines)
+    if lines:
+        swept = by if curves[0][0] is not None else None  # else one theory serves every member
+        levels, rates, members = map(np.concatenate, zip(*lines, strict=True))
+        notebook.save(
+            "predicted", level_db=levels, **{rate: rates}, **({swept: members} if swept else {})
+        )
+        series.insert(0, Series("level_db", rate, label, source="predicted", by=swept))
+    if (target := notebook.limits.target) is not None:
+        ends = [
+            snr - Scale.of(notebook, link).axis_offset_db
+            for _, link, _, snrs in curves
+            for snr in snrs
+        ]
+        notebook.save("target", level_db=[min(ends) - 0.5, max(ends) + 0.5], rate=[target, target])
+        series.append(Series("level_db", "rate", "target", source="target", style="dashed"))
+    x_label = AXIS_LABELS[scale.axis]
+    if scale.axis == "snr" and rules.noise_bandwidth:
+        x_label = f"SNR in {format_quantity(rules.noise_bandwidth, 'Hz')} (dB)"
+    notebook.chart(rate, Chart(title, x_label, RATE_LABELS[rate], series, "log-y"))
+    if not (each_loss and lines):
+        return
+    series = [Series(x, "loss_db", "measured", None, "marks", "loss_low_db", "loss_high_db", by)]
+    if (limit_db := notebook.limits.max_loss_db) is not None:
+        notebook.save("limit", level_db=[min(levels), max(levels)], loss_db=[limit_db, limit_db])
+        series.insert(0, Series("level_db", "loss_db", "limit", source="limit", style="dashed"))
+    title = f"Each point's distance from the {label} curve"
+    notebook.chart("loss", Chart(title, x_label, "loss (dB)", series))
+
+
+def describe_run(notebook: Notebook) -> str:
+    """What is measured, in a few words for a chart's title."""
+    dut = notebook.dut
+    if dut and (dut.name or dut.has_own_signal):
+        return dut.name or "The DUT"
+    return describe(notebook.link)
+
+
+def describe(link: Link) -> str:
+    """A link in a few words.
+
+    >>> describe(Link())
+    '7-level class IV PRS, 468.8 kb/s'
+    """
+    return f"{usual_name(link.scheme, link.prs_class)}, {format_quantity(link.bit_rate, 'b/s')}"

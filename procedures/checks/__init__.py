@@ -1,0 +1,1 @@
+"""The checks that the self-test makes of a bench."""

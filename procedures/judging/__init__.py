@@ -1,0 +1,1 @@
+"""From counted points to stated results, their uncertainty and their limits."""

@@ -1,0 +1,158 @@
+"""The uncertainty budget of a run's figure. docs/uncertainty.md explains each term."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from dsp.statistics import DIVISORS, Budget, Term, deviations, mismatch_db, widened
+from procedures.judging.residuals import LINEARITY_SPAN_DB, kept_residuals, noise_cost_db
+from procedures.notebook import Notebook
+from procedures.points.rows import Row, snr_of
+
+SENSITIVITY = "sensitivity_dbm"
+BUDGETED = ("loss_db", "required_db", SENSITIVITY)
+_PARTS = ("worst_loss_db", "loss at ", "worst loss at ", "required at ")
+
+Interval = tuple[float, float]
+
+
+def takes_guard_band(name: str) -> bool:
+    """Whether a result of this name is a figure with a budget, or one member of its family."""
+    return name in BUDGETED or name.startswith(_PARTS)
+
+
+def budget_of(notebook: Notebook, name: str, value: float, interval: Interval) -> Budget:
+    """For a figure whose interval allows for the count and the scatter of the readings."""
+    confidence, rows = notebook.measure.confidence, _counted(notebook)
+    reach = max(value - interval[0], interval[1] - value)
+    statistical = reach / deviations(confidence)
+    if not math.isfinite(statistical):
+        terms = [Term("counting", None, "the count gives only a bound")]
+    elif readings := min(_readings_db(rows), statistical):
+        counting = math.sqrt(statistical**2 - readings**2)
+        terms = [
+            Term("counting", counting, "the errors that were counted"),
+            Term("readings", readings, "the scatter of the analyzer's readings"),
+        ]
+    else:
+        terms = [Term("counting", statistical, "the errors that were counted")]
+    return Budget.of([*terms, *_bench_terms(notebook, name, _highest_snr_db(rows))], confidence)
+
+
+def guarded(notebook: Notebook, name: str, value: float, interval: Interval) -> Interval:
+    """The interval of the expanded uncertainty. It keeps any lopsidedness of the count's."""
+    budget = budget_of(notebook, name, value, interval)
+    statistical = math.hypot(*(term.db or 0.0 for term in budget.terms if _is_statistical(term)))
+    statistical *= deviations(budget.confidence)
+    _warn_of_unknown(notebook, budget)
+    return widened(value, *interval, math.sqrt(max(budget.expanded_db**2 - statistical**2, 0.0)))
+
+
+def guard_band_db(notebook: Notebook, snr_db: float) -> float:
+    """By how much a test at one SNR must tighten its limit. It allows for its own count."""
+    if not notebook.limits.guard_band:
+        return 0.0
+    budget = Budget.of(_bench_terms(notebook, "loss_db", snr_db), notebook.measure.confidence)
+    _warn_of_unknown(notebook, budget)
+    return budget.expanded_db
+
+
+def _warn_of_unknown(notebook: Notebook, budget: Budget) -> None:
+    unknown = [term.name for term in budget.terms if term.db is None and not _is_statistical(term)]
+    if unknown:
+        notebook.warn(f"the guard band leaves out what is not known: {', '.join(unknown)}")
+
+
+def _is_statistical(term: Term) -> bool:
+    return term.name in ("counting", "readings")
+
+
+def _bench_terms(notebook: Notebook, name: str, snr_db: float) -> list[Term]:
+    """A term of the user's takes the place of an unknown one of the same name."""
+    given = notebook.uncertainty
+    terms = list(_measured_terms(notebook, name, snr_db))
+    terms += [
+        Term(key.replace("_", " "), db, "from the self-test")
+        for key, db in (given.residuals or {}).items()
+    ]
+    if given.mismatch is not None:
+        db = math.hypot(*(mismatch_db(*pair) for pair in given.mismatch))
+        terms.append(Term("mismatch", db, "from uncertainty.mismatch", "arcsine"))
+    for key, own in given.terms.items():
+        term = Term(key.replace("_", " "), None)
+        label = f"{term.name} (own)" if _is_statistical(term) else term.name
+        db = own.db / DIVISORS[own.distribution]
+        terms.append(Term(label, db, "from uncertainty.terms", own.distribution, own.freedom))
+    known = {term.name for term in terms if term.db is not None}
+    return sorted(
+        (term for term in terms if term.db is not None or term.name not in known),
+        key=lambda term: term.db is None,
+    )
+
+
+def _measured_terms(notebook: Notebook, name: str, snr_db: float) -> Iterator[Term]:
+    """What the run's calibration found, and which further terms its kind of bench has."""
+    if residuals := kept_residuals(notebook):
+        yield from _calibration_terms(residuals, snr_db)
+        for term in ("coupling", "crest factor"):
+            yield Term(term, None, "run the self-test, and name it in uncertainty.selftest")
+    elif name == SENSITIVITY:
+        for term in ("generator_level", "cabling"):
+            yield Term(term.replace("_", " "), None, f"give uncertainty.terms.{term}")
+    elif notebook.has_instruments:
+        if not notebook.uncertainty.residuals:
+            yield Term(
+                "analog path", None, "run the self-test, or give uncertainty.terms.analog_path"
+            )
+        return  # signal and noise are added before they are played, so mismatch moves both alike
+    else:
+        if not (notebook.dut and notebook.dut.receive):
+            yield Term("setting of the SNR", None, "give uncertainty.terms.setting_of_the_SNR")
+        return
+    yield Term("mismatch", None, "give uncertainty.mismatch")
+
+
+def _calibration_terms(residuals: dict[str, float], snr_db: float) -> Iterator[Term]:
+    def term(name: str, db: float, note: str) -> Term:
+        if math.isfinite(db):
+            return Term(name, db, note)
+        return Term(name, None, "the levels left no room to check it")
+
+    flatness, distortion, added, step = (
+        residuals.get(key, math.nan) for key in ("flatness", "distortion", "sum", "step")
+    )
+    yield term("noise flatness", flatness, "the noise under the signal, against its mean")
+    note = f"the ISI at {snr_db:.0f} dB, if the noise's shape is a common cable's"
+    yield term("slope", noise_cost_db(distortion, snr_db), note)
+    # A fault of one of the two readings shows in their sum at half its size.
+    yield term("power sum", 2 * added, "signal and noise together, against their sum")
+    span = max(snr_db / LINEARITY_SPAN_DB, 1.0)
+    yield term(
+        "linearity", step * span, "a step in the generator's level, as the analyzer reads it"
+    )
+    if residuals.keys() & {"folding", "images"}:
+        images = noise_cost_db(residuals.get("images", 0.0), snr_db)
+        folded = math.hypot(residuals.get("folding", 0.0), images)
+        yield term("aliasing", folded, "noise and images that the digitizer folds")
+
+
+def _counted(notebook: Notebook) -> list[Row]:
+    return [
+        row
+        for row in notebook.rows
+        if row.get("status") == "ok"
+        and (row.get("errors") or row.get("frame_errors") or row.get("ber"))
+        and "snr_db" in row
+    ]
+
+
+def _highest_snr_db(rows: list[Row]) -> float:
+    return max(map(snr_of, rows), default=LINEARITY_SPAN_DB)
+
+
+def _readings_db(rows: list[Row]) -> float:
+    """Every point shares the signal's reading, and has a reading of the noise to itself."""
+    shared = max((row.get("signal_deviation_db", 0.0) for row in rows), default=0.0)
+    own = math.hypot(*(row.get("snr_deviation_db", 0.0) for row in rows)) / max(len(rows), 1)
+    return math.hypot(shared, own)

@@ -1,0 +1,164 @@
+"""Which SNRs each curve of a run is counted at."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from dsp.link import Link
+from procedures.benches.interface import SnrBench
+from procedures.charts.curve import chart_curves, measured, planned_snrs
+from procedures.points.family import Member
+from procedures.points.point import Point
+from procedures.points.rows import Row, snr_of
+from procedures.points.scale import Scale
+from procedures.search.grid import find_grid, next_refined, next_snr, refinement_of
+
+_FOUND_SPAN_DB = 12.0  # over which the theory of a curve that is still to be found is worked out
+_BEYOND_DB, _BEYOND_ERRORS = 4.0, 10  # the errors that a rate at the target would give there
+_BEYOND_NOTE = "a short count beyond the curve, which shows whether the rate stays below the target"
+
+
+class CurvePlan:
+    """One link's points. Unless the user chose them, more are added until the curve is complete."""
+
+    def __init__(self, bench: SnrBench, member: Member, number: int) -> None:
+        self._bench, self._notebook, self.member = bench, bench.notebook, member
+        self.family: Sequence[CurvePlan] = [self]  # the curves that share its chart
+        self.link, self.name = member.link, member.name
+        self._scale, rules = Scale.of(bench.notebook, member.link), bench.notebook.measure
+        refinement_of(bench)  # refuses a precision without a target, before anything is counted
+        self._grows = rules.snr is None and bool(
+            bench.notebook.limits.target or not bench.plans_from_theory
+        )
+        if rules.snr is not None:
+            self.snrs = sorted(value + self._scale.axis_offset_db for value in rules.snr)
+        elif bench.plans_from_theory:
+            self.snrs = planned_snrs(self.link, rules)
+            self.snrs = [snr_db - self._scale.link_offset_db for snr_db in self.snrs]
+        else:
+            grid = find_grid(bench, self.link, bench.notebook.limits.target, f"grid-{number}")
+            self.snrs = grid.first_points()
+        if rules.precision_db and rules.snr is None and bench.plans_from_theory:
+            self.snrs = _up_to_target(bench, self.link, self.snrs)
+        found = rules.snr is None and not bench.plans_from_theory
+        self.theory = bench.theory.curve(
+            self.link, [*self.snrs, self.snrs[0] + _FOUND_SPAN_DB * found]
+        )
+        self._refinement = refinement_of(bench, self.theory)
+
+    @property
+    def rows(self) -> list[Row]:
+        return self.member.rows(self._notebook)
+
+    def point(self, snr_db: float) -> dict[str, Any]:
+        return self.member.key | self._scale.columns(snr_db)
+
+    def count(self, snr_db: float) -> Point:
+        """By `[measure]`; but with a precision, only the user's own SNRs are counted in full."""
+        if self._is_beyond(snr_db):
+            target, clumping = self._notebook.limits.target or 1.0, self.rows[-1].get("clumping", 1)
+            point = self._bench.measure(snr_db, math.ceil(_BEYOND_ERRORS * clumping / target))
+            return replace(point, note=_BEYOND_NOTE)
+        is_asked = not self._grows and any(abs(snr_db - each) < 1e-5 for each in self.snrs)
+        if is_asked or not self._refinement:
+            return self._bench.measure(snr_db)
+        return self._bench.measure(snr_db, *self._refinement.budget(self.rows, snr_db))
+
+    def points_to_count(self) -> Iterator[dict[str, Any]]:
+        """Each point that has no row, with the bench set up for it. Record one before the next."""
+        is_set_up = False
+        while point := self._next_point():
+            if not is_set_up:
+                self._bench.set_up(self.link, lowest_snr_db=point["snr_db"])
+                is_set_up = True
+            if not self._skipped(point):
+                yield point
+
+    def _next_point(self) -> dict[str, Any] | None:
+        notebook, key = self._notebook, self.member.key
+        if not any(notebook.todo(**key)):
+            snr_db = self._next_on_curve()
+            snr_db = self._beyond_curve() if snr_db is None else snr_db
+            if snr_db is not None:
+                notebook.extend(self.point(snr_db))
+                chart_plans(self._bench, self.family)
+        return next(notebook.todo(**key), None)
+
+    def _next_on_curve(self) -> float | None:
+        notebook = self._notebook
+        if self._refinement:
+            return next_refined(notebook, self._refinement, self.rows, self._grows)
+        if not self._grows or any(row.get("note") == _BEYOND_NOTE for row in self.rows):
+            return None
+        return next_snr(self.rows, notebook.limits.target, notebook.measure.errors)
+
+    def _beyond_curve(self) -> float | None:
+        """A last point well past the target, since a DUT that fails in weak noise must not pass."""
+        target, counted = self._notebook.limits.target, measured(self.rows)
+        if not (self._grows and target and counted) or self._refinement:
+            return None
+        last = max(counted, key=snr_of)
+        is_done = any(row.get("note") == _BEYOND_NOTE for row in self.rows)
+        if is_done or last[self._scale.rate] > target:
+            return None
+        return round(max(row["snr_db"] for row in self.rows) + _BEYOND_DB, 6)
+
+    def _is_beyond(self, snr_db: float) -> bool:
+        return self._beyond_curve() == snr_db and self._next_on_curve() is None
+
+    def _skipped(self, point: dict[str, Any]) -> bool:
+        """Save bench time where no error is expected, going by the last count and not by theory.
+
+        The highest SNR that the user asks for is always counted, since a floor would show there.
+        """
+        counted, curve, bits = measured(self.rows), self.theory, self._notebook.measure.bits
+        if not (counted and curve and self._bench.plans_from_theory):
+            return False
+        last, snr_db = counted[-1], point["snr_db"]
+        is_highest = self._notebook.measure.snr is not None and snr_db > self.snrs[-1] - 1e-5
+        is_highest |= self._is_beyond(snr_db)
+        if is_highest or self._refinement or (rise := snr_db - snr_of(last)) < 0:
+            return False
+        if last["errors"] and float(curve(curve.snr_for(last["ber_high"]) + rise)) * bits >= 1:
+            return False
+        reason = f"under one error is expected in measure.bits = {bits:,}"
+        self._notebook.record(point, "skipped", ber_predicted=float(curve(snr_db)), note=reason)
+        return True
+
+
+def _up_to_target(bench: SnrBench, link: Link, snrs: list[float]) -> list[float]:
+    """Three of these steps, which end where theory reaches the target."""
+    assert bench.notebook.limits.target
+    reached_db, step = bench.theory.snr_for(link, bench.notebook.limits.target), snrs[1] - snrs[0]
+    if not math.isfinite(reached_db):
+        return snrs
+    last = snrs[0] + step * math.ceil((reached_db - snrs[0]) / step)
+    return [last - 2 * step, last - step, last]
+
+
+def plan_curves(bench: SnrBench, members: Sequence[Member]) -> list[CurvePlan]:
+    """Declare every link's first points, and the run's charts."""
+    plans = [CurvePlan(bench, member, number) for number, member in enumerate(members, start=1)]
+    points, seconds = [], []
+    for plan in plans:
+        plan.family = plans
+        points += [plan.point(snr_db) for snr_db in plan.snrs]
+        rates = plan.theory(plan.snrs) if plan.theory else ()
+        seconds += [bench.seconds(plan.link, rate) for rate in rates]
+    bench.notebook.plan(points, [time for time in seconds if time is not None])
+    chart_plans(bench, plans)
+    return plans
+
+
+def chart_plans(bench: SnrBench, plans: Sequence[CurvePlan]) -> None:
+    """Draw each theory over all the points that are planned by now."""
+    curves = []
+    for plan in plans:
+        points = [*plan.rows, *bench.notebook.todo(**plan.member.key)]
+        curves.append(
+            (plan.member.value, plan.link, plan.theory, [each["snr_db"] for each in points])
+        )
+    chart_curves(bench.notebook, curves, by=plans[0].member.parameter, label=bench.theory.label)

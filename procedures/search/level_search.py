@@ -1,0 +1,147 @@
+"""Finding the level at which a DUT reaches a target rate, with few counts.
+
+Short counts in growing strides enclose the level, halving narrows it, and longer counts then go to
+it and to either side. Where they lie on no line, as at a cliff, `Refinement` places them.
+The level is a row's `snr_db`: the rate falls as it rises.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from dsp.statistics import Crossing, LocalLine, deviations, fit_local_line
+from procedures.charts.curve import counts_of, measured
+from procedures.notebook import Notebook
+from procedures.points.rows import Row, evidence_of
+from procedures.search.refinement import Refinement
+
+OUT_OF_LOCK = ("no-sync", "lost-bits")
+_FIRST_STRIDE_DB, _LONGEST_STRIDE_DB, _NARROW_DB = 3.0, 12.0, 1.0
+_SHORT = 3  # errors, of a short count; it lasts until the target would have given as many
+_DECISIVE = 4  # times longer, for a count that must show the rate to be beyond the target
+_SPREAD = 0.8  # long counts lie at most this far to either side of the target, in log odds
+_SIDES = (1, 0, -1, 0)  # a bend in the curve cannot bias the counts at the crossing itself
+_LEAST_EVENTS = 20  # behind a line, before its interval is trusted
+_MOST_POINTS = 40
+
+
+@dataclass(frozen=True)
+class Step:
+    """Where to count next, and the limits that end the count."""
+
+    level: float
+    trials: int
+    errors: int
+
+
+@dataclass(frozen=True)
+class LevelSearch:
+    """All is worked out from the rows, so a resumed run goes on in the same way."""
+
+    refinement: Refinement
+    start: float
+    lowest: float
+    highest: float
+
+    @classmethod
+    def of(
+        cls, notebook: Notebook, usual_precision_db: float, start: float, span: tuple[float, float]
+    ) -> LevelSearch:
+        rules, dut, target = notebook.measure, notebook.dut, notebook.limits.target
+        assert target
+        precision_db = rules.precision_db or usual_precision_db
+        frames = bool(dut and dut.counts_frames)
+        lowest, highest = math.ceil(100 * span[0]) / 100, math.floor(100 * span[1]) / 100
+        start = min(max(float(round(start)), lowest), highest)
+        return cls(
+            Refinement(target, precision_db, rules.confidence, frames), start, lowest, highest
+        )
+
+    def next_step(self, rows: Sequence[Row]) -> Step | None:
+        """None once the level is known well enough, or cannot be."""
+        if not rows:
+            return self._short(self.start)
+        if len(rows) >= _MOST_POINTS or rows[-1]["status"] not in ("ok", *OUT_OF_LOCK):
+            return None
+        bad = max((row["snr_db"] for row in rows if self._fails(row)), default=-math.inf)
+        good = min((row["snr_db"] for row in rows if row["snr_db"] > bad), default=math.inf)
+        if math.isinf(good - bad):
+            return self._stride(rows, 1 if math.isinf(good) else -1)
+        at_edge = bad == _lock_edge(rows)
+        if good - bad > (self.refinement.precision_db if at_edge else 1.01 * _NARROW_DB):
+            return self._short((bad + good) / 2)
+        locked = _in_lock(rows)
+        if line := self._line(locked):
+            return self._beside(line, rows)
+        if math.isinf(self.refinement.crossing(locked).high):
+            return self._stride(rows, 1, _DECISIVE)
+        if at_edge or (level := self.refinement.next_snr(locked)) is None:
+            return None
+        level = min(max(level, self.lowest, (_lock_edge(rows) + bad) / 2), self.highest)
+        return Step(round(level, 2), *self.refinement.budget(locked, level))
+
+    def crossing(self, rows: Sequence[Row]) -> Crossing:
+        """A DUT that falls out of lock before it errs enough reaches the target where it locks."""
+        edge, locked = _lock_edge(rows), _in_lock(rows)
+        if not locked:
+            return Crossing(math.nan, edge, math.inf)
+        line = self._line(locked)
+        is_bounded = line and math.isfinite(line.crossing.high)
+        found = line.crossing if line and is_bounded else self.refinement.crossing(locked)
+        if math.isnan(found.db) and math.isfinite(edge + found.high):
+            return Crossing(min(row["snr_db"] for row in locked), edge, found.high)
+        return replace(found, low=max(found.low, edge))
+
+    def is_precise(self, found: Crossing) -> bool:
+        return found.high - found.low <= 2 * self.refinement.precision_db + 1e-9
+
+    def _line(self, rows: Sequence[Row]) -> LocalLine | None:
+        counts = [each.count for each in evidence_of([(None, row) for row in rows])]
+        return fit_local_line(counts, self.refinement.target, self.refinement.confidence)
+
+    def _beside(self, line: LocalLine, rows: Sequence[Row]) -> Step | None:
+        """At the crossing and to either side of it, closer and for longer as it becomes known."""
+        found, rules = line.crossing, self.refinement
+        odds = rules.target * (1 - rules.target)
+        if self.is_precise(found) and line.trials * odds >= _LEAST_EVENTS:
+            return None
+        away_db = min(_SPREAD / line.slope, max(4 * rules.precision_db, found.high - found.low))
+        level = found.db + _SIDES[len(rows) % len(_SIDES)] * min(away_db, _FIRST_STRIDE_DB)
+        level = min(max(level, self.lowest, (_lock_edge(rows) + found.db) / 2), self.highest)
+        needed = (deviations(rules.confidence) / line.slope / rules.precision_db) ** 2 / odds
+        trials = max(min(needed / 3, line.trials), line.trials / 6, 2 * _SHORT / odds)
+        trials *= max(row.get("clumping", 1.0) for row in rows[-3:])
+        return Step(round(level, 2), math.ceil(trials), math.ceil(4 * trials * rules.target))
+
+    def _fails(self, row: Row) -> bool:
+        if row["status"] != "ok":
+            return True
+        trials, errors = counts_of(row)
+        return errors > self.refinement.target * trials
+
+    def _stride(self, rows: Sequence[Row], direction: int, times: int = 1) -> Step | None:
+        """Beyond the rows so far; at the end of the range, one longer count."""
+        levels = sorted(direction * row["snr_db"] for row in rows)
+        end = self.highest if direction > 0 else -self.lowest
+        if levels[-1] > end - 0.3:
+            is_repeated = len(levels) > 1 and levels[-1] - levels[-2] < 0.02
+            return None if is_repeated else self._short(direction * levels[-1], _DECISIVE)
+        stride = min(max(levels[-1] - levels[0], _FIRST_STRIDE_DB), _LONGEST_STRIDE_DB)
+        return self._short(direction * min(levels[-1] + stride, end), times)
+
+    def _short(self, level: float, times: int = 1) -> Step:
+        target = self.refinement.target
+        trials = math.ceil(times * (_SHORT + 1) / min(target, 1 - target))
+        return Step(round(level, 2), trials, max(math.ceil(trials * target), times * _SHORT))
+
+
+def _lock_edge(rows: Sequence[Row]) -> float:
+    """The highest level at which the DUT gave no error rate."""
+    return max((row["snr_db"] for row in rows if row["status"] in OUT_OF_LOCK), default=-math.inf)
+
+
+def _in_lock(rows: Sequence[Row]) -> list[Row]:
+    edge = _lock_edge(rows)
+    return [row for row in measured(rows) if row["snr_db"] > edge]

@@ -1,0 +1,135 @@
+"""A DUT's sensitivity: the search for it, and what is stated about it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from dsp.errors import InputError
+from dsp.statistics import Crossing
+from dsp.units import THERMAL_NOISE_DBM, format_quantity
+from procedures.benches.rf.levels import LevelBench
+from procedures.points.rows import Row
+from procedures.points.theory import LinkTheory
+from procedures.search.level_search import LevelSearch, Step
+
+_PRECISION_DB = {False: 0.05, True: 0.25}  # for bits, and for frames
+_USUAL_NOISE_FIGURE_DB, _USUAL_EBN0_DB = 10.0, 12.0
+
+
+def target_of(bench: LevelBench, procedure: str) -> float:
+    notebook = bench.notebook
+    if (target := notebook.limits.target) is None:
+        rate = bench.scale.rate.upper()
+        raise InputError(f"{procedure} needs limits.target, the {rate} at which the DUT is judged")
+    if notebook.measure.snr or notebook.measure.sweep:
+        raise InputError(f"{procedure} finds its own levels; leave out --snr and --sweep")
+    if target * bench.most_trials < 4:
+        unit = "frames" if bench.scale.frames else "bits"
+        raise InputError(
+            f"measure.{unit}: {bench.most_trials:,} {unit} cannot show a rate of {target:g}; "
+            f"allow at least {math.ceil(20 / target):,}"
+        )
+    return target
+
+
+def sensitivity_search(bench: LevelBench, most_dbm: float) -> LevelSearch:
+    """It starts where a usual DUT would be, and never goes above `most_dbm`."""
+    lowest, highest = bench.feed.span()
+    if (highest := min(highest, most_dbm)) < lowest + 1:
+        raise InputError(
+            f"the generator can deliver no level between {lowest:.1f} and {highest:.1f} dBm; "
+            "check cabling.loss_db, instruments.generator.max_dbm and the option most_dbm"
+        )
+    if math.isnan(ideal := ideal_dbm(bench)):
+        bit_rate = (bench.notebook.dut and bench.notebook.dut.bit_rate) or bench.link.bit_rate
+        ideal = THERMAL_NOISE_DBM + 10 * math.log10(bit_rate) + _USUAL_EBN0_DB
+    start, precision_db = ideal + _USUAL_NOISE_FIGURE_DB, _PRECISION_DB[bench.scale.frames]
+    return LevelSearch.of(bench.notebook, precision_db, start, (lowest, highest))
+
+
+def count_at(bench: LevelBench, step: Step) -> dict[str, Any]:
+    """One step's columns. The level that was set is among them if it is not the one asked for."""
+    columns = bench.measure_level(bench.set_level(step.level), step.trials, step.errors).columns
+    if abs(columns.get("level_set_dbm", step.level) - step.level) < 0.006:
+        columns.pop("level_set_dbm", None)
+    return columns
+
+
+def by_level(rows: Sequence[Row]) -> list[Row]:
+    return [{**row, "snr_db": row.get("level_set_dbm", row["level_dbm"])} for row in rows]
+
+
+def thermal_dbm(bench: LevelBench) -> float:
+    """Thermal noise in the bandwidth in which the run's SNR counts."""
+    hertz_db = 10 * math.log10(bench.link.nyquist_bandwidth)
+    return THERMAL_NOISE_DBM + hertz_db + bench.scale.link_offset_db
+
+
+def ideal_dbm(bench: LevelBench) -> float:
+    """The sensitivity of the link's own receiver with a noise figure of 0 dB, or NaN."""
+    theory, target = bench.theory, bench.notebook.limits.target or 0.0
+    if not isinstance(theory, LinkTheory) or math.isinf(db := theory.snr_for(bench.link, target)):
+        return math.nan
+    return theory.curve(bench.link, [db]).snr_for(target) + thermal_dbm(bench)
+
+
+def state_sensitivity(bench: LevelBench, search: LevelSearch, found: Crossing) -> None:
+    notebook, limit = bench.notebook, bench.notebook.limits.max_sensitivity_dbm
+    calibrated, interval = bench.feed.generator.limits.calibrated, (found.low, found.high)
+    note = f"at the DUT's input, for a {bench.scale.rate.upper()} of {search.refinement.target:g}"
+    if math.isnan(found.db):
+        note = _why_not_found(search, found)
+    elif not search.is_precise(found):
+        notebook.warn(
+            f"the sensitivity was not found to ±{search.refinement.precision_db:g} dB; raise "
+            f"measure.{'frames' if bench.scale.frames else 'bits'}, or look for an error floor"
+        )
+    judged = limit if calibrated else None
+    note += "" if calibrated else "; UNCALIBRATED, since the generator's levels are nominal"
+    notebook.result("sensitivity_dbm", found.db, "dBm", high=judged, interval=interval, note=note)
+    if judged is not None and math.isnan(found.db) and found.low > judged:
+        note = "the DUT misses the target at this level"
+        notebook.result("level_without_reception_dbm", found.low, "dBm", high=judged, note=note)
+    if limit is not None and not calibrated:
+        note = "an uncalibrated level cannot be judged; give the generator's calibration"
+        notebook.result("calibrated_sensitivity_dbm", math.nan, "dBm", high=limit, note=note)
+    _state_noise_figure(bench, found)
+    carrier = format_quantity(bench.link.carrier or 0.0, "Hz")
+    note = f"at {carrier}" if notebook.cabling.is_given else "there is no [cabling] table"
+    notebook.result("cable_loss_db", bench.feed.loss_db(), "dB", note=note)
+
+
+def _state_noise_figure(bench: LevelBench, found: Crossing) -> None:
+    if math.isnan(figure_db := found.db - (ideal := ideal_dbm(bench))):
+        return
+    interval, least = (found.low - ideal, found.high - ideal), None
+    note = "implied by the link's theory, so it includes the demodulator's loss"
+    if not bench.feed.generator.limits.calibrated:
+        note += "; UNCALIBRATED"
+    elif interval[1] < bench.notebook.limits.min_loss_db:
+        question = "is the cable's loss right, and does signal leak past the attenuator?"
+        if bench.theory.is_bound:
+            note, least = f"no receiver is so sensitive: {question}", 0.0
+        else:
+            bench.notebook.warn(
+                f"the implied noise figure is below 0 dB; if the DUT is uncoded, {question}"
+            )
+    bench.notebook.result(
+        "noise_figure_db", figure_db, "dB", low=least, interval=interval, note=note
+    )
+
+
+def _why_not_found(search: LevelSearch, found: Crossing) -> str:
+    if found.high <= search.lowest + 1:
+        return (
+            f"the DUT still meets the target at {found.high:.1f} dBm, the generator's least; add "
+            "an attenuator, and shield the DUT"
+        )
+    if found.low >= search.highest - 1:
+        return (
+            f"the DUT misses the target at every level up to {found.low:.1f} dBm; check "
+            "link.carrier, the cable and the DUT's data"
+        )
+    return "the counts do not enclose the target"

@@ -1,1 +1,0 @@
-"""The steps that procedures share: calibrating, counting, judging and charting."""
