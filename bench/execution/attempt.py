@@ -6,16 +6,15 @@ import hashlib
 import itertools
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 
 from bench.config import Config
+from bench.execution.calling import call_procedure
 from bench.execution.chart_check import missing_columns
-from bench.execution.cluster import dask_executor
-from bench.execution.dut_port import require_simulated_dut
 from bench.execution.interrupts import STOPS, shielded, stops_unwrapped
 from bench.execution.notebook import RunNotebook, Watcher
-from bench.execution.procedure_catalogue import BENCH, Procedure
+from bench.execution.procedure_catalogue import Procedure
 from bench.execution.session import Session
 from bench.report.publish import following, publish
 from bench.results import traceability
@@ -23,9 +22,6 @@ from bench.results.record import Connection
 from bench.results.store import Run, now
 from dsp.errors import InputError
 from instruments.errors import InstrumentError, InvalidReadingError, LinkLostError
-from procedures.benches.batches.arithmetic import ArithmeticBench
-from procedures.benches.choice import open_bench
-from procedures.benches.interface import SnrBench
 
 _PASSING_FAULTS = (LinkLostError, InvalidReadingError)
 FIRST_PAUSE, LONGEST_PAUSE = 0.25, 30.0  # seconds between tries to reconnect; it doubles
@@ -103,7 +99,7 @@ class Attempt:
             try:
                 if first_fault:
                     session.rack.reopen()
-                self._call(session)
+                call_procedure(self._procedure, self._options, self.notebook, self._config, session)
                 return
             except _PASSING_FAULTS as fault:
                 if len(self._run.rows) > points or not first_fault:
@@ -117,28 +113,6 @@ class Attempt:
                 elif patient:
                     time.sleep(min(FIRST_PAUSE * 2 ** (tries - 1), LONGEST_PAUSE))
                 tries += 1
-
-    def _call(self, session: Session) -> None:
-        procedure = self._procedure
-        given = {role: session.roles[role] for role in procedure.roles if role in session.roles}
-        with ExitStack() as stack:
-            if procedure.takes_bench:
-                if session.simulated:
-                    require_simulated_dut(self._config)
-                given[BENCH] = self._open_bench(session, stack)
-            procedure.function(self.notebook, **given, **self._options)
-
-    def _open_bench(self, session: Session, stack: ExitStack) -> SnrBench:
-        address = self._config.dut and self._config.dut.scheduler
-        if address and "generator" in session.roles:
-            raise InputError("--scheduler: a cluster cannot share this bench's one generator")
-        cluster = stack.enter_context(dask_executor(address)) if address else None
-        bench = open_bench(self.notebook, session.roles, self._config.functions)
-        stack.callback(bench.close)
-        if cluster:
-            assert isinstance(bench, ArithmeticBench)
-            bench.spread_over(*cluster)
-        return bench
 
     def _note_simulation(self, session: Session) -> None:
         record = self._run.record

@@ -108,6 +108,7 @@ class Record(_Part):
     marks: list[Mark] = []
     instruments: dict[str, str] = {}
     instrument_settings: dict[str, dict[str, str]] = {}  # by role, as last set or found
+    identity: dict[str, str] = {}  # of the DUT's files and its conditions, which a resume checks
     versions: dict[str, str] = {}
     config: dict[str, Any]
     config_sha256: str

@@ -14,6 +14,7 @@ from dsp.errors import InputError
 from dsp.link import Link, burst_carrier, close_loop
 from dsp.noise import HIGHEST_IMPULSE, Band, highest_impulse, noise_samples
 from instruments.dut.software import Connection
+from procedures.benches.batches.axis import check_axis
 from procedures.benches.batches.batch import Batch, rails_of
 from procedures.benches.batches.signals import Signal, Transmission
 from procedures.benches.batches.traffic import Traffic
@@ -64,7 +65,9 @@ class ArithmeticBench(SnrBench):
         if self._connection.is_complex not in (None, self._is_complex):
             kind = "complex" if self._is_complex else "real"
             raise InputError(f"dut.sample_format: the signal is {kind}, and this format is not")
-        self._check_bit_rate(first)
+        self.payload_rate = check_axis(
+            self.notebook, link, first, self._transmission_of, self._traffic.bits_per_trial
+        )
         self._set_up_noise(first)
         self._rms = self._dut.rms or self._usual_rms(first, lowest_snr_db)
 
@@ -125,10 +128,7 @@ class ArithmeticBench(SnrBench):
     def _first_transmission(self) -> Transmission:
         """The first batch's signal. Its sample rate may be known only from a trial."""
         while True:
-            rate, batch = self._sample_rate, (0, self._batch_trials(0))
-            first = self._signal.at_input(
-                self.link, batch, self.notebook.rng("level"), self._abandoned
-            )
+            rate, first = self._sample_rate, self._transmission_of(self._batch_trials(0))
             self._sample_rate = first.sample_rate
             if rate == first.sample_rate:
                 return first
@@ -152,14 +152,9 @@ class ArithmeticBench(SnrBench):
         seconds = len(first.samples) / first.sample_rate / self._first_trials
         self._use_noise(self._noise, seconds if self.scale.frames else 1 / self._bit_rate)
 
-    def _check_bit_rate(self, first: Transmission) -> None:
-        """Eb rests on the bit rate, so one that the signal's length belies moves every result."""
-        carried = len(first.message.sent) * self._traffic.bits_per_trial / first.on_seconds
-        if not 0.1 < carried / self._bit_rate < 1.05 and len(first.message.sent) >= _LEAST_FRAMES:
-            self.notebook.warn(
-                f"the signal carries about {carried:.3g} b/s of data, but Eb/N0 counts "
-                f"{self._bit_rate:g} b/s; check dut.bit_rate and dut.sample_rate"
-            )
+    def _transmission_of(self, trials: int) -> Transmission:
+        rng = self.notebook.rng("level")
+        return self._signal.at_input(self.link, (0, trials), rng, self._abandoned)
 
     def _usual_rms(self, first: Transmission, lowest_snr_db: float) -> float:
         """One level for the whole run, with room for noise down to an Eb/N0 of 0 dB at least."""

@@ -1,0 +1,49 @@
+"""One call of a procedure, with the roles and the bench that it names."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from typing import Any
+
+from bench.config import Config
+from bench.execution.cluster import dask_executor
+from bench.execution.dut_port import require_simulated_dut
+from bench.execution.notebook import RunNotebook
+from bench.execution.procedure_catalogue import BENCH, Procedure
+from bench.execution.session import Session
+from dsp.errors import InputError
+from procedures.benches.batches.arithmetic import ArithmeticBench
+from procedures.benches.choice import open_bench
+from procedures.benches.interface import SnrBench
+
+
+def call_procedure(
+    procedure: Procedure,
+    options: Mapping[str, Any],
+    notebook: RunNotebook,
+    config: Config,
+    session: Session,
+) -> None:
+    given = {role: session.roles[role] for role in procedure.roles if role in session.roles}
+    with ExitStack() as stack:
+        if procedure.takes_bench:
+            if session.simulated:
+                require_simulated_dut(config)
+            given[BENCH] = _open_bench(notebook, config, session, stack)
+        procedure.function(notebook, **given, **options)
+
+
+def _open_bench(
+    notebook: RunNotebook, config: Config, session: Session, stack: ExitStack
+) -> SnrBench:
+    address = config.dut and config.dut.scheduler
+    if address and "generator" in session.roles:
+        raise InputError("--scheduler: a cluster cannot share this bench's one generator")
+    cluster = stack.enter_context(dask_executor(address)) if address else None
+    bench = open_bench(notebook, session.roles, config.functions)
+    stack.callback(bench.close)
+    if cluster:
+        assert isinstance(bench, ArithmeticBench)
+        bench.spread_over(*cluster)
+    return bench
