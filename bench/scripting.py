@@ -40,7 +40,7 @@ class Bench:
     receiver: roles.Receiver
 
     def __init__(self, config: Config) -> None:
-        self._config = config
+        self._config = config.as_file()
         self._further = [role for role in config.instruments if role not in ROLES]
         # A further instrument has a session of its own, so that a supply stays on through a run.
         self._sessions: dict[_Roles, tuple[Session, ExitStack]] = {}

@@ -17,7 +17,7 @@ from dsp import Link, predict, required_snr
 from dsp.statistics.sequential import SequentialTest
 from instruments.roles import Gate
 from procedures.pass_fail import count_until_decided
-from procedures.points.point import Count
+from procedures.points.count import Count
 
 TRIALS = 4000
 
@@ -48,6 +48,9 @@ class _RandomCounter:
     def count(self, bits: int, errors: int) -> Count:
         places = np.cumsum(self.rng.geometric(self.ber, errors))
         return Count.of_gate(Gate(int(min(bits, places[-1])), int(np.sum(places <= bits))))
+
+    def count_rest(self) -> Count:
+        return Count()
 
 
 def _sequential() -> Iterator[Ratio]:

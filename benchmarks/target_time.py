@@ -20,7 +20,8 @@ from dsp import Link
 from dsp.statistics import Crossing
 from procedures.benches.interface import SnrBench
 from procedures.limits import Limits
-from procedures.points.point import Count, Point
+from procedures.points.count import Count
+from procedures.points.point import Point
 from procedures.points.theory import Theory
 from procedures.search.grid import find_required_snr
 from procedures.search.refinement import Refinement
@@ -73,6 +74,7 @@ class RandomBench(SnrBench):
             load=saved.get,
             save=lambda name, **arrays: saved.update({name: arrays}),
             progress=lambda fraction: None,
+            log_count=lambda row: None,
             warn=lambda message: None,
         )
         super().__init__(notebook, Theory())
@@ -85,7 +87,7 @@ class RandomBench(SnrBench):
 
     def set_snr(self, snr_db: float) -> Point:
         self._rate = self._case.rate(snr_db - self._shift_db)
-        return Point(self.scale, snr_db=snr_db)
+        return Point(self.scale, x=snr_db)
 
     def probe(self, snr_db: float) -> Point:
         return self.conclude(self.set_snr(snr_db), self.count(10 if self._case.frames else 65_536))

@@ -59,7 +59,8 @@ class Gate:
     """One count. With a `fault` ("no-sync", "clipped", "slipped", ...) it is no error rate.
 
     A counter that follows slips also gives their number, the bits that it could not check, and
-    the bits and errors of each block, which show whether the errors cluster.
+    the bits and errors of each block, which show whether the errors cluster. One that finds the
+    data's phase says how many bits it had to invert, or to rotate.
     """
 
     bits: int
@@ -68,6 +69,8 @@ class Gate:
     slips: int = 0
     lost_bits: int = 0
     blocks: tuple[tuple[int, int], ...] = ()
+    inverted_bits: int = 0
+    rotated_bits: int = 0
 
     @property
     def ber(self) -> float:

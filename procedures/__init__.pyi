@@ -4,3 +4,4 @@ from .notebook import Chart as Chart
 from .notebook import Notebook as Notebook
 from .notebook import Series as Series
 from .points.point import Point as Point
+from .results import measures as measures

@@ -22,7 +22,8 @@ from procedures.apd.bursts import burst_statistics, state_bursts
 from procedures.apd.figures import PROBABILITY_LABEL, apd_figure, state_statistics
 from procedures.charts.curve import measured
 from procedures.notebook import Chart, Notebook, Series
-from procedures.points.rows import Row
+from procedures.points.point import Row
+from procedures.results import measures
 
 FILE = "apd.csv"
 _WIDEST_DBM = (-170.0, 10.0)
@@ -33,8 +34,14 @@ _MOST_TRIES = 4
 _MOST_APDS = 10_000
 
 Centres = Annotated[tuple[float, ...], BeforeValidator(partial(parse_steps, unit="Hz"))]
+SURVEY_RESULTS = (
+    *("rms level", "peak level", "voltage deviation Vd", "noise figure Fa"),
+    *("background level", "share of impulses", "burst length"),
+    *("spread of the rms level", "spread of the background level"),
+)
 
 
+@measures(*SURVEY_RESULTS)
 def apd_survey(
     notebook: Notebook,
     apd_meter: ApdMeter,

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from instruments.roles import ApdMeter, Digitizer
 from procedures.benches.interface import SnrBench
-from procedures.judging.judgement import judge_curves, loss_columns
+from procedures.judging.evidence import loss_columns
+from procedures.judging.judgement import NO_THEORY, judge_curves
 from procedures.notebook import Notebook
 from procedures.points.family import family
+from procedures.results import LOSS, REQUIRED, SHAPE, measures
 from procedures.search.curve_plan import plan_curves
 
 
+@measures(LOSS, REQUIRED, *SHAPE)
 def ber_curve(
     notebook: Notebook,
     bench: SnrBench,
@@ -17,21 +20,23 @@ def ber_curve(
     digitizer: Digitizer | None = None,
 ) -> None:
     """Measure the error rate against SNR, and how many dB it lies from theory."""
+    if not bench.theory:
+        notebook.cannot_judge(LOSS, NO_THEORY)
     bench.allow_replayed_noise(apd_meter)
     curves = plan_curves(bench, family(notebook, bench.follows_link))
 
     for curve in curves:
-        for point in curve.points_to_count():
+        for planned in curve.points_to_count():
             bench.picture_signal()
-            columns = curve.count(point["snr_db"]).columns
-            notebook.record(point, **columns, **loss_columns(curve.theory, point | columns))
+            point = curve.count(planned["snr_db"])
+            notebook.record(planned, **point.columns, **loss_columns(curve.theory, point))
 
     losses = judge_curves(
         notebook,
-        {curve.name: [(curve.theory, row) for row in curve.rows] for curve in curves},
-        axis_offset_db=bench.scale.axis_offset_db,
+        {curve.name: [(curve.theory, point) for point in curve.points] for curve in curves},
+        notebook.limits.target,
         is_bound=bench.theory.is_bound,
     )
     if bench.theory:
         worst = max(curves, key=lambda curve: losses[curve.name].db)
-        bench.explain(digitizer, worst.link, worst.rows, losses[worst.name])
+        bench.explain(digitizer, worst.link, worst.points, losses[worst.name])

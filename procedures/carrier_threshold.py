@@ -17,11 +17,13 @@ from procedures.points.costas import (
     SamplesPerBit,
     trial_columns,
 )
+from procedures.results import measures
 
 _LOOPS = {"with limiter": True, "without limiter": False}
 _EBN0 = "Eb/N0 (dB)"
 
 
+@measures(*(f"threshold {name}" for name in _LOOPS), "threshold in linear theory")
 def carrier_threshold(
     notebook: Notebook,
     *,

@@ -23,15 +23,17 @@ from instruments.files.readers.error_rates import ErrorRates
 from instruments.files.readers.traces import SavedTrace
 from instruments.files.text import notes_to
 from instruments.roles import Trace
-from procedures.charts.spectra import judge_trace, reach_of
+from procedures.charts.spectra import TRACE_RESULTS, judge_trace, reach_of
 from procedures.judging.saved_curve import judge_saved_curve
 from procedures.notebook import Notebook
+from procedures.results import LOSS, REQUIRED, SENSITIVITY, SHAPE, measures
 
 _NOISE_BANDWIDTH = 1.06  # of a Gaussian resolution filter, over its 3 dB width
 _LEAST_POINTS = 10  # within the band
 _WIDEST_SMOOTHING = 1 / 20  # of the band
 
 
+@measures(LOSS, REQUIRED, SENSITIVITY, *SHAPE, *TRACE_RESULTS, "carrier_hz")
 def compare(
     notebook: Notebook,
     *,
@@ -59,6 +61,8 @@ def compare(
 def _judge_spectrum(
     notebook: Notebook, saved: SavedTrace, carrier: float | None, max_deviation_db: float
 ) -> None:
+    for quantity in LOSS, REQUIRED, SENSITIVITY:
+        notebook.cannot_judge(quantity, "the file holds a spectrum, and no error rates")
     link, lines = notebook.link, random_spectrum(notebook.link)
     if carrier and not link.modulation.on_carrier:
         raise InputError(f"{link.scheme} has no carrier; leave it out")

@@ -20,11 +20,13 @@ from procedures.points.costas import (
     SamplesPerBit,
     trial_columns,
 )
+from procedures.results import measures
 from procedures.settings import Steps, parse_steps
 
 Offsets = Annotated[tuple[float, ...], BeforeValidator(partial(parse_steps, unit="Hz"))]
 
 
+@measures()
 def cw_interference(
     notebook: Notebook,
     *,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,22 +12,25 @@ from dsp.link import Link
 from dsp.rates import Measure
 from dsp.statistics import NO_LOSS, Crossing, Loss
 from procedures.benches.interface import SnrBench
-from procedures.charts.curve import measured
-from procedures.judging.judgement import check_lost_bits, state_calibration, state_losses
+from procedures.judging.assessment import Figure
+from procedures.judging.evidence import evidence_of
+from procedures.judging.judgement import NO_THEORY, state_greatest
 from procedures.notebook import Notebook
-from procedures.points.family import family
-from procedures.points.point import Point
-from procedures.points.rows import evidence_of, snr_of
+from procedures.points.family import Member, family
+from procedures.points.point import Point, Row, Status
 from procedures.points.scale import Scale
 from procedures.points.theory import LinkTheory
+from procedures.results import DEGRADATION, LOSS, REQUIRED, Quantity, measures
 from procedures.search.grid import find_required_snr
 from procedures.search.sweeping import DegradationSweep, SweepChart, Target
 
 _USUAL_BER, _USUAL_FER = 1e-4, 0.1
 _NEAR_DB, _MOST_COUNTS = 0.3, 5
 _LONGEST_MOVE_DB = 6.0
+_REFERENCE = "reference_snr_db"
 
 
+@measures(LOSS, REQUIRED, DEGRADATION, _REFERENCE)
 def degradation(
     notebook: Notebook, bench: SnrBench, *, target: Target | None = None, of: Measure = "ber"
 ) -> None:
@@ -35,58 +39,54 @@ def degradation(
     target = target or notebook.limits.target or (_USUAL_FER if frames else _USUAL_BER)
     if target * bench.most_trials < 10:
         raise InputError(
-            f"measure.{'frames' if frames else 'bits'} = {bench.most_trials:,} shows too few "
+            f"measure.{bench.scale.trials} = {bench.most_trials:,} shows too few "
             f"errors at a rate of {target:g}; raise either, or run predicted-degradation"
         )
+    quantities = [LOSS, REQUIRED, DEGRADATION]
+    if not bench.theory:
+        notebook.cannot_judge(LOSS, NO_THEORY)
+        quantities.remove(LOSS)
+    if notebook.limits.target not in (None, target) or of != "ber":
+        notebook.cannot_judge(REQUIRED, "it holds at limits.target, and the sweep has another")
+        quantities.remove(REQUIRED)
+    members = family(notebook, bench.follows_link)
     if isinstance(bench.theory, LinkTheory) and not frames:
-        _beside_prediction(bench, DegradationSweep(notebook, target, of, bench.theory.data), target)
+        sweep = DegradationSweep(notebook, target, of, bench.theory.data)
+        _beside_prediction(bench, sweep, members, target)
     elif of == "ber":
-        _against_reference(
-            bench, SweepChart(notebook, f"{bench.scale.rate.upper()} {target:g}"), target
-        )
+        chart = SweepChart(notebook, f"{bench.scale.rate.upper()} {target:g}")
+        _against_reference(bench, chart, members, target)
     else:
         raise InputError(f"procedure.degradation.of: only a link's prediction knows the {of}")
 
+    rows = {member.name: point.row for member in members for point in member.points(notebook)}
+    note = f"at a rate of {target:g}, with {100 * notebook.measure.confidence:g} % confidence"
+    for quantity in quantities:
+        _state(notebook, quantity, rows, note)
 
-def _beside_prediction(bench: SnrBench, sweep: DegradationSweep, target: float) -> None:
+
+def _beside_prediction(
+    bench: SnrBench, sweep: DegradationSweep, members: list[Member], target: float
+) -> None:
     """Each value's degradation is the predicted one and the DUT's loss there."""
     notebook = bench.notebook
-    members = family(notebook, bench.follows_link)
     seconds = [bench.seconds(member.link, target) for member in members]
     notebook.plan(
         [member.key for member in members], [time for time in seconds if time is not None]
     )
-
     for member in members:
-        for point in notebook.todo(**member.key):
-            columns = sweep.predicted(member)
+        for planned in notebook.todo(**member.key):
+            columns, scale = sweep.predicted(member), Scale.of(notebook, member.link)
             if "note" in columns:
-                notebook.record(point, "skipped", **columns)
+                notebook.record(planned, Status.SKIPPED, **columns)
                 continue
-            predicted_db = (
-                columns["snr_predicted_db"] - Scale.of(notebook, member.link).link_offset_db
-            )
-            counted, loss = _find_loss(bench, member.link, predicted_db)
-            if counted.ok:
-                lost = columns["degradation_predicted_db"]
-                for end, value in {"": loss.db, "_low": loss.low, "_high": loss.high}.items():
-                    columns |= {f"degradation{end}_db": lost + value, f"loss{end}_db": value}
-            notebook.record(point, **columns, **counted.columns)
-
-    losses = {
-        member.name: Loss(row["loss_db"], row["loss_low_db"], row["loss_high_db"], row["ber"], 1)
-        for member in members
-        for row in measured(member.rows(notebook))
-    }
-    if losses:
-        state_losses(notebook, losses)
-    points = [
-        (bench.theory.curve(member.link, [snr_of(row)]), row)
-        for member in members
-        for row in measured(member.rows(notebook))
-    ]
-    state_calibration(notebook, points, is_bound=bench.theory.is_bound)
-    check_lost_bits(notebook, points)
+            predicted_db = columns["snr_predicted_db"] - scale.link_offset_db
+            point, loss = _find_loss(bench, member.link, predicted_db)
+            if point.ok:
+                columns |= _columns(DEGRADATION, loss, columns["degradation_predicted_db"])
+                columns |= _columns(LOSS, loss)
+                columns |= _columns(REQUIRED, loss, predicted_db - scale.axis_offset_db)
+            notebook.record(planned, **columns, **point.columns)
 
 
 def _find_loss(bench: SnrBench, link: Link, predicted_db: float) -> tuple[Point, Loss]:
@@ -96,7 +96,7 @@ def _find_loss(bench: SnrBench, link: Link, predicted_db: float) -> tuple[Point,
     for _ in range(_MOST_COUNTS):
         if not (point := bench.measure(predicted_db + moved)).ok:
             return point, NO_LOSS
-        (counted,) = evidence_of([(curve, point.columns | {"snr_db": predicted_db + moved})])
+        (counted,) = evidence_of([(curve, point)])
         loss = counted.loss(bench.notebook.measure.confidence)
         if not math.isfinite(loss.db) or abs(loss.db - moved) < _NEAR_DB:
             return point, loss
@@ -105,34 +105,79 @@ def _find_loss(bench: SnrBench, link: Link, predicted_db: float) -> tuple[Point,
     return point, replace(loss, high=math.inf)
 
 
-def _against_reference(bench: SnrBench, sweep: SweepChart, target: float) -> None:
-    """With no prediction, the SNR that the DUT needs is measured with and without each value."""
-    notebook, offset_db = bench.notebook, bench.scale.axis_offset_db
-    members = family(notebook, bench.follows_link)
+def _against_reference(
+    bench: SnrBench, sweep: SweepChart, members: list[Member], target: float
+) -> None:
+    """The SNR that the DUT needs is measured with and without each value."""
+    notebook = bench.notebook
     notebook.plan(member.key for member in members)
-    if (saved := notebook.load("reference")) is None:
-        found, last = find_required_snr(bench, sweep.reference, target, "grid")
+    reference = _reference(bench, sweep.reference, target)
+    for number, member in enumerate(members, start=1):
+        for planned in notebook.todo(**member.key):
+            found, point = find_required_snr(bench, member.link, target, f"grid-{number}")
+            columns: dict[str, Any] = {"position": sweep.places[member.value], **point.columns}
+            columns |= _columns(REQUIRED, found, -Scale.of(notebook, member.link).axis_offset_db)
+            if math.isfinite(ideal_db := _ideal_db(bench, member.link, target)):
+                columns |= _columns(LOSS, found, -ideal_db)
+            if math.isfinite(lost := found.db - reference.db):
+                below = math.hypot(found.db - found.low, reference.high - reference.db)
+                above = math.hypot(found.high - found.db, reference.db - reference.low)
+                columns |= _columns(DEGRADATION, Crossing(lost, lost - below, lost + above))
+            elif point.ok:
+                note = "the curve does not cross the target"
+                columns |= {"status": Status.NOT_REACHED, "note": note}
+            notebook.record(planned, **columns)
+
+
+def _reference(bench: SnrBench, link: Link, target: float) -> Crossing:
+    """It is kept in the run, so that a resumed run measures against the same one."""
+    notebook, offset_db = bench.notebook, bench.scale.axis_offset_db
+    if (saved := notebook.load("reference")) is not None:
+        found = Crossing(*saved["snr_db"].tolist())
+    else:
+        found, last = find_required_snr(bench, link, target, "grid")
         if math.isnan(found.db):
             raise InputError(
                 last.note or f"the DUT does not reach {target:g}, even where the sweep starts"
             )
         notebook.save("reference", snr_db=[found.db, found.low, found.high])
-        saved = notebook.load("reference")
-    assert saved
-    reference = Crossing(*saved["snr_db"].tolist())
-    interval = reference.low - offset_db, reference.high - offset_db
+    interval = found.low - offset_db, found.high - offset_db
     note = f"gives {target:g} with no degradation"
-    notebook.result("required_db", reference.db - offset_db, "dB", interval=interval, note=note)
+    notebook.result(_REFERENCE, found.db - offset_db, "dB", interval=interval, note=note)
+    return found
 
-    for number, member in enumerate(members, start=1):
-        for point in notebook.todo(**member.key):
-            found, counted = find_required_snr(bench, member.link, target, f"grid-{number}")
-            columns: dict[str, Any] = {"position": sweep.places[member.value], **counted.columns}
-            if math.isfinite(lost := found.db - reference.db):
-                below = math.hypot(found.db - found.low, reference.high - reference.db)
-                above = math.hypot(found.high - found.db, reference.db - reference.low)
-                ends = {"": lost, "_low": lost - below, "_high": lost + above}
-                columns |= {f"degradation{end}_db": value for end, value in ends.items()}
-            elif counted.ok:
-                columns |= {"status": "not-reached", "note": "the curve does not cross the target"}
-            notebook.record(point, **columns)
+
+def _ideal_db(bench: SnrBench, link: Link, target: float) -> float:
+    """Where the theory reaches the target; not finite if there is none, or if it never does."""
+    if not math.isfinite(rough_db := bench.theory.snr_for(link, target)):
+        return rough_db
+    curve = bench.theory.curve(link, [rough_db])
+    assert curve
+    return curve.snr_for(target)
+
+
+def _names(quantity: Quantity) -> list[str]:
+    """The columns of a figure and of the ends of its interval."""
+    return [quantity.name.replace("_db", f"{end}_db") for end in ("", "_low", "_high")]
+
+
+def _columns(quantity: Quantity, found: Loss | Crossing, shift_db: float = 0.0) -> dict[str, float]:
+    ends = zip(_names(quantity), (found.db, found.low, found.high), strict=True)
+    return {name: db + shift_db for name, db in ends if math.isfinite(db)}
+
+
+def _state(notebook: Notebook, quantity: Quantity, rows: Mapping[str, Row], note: str) -> None:
+    """A value that theory puts out of reach has no loss, but it does need an unbounded SNR."""
+    figures = {}
+    for name, row in rows.items():
+        value, low, high = _names(quantity)
+        interval = row.get(low, -math.inf), row.get(high, math.inf)
+        if value in row:
+            figures[name] = Figure(row[value], interval, note)
+        elif low in row:
+            figures[name] = Figure(row[low], interval, row.get("note", note), is_bound=True)
+        elif quantity is not LOSS or row["status"] != Status.SKIPPED:
+            figures[name] = Figure(math.nan, note=row.get("note", "it was not measured"))
+    is_whole = not any(math.isnan(figure.value) for figure in figures.values())
+    if is_whole or notebook.limits.on(quantity):
+        state_greatest(notebook, quantity, figures)

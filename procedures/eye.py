@@ -23,10 +23,14 @@ from procedures.benches.rf.levels import Feed
 from procedures.benches.rf.pattern import check_link
 from procedures.charts.eyes import draw_captured_eye
 from procedures.notebook import Notebook
+from procedures.results import OF_THE_SIGNAL, measures
 
 _RF_DBM = -30.0  # unless measure.level_dbm says otherwise
 
 
+@measures(
+    "evm_percent", "peak_evm_percent", "MER", "clock_error", "carrier_offset_hz", *OF_THE_SIGNAL
+)
 def eye(
     notebook: Notebook,
     generator: Generator | RfGenerator,

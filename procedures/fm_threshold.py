@@ -11,6 +11,7 @@ from pydantic import Field
 from dsp.estimation import FmSystem
 from dsp.units import Hertz, Ratio
 from procedures.notebook import Chart, Notebook, Series
+from procedures.results import measures
 
 _DEMODULATORS: dict[str, dict[str, object]] = {
     "PLL": {},
@@ -22,6 +23,7 @@ _QUIET_DB = 100.0
 _NOTE = "the input SNR at which the output falls 1 dB below the line of smooth noise"
 
 
+@measures(*(f"threshold of the {name}" for name in _DEMODULATORS), "threshold by formula")
 def fm_threshold(
     notebook: Notebook,
     *,

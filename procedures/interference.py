@@ -8,8 +8,10 @@ from dsp.errors import InputError
 from dsp.link import Link
 from procedures.benches.interface import SnrBench
 from procedures.charts.curve import RATE_LABELS, describe_run
-from procedures.judging.judgement import judge_curves
+from procedures.judging.judgement import NO_THEORY, judge_curves
 from procedures.notebook import Chart, Notebook, Series
+from procedures.points.point import Point
+from procedures.results import LOSS, REQUIRED, SHAPE, measures
 from procedures.search.grid import find_grid
 from procedures.settings import Steps
 
@@ -18,13 +20,19 @@ _QUIET_STEPS = 6  # down a curve that had to be found
 _ABOVE_SNR_DB = (-3, 0, 3, 6, 10, 15)
 
 
+@measures(LOSS, REQUIRED, *SHAPE)
 def interference(notebook: Notebook, bench: SnrBench, *, ci_db: Steps | None = None) -> None:
     """Measure the error rate against C/I, for the link's first interferer or a tone in the band."""
     rules, scale = notebook.measure, bench.scale
+    if not bench.theory:
+        notebook.cannot_judge(LOSS, NO_THEORY)
     link, index = _with_interferer(notebook.link, bench)
     snrs = sorted(value + scale.axis_offset_db for value in rules.snr or ())
     snrs = snrs or [_quiet_snr(bench, link, index)]
     ratios = sorted(ci_db or [round(snrs[0]) + float(above) for above in _ABOVE_SNR_DB])
+    is_one_curve = len(ratios) == 1
+    if not is_one_curve:
+        notebook.cannot_judge(REQUIRED, "the points of several ratios do not lie on one curve")
     links = {ratio: link.replace({f"channel.{index}.ci_db": ratio}) for ratio in ratios}
     curves = {ratio: bench.theory.curve(links[ratio], snrs) for ratio in ratios}
     rates = [rate for curve in curves.values() if curve for rate in curve(snrs)]
@@ -35,15 +43,15 @@ def interference(notebook: Notebook, bench: SnrBench, *, ci_db: Steps | None = N
     _chart(notebook, bench, link.channel[index].kind)
 
     for ratio in ratios:
-        if points := list(notebook.todo(ci_db=ratio)):
-            bench.set_up(links[ratio], lowest_snr_db=points[0]["snr_db"])
+        if waiting := list(notebook.todo(ci_db=ratio)):
+            bench.set_up(links[ratio], lowest_snr_db=waiting[0]["snr_db"])
         for point in notebook.todo(ci_db=ratio):
             notebook.record(point, **bench.measure(point["snr_db"]).columns)
 
-    counted = [(curves[row["ci_db"]], row) for row in notebook.rows]
-    judge_curves(
-        notebook, {"": counted}, axis_offset_db=scale.axis_offset_db, is_bound=bench.theory.is_bound
-    )
+    points = [(curves[row["ci_db"]], Point.read(row, scale)) for row in notebook.rows]
+    target = notebook.limits.target if is_one_curve else None
+    if bench.theory or is_one_curve:
+        judge_curves(notebook, {"": points}, target, is_bound=bench.theory.is_bound)
 
 
 def _with_interferer(link: Link, bench: SnrBench) -> tuple[Link, int]:

@@ -2,23 +2,39 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import (
+    ConfigDict,
+    Field,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
 
+from dsp.errors import InputError, nearest_hint
 from dsp.spec import Spec, SpecError
-from dsp.units import Dbm, Decibels, Ratio
+from dsp.units import Dbm, Decibels, Ratio, parse_quantity
+from procedures.results import Kind, Quantity, declared
 
 DEFAULT_MAX_LOSS_DB = 1.0
+_MOST_GAIN_DB = (
+    0.5  # by which a real receiver may beat the textbook's, and still be described by it
+)
+_LIMIT = re.compile(r"(?:min|max)_(\w+)")
+_THEORY_KEY = "min_loss_db"  # it tunes the rule on theory, and judges no result by itself
 
 
 class Limits(Spec):
-    """What a DUT must meet to pass."""
+    """What a DUT must meet to pass. Any result NAME can have `min_NAME` and `max_NAME`."""
+
+    model_config = ConfigDict(extra="allow")
 
     target: Ratio | None = Field(default=None, gt=0, lt=1)  # the BER, or with frames the FER
     max_required_db: Decibels | None = None  # on the run's axis, to reach the target
-    max_loss_db: Decibels | None = DEFAULT_MAX_LOSS_DB
+    max_loss_db: Decibels | None = DEFAULT_MAX_LOSS_DB  # None beside a limit on another result
     min_loss_db: Decibels = -0.1  # a curve further left than this is better than theory
     guard_band: bool = False  # judge by the expanded uncertainty, not by the count's interval
 
@@ -30,24 +46,68 @@ class Limits(Spec):
     min_blocking_db: Decibels | None = None
 
     @property
-    def allowed_loss_db(self) -> float:
-        """`max_loss_db` or its default, for a procedure that places its points by it."""
-        return DEFAULT_MAX_LOSS_DB if self.max_loss_db is None else self.max_loss_db
+    def written(self) -> dict[str, Quantity]:
+        """The keys of the user's own limits on results, each with its quantity."""
+        return {
+            key: declared(found[1])
+            for key in sorted(self.model_fields_set - {_THEORY_KEY})
+            if (found := _LIMIT.fullmatch(key)) and getattr(self, key) is not None
+        }
+
+    @property
+    def least_loss_db(self) -> float:
+        """Below this loss, the link's theory does not describe the DUT."""
+        return self.min_loss_db if self.has_least_loss else -_MOST_GAIN_DB
+
+    @property
+    def has_least_loss(self) -> bool:
+        return _THEORY_KEY in self.model_fields_set
+
+    def on(self, quantity: Quantity) -> dict[str, float]:
+        """The limits that hold for a quantity, by their keys."""
+        keys = {f"min_{quantity.key}", f"max_{quantity.key}"} - {_THEORY_KEY}
+        return {key: limit for key, limit in self if key in keys and limit is not None}
 
     @model_validator(mode="before")
     @classmethod
-    def _no_unstated_loss_limit(cls, keys: Any) -> Any:
-        """A specification in absolute terms does not get a limit on the loss by default."""
-        if isinstance(keys, Mapping) and keys.get("max_required_db") is not None:
-            return {"max_loss_db": None, **keys}
-        return keys
+    def _read_further_limits(cls, keys: Any) -> Any:
+        if not isinstance(keys, Mapping):
+            return keys
+        return dict(
+            (key, value) if key in cls.model_fields else _further_limit(key, value)
+            for key, value in keys.items()
+        )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.max_loss_db is None and self.max_required_db is None:
+        specified = [key for key, each in self.written.items() if each.kind is not Kind.TALLY]
+        if self.max_loss_db is None and not specified:
             raise SpecError("max_loss_db", "should be a number of dB")
+        if specified and "max_loss_db" not in specified:
+            vars(self)["max_loss_db"] = None  # the default gives way to the user's specification
         if self.max_loss_db is not None and self.max_loss_db <= self.min_loss_db:
             raise SpecError("max_loss_db", f"must lie above min_loss_db ({self.min_loss_db:g})")
         if self.max_required_db is not None and self.target is None:
             raise SpecError("max_required_db", "needs limits.target, the error rate to be reached")
+        for quantity in self.written.values():
+            limits, least, most = self.on(quantity), f"min_{quantity.key}", f"max_{quantity.key}"
+            if len(limits) == 2 and limits[most] < limits[least]:
+                raise SpecError(most, f"must lie above {least} ({limits[least]:g})")
         return self
+
+    @model_serializer(mode="wrap")
+    def _only_as_written(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """A default must not come back from a stored run as the user's own limit."""
+        return {
+            key: value for key, value in serialize(self).items() if key in self.model_fields_set
+        }
+
+
+def _further_limit(key: str, value: Any) -> tuple[str, float]:
+    if not (found := _LIMIT.fullmatch(key)):
+        hint = nearest_hint(key, Limits.model_fields)
+        raise SpecError(key, f"unknown key; {hint}")
+    try:
+        return key.lower(), parse_quantity(value, declared(found[1].lower()).unit)
+    except InputError as error:
+        raise SpecError(key, str(error)) from None

@@ -9,6 +9,7 @@ simply called again, and `todo` passes over the points that are on disk.
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Protocol
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from dsp.link import Link
     from instruments.cabling import CablingSettings
     from instruments.dut.settings import Dut
+    from procedures.results import Quantity
     from procedures.settings import Limits, Measure
     from procedures.uncertainty import Uncertainty
 
@@ -48,6 +50,16 @@ class Chart:
     series: Sequence[Series]
     axes: Literal["linear", "log-y", "log-log", "square", "rayleigh"] = "linear"
     y_range: tuple[float, float] | None = None
+
+
+class Stated(Protocol):
+    """A result as the run keeps it."""
+
+    value: int | float | str
+    interval: tuple[float, float] | None
+    high: float | None
+    of: str  # the quantity of which it is one member
+    judges: list[str]  # the keys of `[limits]` that it is held to
 
 
 class Notebook(Protocol):
@@ -85,6 +97,18 @@ class Notebook(Protocol):
     def rows(self) -> Sequence[Mapping[str, Any]]:
         """The points recorded so far, those from before a resume too."""
 
+    @property
+    def counts(self) -> Sequence[Mapping[str, Any]]:
+        """Every count that the bench has made, whether or not it became a row."""
+
+    @property
+    def results(self) -> Mapping[str, Stated]:
+        """What has been stated so far."""
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether what has been stated so far fails the run."""
+
     def rng(self, *purpose: str | int) -> np.random.Generator:
         """A random generator that depends on the run's seed and `purpose` alone."""
 
@@ -100,6 +124,9 @@ class Notebook(Protocol):
     def record(self, point: Mapping[str, Any], status: str = "ok", **columns: Any) -> None:
         """Write a planned point's row. A status of "ok" means measured; "skipped", not tried."""
 
+    def log_count(self, row: Mapping[str, Any]) -> None:
+        """Add to `counts`. A bench does this itself."""
+
     def progress(self, fraction: float) -> None:
         """Say how far the present point has come."""
 
@@ -114,7 +141,7 @@ class Notebook(Protocol):
 
     def result(
         self,
-        name: str,
+        name: str | Quantity,
         value: float | str,
         unit: str = "",
         *,
@@ -122,13 +149,32 @@ class Notebook(Protocol):
         high: float | None = None,
         interval: tuple[float, float] | None = None,
         note: str = "",
+        judges: Sequence[str] = (),
+        unverified: str = "",
     ) -> None:
         """State a figure, replacing any of that name.
 
-        With `low` or `high` it is a check: passed if its interval lies inside them, failed if
-        outside, and inconclusive if astride or NaN. `loss_db`, `required_db` and `sensitivity_dbm`
-        also get an uncertainty budget, and with `limits.guard_band` its interval.
+        With `low` or `high`, or with `min_NAME` or `max_NAME` in `[limits]`, it is a check: passed
+        if its interval lies inside them all, failed if outside, and inconclusive if astride or NaN.
+        `judges` names further keys of `[limits]` that this check stands for. `unverified` says why
+        the figure cannot be held to a limit. `loss_db`, `required_db` and `sensitivity_dbm` also
+        get an uncertainty budget, and with `limits.guard_band` its interval.
         """
+
+    def cannot_judge(self, name: str | Quantity, reason: str) -> None:
+        """Say, before counting, that this run will not give a result.
+
+        A limit on it is refused if it was given for this run alone, and else named as not judged.
+        """
+
+    def withhold_pass(self, name: str, reason: str) -> None:
+        """Make the run inconclusive if it would otherwise pass."""
+
+    def fail(self, name: str, reason: str) -> None:
+        """Fail the run for a reason that is no figure."""
+
+    def aside(self) -> AbstractContextManager[None]:
+        """Drop results and warnings meanwhile, which would describe only a control count."""
 
     def mark(self, row: Mapping[str, Any], text: str, *, excused: bool = False) -> None:
         """Mark one of `rows` in the table and the charts.

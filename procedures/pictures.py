@@ -9,8 +9,10 @@ from procedures.charts.curve import describe
 from procedures.charts.eyes import draw_eye
 from procedures.charts.spectra import frequency_unit, reach_of
 from procedures.notebook import Chart, Notebook, Series
+from procedures.results import measures
 
 
+@measures("occupied_bandwidth_hz")
 def pictures(notebook: Notebook) -> None:
     """Draw the link's eye, constellation and spectrum, with no instrument."""
     link = notebook.link

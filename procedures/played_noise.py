@@ -12,14 +12,16 @@ from dsp.errors import InputError
 from dsp.noise import APD
 from dsp.units import Hertz
 from instruments.roles import ApdMeter, NoiseSource
-from procedures.apd_survey import apd_survey
+from procedures.apd_survey import SURVEY_RESULTS, apd_survey
 from procedures.benches.rack.input_noise import LIMITED, InputRecords
 from procedures.benches.rack.sources import within
 from procedures.notebook import Notebook
+from procedures.results import measures
 
 _VPP = 1.0
 
 
+@measures(*SURVEY_RESULTS)
 def played_noise(
     notebook: Notebook,
     noise_source: NoiseSource,

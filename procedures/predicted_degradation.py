@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from dsp.rates import Measure
 from procedures.notebook import Notebook
+from procedures.results import measures
 from procedures.search.sweeping import DegradationSweep, Target
 
 
+@measures("reference_snr_db")
 def predicted_degradation(
     notebook: Notebook, *, target: Target = 1e-4, of: Measure = "ber"
 ) -> None:

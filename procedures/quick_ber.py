@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -35,7 +36,8 @@ from procedures.charts.curve import (
     snr_columns,
 )
 from procedures.notebook import Chart, Notebook, Series
-from procedures.points.rows import Row, snr_of
+from procedures.points.point import Row
+from procedures.results import LOSS, OF_THE_SIGNAL, measures
 
 _SECONDS_A_POINT = 15.0  # a guess at reading the noise and one capture, on hardware
 _LEAST_RATE = 1e-40
@@ -47,6 +49,10 @@ _BASES = {
 }
 
 
+_ESTIMATED_LOSS = replace(LOSS.member("estimated_loss_db"), has_budget=False)
+
+
+@measures(_ESTIMATED_LOSS, *OF_THE_SIGNAL)
 def quick_ber(
     notebook: Notebook,
     generator: Generator,
@@ -61,8 +67,6 @@ def quick_ber(
     impulsive = "its noise is not Gaussian" if link.noise.kind != "gaussian" else ""
     if reason := impulsive or beyond_the_model(link):
         raise InputError(f"quick-ber cannot estimate this link: {reason}; count with ber-curve")
-    if notebook.limits.max_required_db is not None:
-        raise InputError("quick-ber estimates a loss; check limits.max_required_db with ber-curve")
     if rules.sweep:
         raise InputError("quick-ber takes one link; leave out measure.sweep")
     observer = Observer(link, digitizer)
@@ -146,11 +150,9 @@ def _state(notebook: Notebook, curve: RateCurve) -> None:
         note = f"with {100 * notebook.measure.confidence:g} % confidence {note}"
     limits = notebook.limits
     notebook.result(
-        "estimated_loss_db",
+        _ESTIMATED_LOSS,
         loss,
-        "dB",
         low=None if not interval or interval[1] >= limits.min_loss_db else limits.min_loss_db,
-        high=limits.max_loss_db,
         interval=interval,
         note=note,
     )
@@ -176,7 +178,7 @@ def _state_tails(notebook: Notebook, rows: Sequence[Row]) -> None:
     reason = (
         "in noise that is not Gaussian, quick-ber can fail a DUT but only ber-curve can pass it"
     )
-    notebook.result("counted_loss_db", math.nan, "dB", note=reason)
+    notebook.withhold_pass("counting", reason)
 
 
 def _deciding_row(notebook: Notebook, curve: RateCurve, rows: Sequence[Row]) -> Row:
@@ -191,7 +193,8 @@ def _deciding_row(notebook: Notebook, curve: RateCurve, rows: Sequence[Row]) -> 
 
 def _loss(curve: RateCurve, row: Row, confidence: float) -> tuple[float, tuple[float, float]]:
     loss, low, high = (
-        snr_of(row) - curve.snr_for(row[name]) for name in ("ber_estimated", "ber_low", "ber_high")
+        row["snr_measured_db"] - curve.snr_for(row[name])
+        for name in ("ber_estimated", "ber_low", "ber_high")
     )
     setting = float(ndtri((1 + confidence) / 2)) * row["snr_deviation_db"]
     return loss, (loss - math.hypot(loss - low, setting), loss + math.hypot(high - loss, setting))

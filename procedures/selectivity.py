@@ -17,10 +17,19 @@ from procedures.benches.interface import SnrBench
 from procedures.benches.rf.levels import Feed, LevelBench, level_bench
 from procedures.charts.curve import describe_run
 from procedures.notebook import Chart, Notebook, Series
-from procedures.points.rows import Row
+from procedures.points.point import Point, Row
+from procedures.results import (
+    ADJACENT,
+    ALTERNATE,
+    BLOCKING,
+    CO_CHANNEL,
+    SENSITIVITY,
+    Quantity,
+    measures,
+)
 from procedures.search.rejection import Rejection
 from procedures.search.sensitivity import (
-    by_level,
+    SENSITIVITY_RESULTS,
     count_at,
     sensitivity_search,
     state_sensitivity,
@@ -30,9 +39,10 @@ from procedures.search.sensitivity import (
 Offsets = Annotated[tuple[float, ...], BeforeValidator(partial(parse_steps, unit="Hz"))]
 
 _USUAL_CHANNELS = (0, -1, 1, -2, 2, -10, 10)
-_FIGURES = ("co_channel_db", "adjacent_channel_db", "alternate_channel_db", "blocking_db")
+_FIGURES = CO_CHANNEL, ADJACENT, ALTERNATE, BLOCKING  # at 0, 1, 2 and more channels
 
 
+@measures(*_FIGURES, *SENSITIVITY_RESULTS, "wanted_level_dbm")
 def selectivity(
     notebook: Notebook,
     bench: SnrBench,
@@ -55,7 +65,11 @@ def selectivity(
         )
     spacing = spacing or _usual_spacing(bench)
     offsets = offsets or tuple(channels * spacing for channels in _USUAL_CHANNELS)
-    _check_limits(notebook, [_figure_at(offset, spacing) for offset in offsets])
+    for figure in set(_FIGURES) - {_figure_at(offset, spacing) for offset in offsets}:
+        reason = "none of the offsets gives this figure; add one, or check the option spacing"
+        notebook.cannot_judge(figure, reason)
+    if wanted_dbm is not None:
+        notebook.cannot_judge(SENSITIVITY, "with the option wanted_dbm, it is not searched for")
     second = Feed(notebook, interferer, "interferer") if interferer else None
     rejection = Rejection(bench, second, most_dbm)
     for offset in offsets:
@@ -70,14 +84,14 @@ def selectivity(
     notebook.result("wanted_level_dbm", wanted_dbm, "dBm", note="at the DUT's input")
     for point in notebook.todo():
         other = Interferer(point["offset_hz"], kind == "modulated")
-        limit_db = getattr(notebook.limits, f"min_{_figure_at(other.offset, spacing)}")
+        limit_db = getattr(notebook.limits, f"min_{_figure_at(other.offset, spacing).key}")
         notebook.record(point, **rejection.measure(other, wanted_dbm, limit_db))
 
     generators = [bench.feed.generator, *filter(None, [interferer])]
-    for name in _FIGURES:
-        rows = [row for row in notebook.rows if _figure_at(row["offset_hz"], spacing) == name]
+    for figure in _FIGURES:
+        rows = [row for row in notebook.rows if _figure_at(row["offset_hz"], spacing) == figure]
         if rows:
-            _state(notebook, name, rows, all(each.limits.calibrated for each in generators))
+            _state(notebook, figure, rows, all(each.limits.calibrated for each in generators))
     _chart(notebook, kind)
 
 
@@ -88,17 +102,8 @@ def _usual_spacing(bench: LevelBench) -> float:
     return math.ceil(width / step - 1e-9) * step
 
 
-def _figure_at(offset: float, spacing: float) -> str:
+def _figure_at(offset: float, spacing: float) -> Quantity:
     return _FIGURES[min(math.floor(abs(offset) / spacing + 0.5), len(_FIGURES) - 1)]
-
-
-def _check_limits(notebook: Notebook, figures: Sequence[str]) -> None:
-    for name in _FIGURES:
-        if getattr(notebook.limits, f"min_{name}") is not None and name not in figures:
-            raise InputError(
-                f"limits.min_{name}: none of the offsets gives this figure; add one, or check "
-                "procedure.selectivity.spacing"
-            )
 
 
 def _sensitivity(bench: LevelBench, most_dbm: float) -> float:
@@ -106,19 +111,18 @@ def _sensitivity(bench: LevelBench, most_dbm: float) -> float:
     if (saved := bench.notebook.load("sensitivity")) is not None:
         return float(saved["dbm"])
     search = sensitivity_search(bench, most_dbm)
-    rows: list[Row] = []
-    while step := search.next_step(by_level(rows)):
-        rows.append(count_at(bench, step) | {"level_dbm": step.level})
-    found = search.crossing(by_level(rows))
+    points: list[Point] = []
+    while step := search.next_step(points):
+        points.append(count_at(bench, step))
+    found = search.crossing(points)
     state_sensitivity(bench, search, found)
     if math.isfinite(found.db):
         bench.notebook.save("sensitivity", dbm=found.db)
     return found.db
 
 
-def _state(notebook: Notebook, name: str, rows: Sequence[Row], calibrated: bool) -> None:
+def _state(notebook: Notebook, figure: Quantity, rows: Sequence[Row], calibrated: bool) -> None:
     """The worst of the offsets that give this figure. A bound stands for a missing value."""
-    limit = getattr(notebook.limits, f"min_{name}")
     lows = [row.get("rejection_low_db", -math.inf) for row in rows]
     highs = [row.get("rejection_high_db", math.inf) for row in rows]
     values = [
@@ -128,17 +132,15 @@ def _state(notebook: Notebook, name: str, rows: Sequence[Row], calibrated: bool)
     value, worst = min(zip(values, rows, strict=True), key=lambda each: each[0])
     offset = format_quantity(worst["offset_hz"], "Hz")
     note = "the interferer over the wanted signal" + (
-        f", the worst at {offset}" if len(rows) > 1 else f", at {offset}" * (name != _FIGURES[0])
+        f", the worst at {offset}" if len(rows) > 1 else f", at {offset}" * (figure != CO_CHANNEL)
     )
     note += "" if "rejection_db" in worst else "; only a bound was found"
+    unverified = ""
     if not calibrated and any(row["source"] == "second" for row in rows):
         note += "; UNCALIBRATED, since a generator's levels are nominal"
-        if limit is not None:
-            reason = "the ratio of two uncalibrated levels cannot be judged"
-            notebook.result(f"calibrated_{name}", math.nan, "dB", low=limit, note=reason)
-        limit = None
-    value = value if math.isfinite(value) else math.nan
-    notebook.result(name, value, "dB", low=limit, interval=(min(lows), min(highs)), note=note)
+        unverified = "it is the ratio of two levels that are not both calibrated"
+    value, interval = value if math.isfinite(value) else math.nan, (min(lows), min(highs))
+    notebook.result(figure, value, interval=interval, note=note, unverified=unverified)
 
 
 def _chart(notebook: Notebook, kind: str) -> None:

@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+from typing import get_args
+
 from dsp.errors import InputError
 from instruments.roles import Analyzer, Digitizer, Generator, NoiseSource
 from procedures.checks.rack import CheckName, RackChecks
-from procedures.checks.sound_card import LoopedCard, check_sound_card
+from procedures.checks.sound_card import CARD_RESULTS, LoopedCard, check_sound_card
 from procedures.judging.residuals import run_checks
 from procedures.notebook import Notebook
+from procedures.results import OF_THE_SIGNAL, measures
 
 
+@measures(
+    *(f"{name}_db" for name in get_args(CheckName)), "failed_checks", *CARD_RESULTS, *OF_THE_SIGNAL
+)
 def selftest(
     notebook: Notebook,
     generator: Generator,

@@ -10,11 +10,12 @@ from dsp.statistics import Crossing
 from dsp.units import Dbm
 from procedures.benches.interface import SnrBench
 from procedures.benches.rf.levels import LevelBench, level_bench
-from procedures.charts.curve import RATE_LABELS, describe_run, measured
+from procedures.charts.curve import RATE_LABELS, describe_run
 from procedures.notebook import Chart, Notebook, Series
-from procedures.search.level_search import OUT_OF_LOCK
+from procedures.points.point import Point, counted, read_points
+from procedures.results import measures
 from procedures.search.sensitivity import (
-    by_level,
+    SENSITIVITY_RESULTS,
     count_at,
     ideal_dbm,
     sensitivity_search,
@@ -26,6 +27,7 @@ from procedures.search.sensitivity import (
 _SHOWN_DB = 4.0  # of the predicted curve, on each side of the sensitivity
 
 
+@measures(*SENSITIVITY_RESULTS)
 def sensitivity(notebook: Notebook, bench: SnrBench, *, most_dbm: Dbm = -30.0) -> None:
     """Search for the level at the DUT's input that gives the target BER or FER."""
     bench = level_bench(bench, "sensitivity")
@@ -33,22 +35,22 @@ def sensitivity(notebook: Notebook, bench: SnrBench, *, most_dbm: Dbm = -30.0) -
     notebook.plan([{"step": 1, "level_dbm": search.start}])
     bench.set_up(notebook.link, lowest_snr_db=math.inf)
 
-    while step := search.next_step(by_level(notebook.rows)):
-        point = {"step": len(notebook.rows) + 1, "level_dbm": step.level}
-        notebook.extend(point)
-        notebook.record(point, **count_at(bench, step))
+    while step := search.next_step(points := read_points(notebook.rows, bench.scale)):
+        planned = {"step": len(points) + 1, "level_dbm": step.level}
+        notebook.extend(planned)
+        notebook.record(planned, **count_at(bench, step).columns)
 
-    found = search.crossing(by_level(notebook.rows))
-    for row in notebook.rows:
-        if row["status"] in OUT_OF_LOCK and math.isfinite(found.db):
-            notebook.mark(row, "below the sensitivity", excused=True)
+    found = search.crossing(points)
+    for point in points:
+        if point.status.is_out_of_lock and math.isfinite(found.db):
+            notebook.mark(point.row, "below the sensitivity", excused=True)
     state_sensitivity(bench, search, found)
-    _chart(bench, target, found)
+    _chart(bench, target, found, counted(points))
 
 
-def _chart(bench: LevelBench, target: float, found: Crossing) -> None:
+def _chart(bench: LevelBench, target: float, found: Crossing, points: list[Point]) -> None:
     notebook, rate = bench.notebook, bench.scale.rate
-    if not (levels := [row["level_dbm"] for row in measured(notebook.rows)]):
+    if not (levels := [point.asked for point in points]):
         return
     notebook.save("target", level_dbm=[min(levels) - 0.5, max(levels) + 0.5], rate=[target] * 2)
     series = [
@@ -56,7 +58,7 @@ def _chart(bench: LevelBench, target: float, found: Crossing) -> None:
             "level_dbm",
             rate,
             "measured",
-            _as_set(notebook, rate),
+            _as_set(notebook, rate, points),
             "marks",
             f"{rate}_low",
             f"{rate}_high",
@@ -79,11 +81,11 @@ def _chart(bench: LevelBench, target: float, found: Crossing) -> None:
     )
 
 
-def _as_set(notebook: Notebook, rate: str) -> str | None:
+def _as_set(notebook: Notebook, rate: str, points: list[Point]) -> str | None:
     """The source of the points at the levels that were set, if a generator's steps moved them."""
-    rows = measured(by_level(notebook.rows))
-    if not any("level_set_dbm" in row for row in rows):
+    if all(point.x == point.asked for point in points):
         return None
-    rates = {name: [row[name] for row in rows] for name in (rate, f"{rate}_low", f"{rate}_high")}
-    notebook.save("as_set", level_dbm=[row["snr_db"] for row in rows], **rates)
+    names = rate, f"{rate}_low", f"{rate}_high"
+    rates = {name: [point.row[name] for point in points] for name in names}
+    notebook.save("as_set", level_dbm=[point.x for point in points], **rates)
     return "as_set"

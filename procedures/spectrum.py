@@ -11,10 +11,12 @@ from dsp.units import Decibels
 from instruments.roles import Analyzer, Generator, NoiseSource
 from procedures.benches.rack.aliasing import Sampling
 from procedures.benches.rack.sources import confirm_on, play
-from procedures.charts.spectra import judge_trace, span_of
+from procedures.charts.spectra import TRACE_RESULTS, judge_trace, span_of
 from procedures.notebook import Notebook
+from procedures.results import OF_THE_SIGNAL, measures
 
 
+@measures(*TRACE_RESULTS, *OF_THE_SIGNAL)
 def spectrum(
     notebook: Notebook,
     generator: Generator,

@@ -20,7 +20,7 @@ from bench.execution.runner import run_procedure
 from bench.results import budgets, causes, descriptions
 from bench.results.store import Run
 from bench.results.value_formats import bounded, distinct_columns, main_columns, to_json
-from bench.results.verdict import headline, outcome_of, verdict_word
+from bench.results.verdict import headline, outcome_of, provisos
 from dsp.errors import InputError
 from instruments.errors import InstrumentError
 
@@ -35,6 +35,7 @@ _IN_JSON = {
     "loss_db",
     "loss_db_interval",
     "reasons",
+    "not_judged",
     "results",
 }
 
@@ -64,21 +65,22 @@ def conclude(run: Run, format: Format) -> NoReturn:
         _print_budget(run)
         print()
     console = stdout if format == Format.table else stderr
-    console.print(verdict_line(run), style=f"bold {_COLOURS[verdict_word(run.record)]}")
+    console.print(verdict_line(run), style=f"bold {_COLOURS[run.verdict]}")
     if (name := _measured_headline(run)) and (basis := run.results[name].note):
         console.print(f"  {basis}")
     for reason in run.record.reasons:
         console.print(f"  {reason}")
     console.print(f"Report: {run.report}")
-    raise typer.Exit(0 if run.verdict == "pass" else 1)
+    raise typer.Exit(0 if run.verdict in ("pass", "complete") else 1)
 
 
 def verdict_line(run: Run) -> str:
-    word = verdict_word(run.record)
-    line = word.upper() + (" (SIMULATED)" if run.simulated else "")
+    line = run.verdict.upper() + (" (SIMULATED)" if run.simulated else "")
     if name := _measured_headline(run):
         line += f": {descriptions.label(name, run.record)} {descriptions.stated(run.results[name])}"
-    return line + (", with no limit to meet" if word == "complete" else "")
+    if run.verdict == "complete" and not run.record.not_judged:
+        line += ", with no limit to meet"
+    return "; ".join([line, *provisos(run.record)])
 
 
 def _measured_headline(run: Run) -> str | None:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import permutations
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, Self, TypeAlias
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
@@ -74,6 +74,14 @@ class Config(Spec):
     def _link_of_the_dut(cls, tables: Any) -> Any:
         return complete_tables(tables) if isinstance(tables, Mapping) else tables
 
+    @model_validator(mode="after")
+    def _judged_by_own_terms(self) -> Self:
+        """Whoever states the bench's uncertainty is judged by it, unless the file says not."""
+        has_terms = self.uncertainty.terms or self.uncertainty.mismatch
+        if has_terms and "guard_band" not in self.limits.model_fields_set:
+            vars(self)["limits"] = self.limits.replace(guard_band=True)
+        return self
+
     @field_validator("instruments", mode="before")
     @classmethod
     def _known_roles(cls, tables: Any) -> Any:
@@ -89,6 +97,17 @@ class Config(Spec):
     def functions(self) -> Functions:
         """The DUT's transmitter and receiver, where Python gave them as functions."""
         return self._functions
+
+    @property
+    def demanded_limits(self) -> list[str]:
+        """The keys of the limits that an override gave, and not the file."""
+        return [key for key in self.limits.written if self._origin.is_flagged(f"limits.{key}")]
+
+    def as_file(self) -> Config:
+        """A copy for several runs, whose overrides count as the file's own keys."""
+        config = self.model_copy()
+        config._origin = replace(self._origin, shared=frozenset(self._origin.flags))
+        return config
 
     def table(self) -> dict[str, Any]:
         """Plain data. An instrument has only the keys given: a simulator sets the rest."""
@@ -193,7 +212,8 @@ def _build(
     for flag, value in flags.items():
         if value is not None and value is not False:
             changes.append((f"--{flag}", *_meaning(flag, value)))
-    origin = replace(origin, flags=origin.flags | {key: flag for flag, key, _ in changes})
+    flagged = {key: flag for flag, key, _ in changes}
+    origin = replace(origin, flags=origin.flags | flagged, shared=origin.shared - flagged.keys())
     functions = dict(functions)
     try:
         keys = {key for _, key, _ in changes}

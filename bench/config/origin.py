@@ -31,6 +31,11 @@ class Origin:
     path: Path | None = None
     text: str = ""
     flags: dict[str, str] = field(default_factory=dict)
+    shared: frozenset[str] = frozenset()  # the flagged keys that serve all of a script's runs
+
+    def is_flagged(self, key: str) -> bool:
+        """Whether a key was given for one run alone."""
+        return any(_within(key, changed.lower()) for changed in self.flags.keys() - self.shared)
 
     def folder_of(self, key: str) -> Path:
         """What a path under that key is relative to: the file, or where the user stands."""

@@ -1,4 +1,4 @@
-"""One call of a procedure, with the roles and the bench that it names."""
+"""One call of a procedure, and then the rules that every pass must meet."""
 
 from __future__ import annotations
 
@@ -9,13 +9,15 @@ from typing import Any
 from bench.config import Config
 from bench.execution.cluster import dask_executor
 from bench.execution.dut_port import require_simulated_dut
+from bench.execution.judged_limits import account_for_limits
 from bench.execution.notebook import RunNotebook
 from bench.execution.procedure_catalogue import BENCH, Procedure
 from bench.execution.session import Session
 from dsp.errors import InputError
 from procedures.benches.batches.arithmetic import ArithmeticBench
-from procedures.benches.choice import open_bench
+from procedures.benches.choice import RACK_ROLES, open_bench
 from procedures.benches.interface import SnrBench
+from procedures.rules.passing import apply_rules
 
 
 def call_procedure(
@@ -25,6 +27,7 @@ def call_procedure(
     config: Config,
     session: Session,
 ) -> None:
+    notebook.forget_objections()
     given = {role: session.roles[role] for role in procedure.roles if role in session.roles}
     with ExitStack() as stack:
         if procedure.takes_bench:
@@ -32,6 +35,11 @@ def call_procedure(
                 require_simulated_dut(config)
             given[BENCH] = _open_bench(notebook, config, session, stack)
         procedure.function(notebook, **given, **options)
+        bench = given.get(BENCH)
+        if bench is None and notebook.counts and given.keys() >= set(RACK_ROLES):
+            bench = _open_bench(notebook, config, session, stack)  # it made one of its own
+        apply_rules(notebook, bench, given)
+    account_for_limits(procedure, notebook)
 
 
 def _open_bench(

@@ -10,7 +10,7 @@ import logging
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,20 +20,23 @@ from numpy.typing import ArrayLike
 from bench.config import MOST_POINTS, Config
 from bench.execution.interrupts import shielded
 from bench.results.disk import replace_file
-from bench.results.points import as_stored
+from bench.results.points import Points, as_stored
 from bench.results.printable import printable
-from bench.results.record import Mark, Result
-from bench.results.store import JUNIT, POINTS, RECORD, REPORT, Run, refuse_large_arrays
+from bench.results.record import Mark, Objection, Record, Result
+from bench.results.store import COUNTS, JUNIT, POINTS, RECORD, REPORT, Run, refuse_large_arrays
 from bench.results.value_formats import plain, to_text
 from bench.results.verdict import point_columns, point_key
 from dsp.errors import InputError
-from procedures.judging.budget import BUDGETED, budget_of, guarded, takes_guard_band
+from instruments.version import product_version
+from procedures.judging.budget import budget_of, guarded
 from procedures.notebook import Chart
+from procedures.results import Quantity, declared
 
 log = logging.getLogger("bench")
 
 _HEADER_BYTES = 1024  # more than an array's header takes
 _MOST_WARNINGS = 200  # the first and the last are kept
+_OWN_FILES = RECORD, POINTS, COUNTS, REPORT, JUNIT
 _FILE_NAME = re.compile(r"\w[\w .+=-]{0,99}")
 
 
@@ -68,7 +71,9 @@ class RunNotebook:
         self.dut, self.cabling = config.dut, config.cabling
         self.uncertainty, self.has_instruments = config.uncertainty, run.record.uses_instruments
         self.most_rows: int | None = None
-        self._run, self._watcher = run, watcher
+        self._run, self._watcher, self._config = run, watcher, config
+        self._counts, self._is_aside = Points(run.folder / COUNTS), False
+        run.record.demanded = run.record.demanded or config.demanded_limits
         self._names: list[str] = []
         self._planned: dict[tuple[Any, ...], dict[str, Any]] = {}
         self._shares: dict[tuple[Any, ...], float] = {}  # of the time, for each point still to do
@@ -77,6 +82,26 @@ class RunNotebook:
     @property
     def rows(self) -> Sequence[Mapping[str, Any]]:
         return self._run.rows
+
+    @property
+    def counts(self) -> Sequence[Mapping[str, Any]]:
+        return self._counts.rows
+
+    @property
+    def results(self) -> Mapping[str, Result]:
+        return self._run.record.results
+
+    @property
+    def has_failed(self) -> bool:
+        return self._run.verdict == "fail"
+
+    @property
+    def run_record(self) -> Record:
+        return self._run.record
+
+    def forget_objections(self) -> None:
+        """Each call of the procedure raises its objections anew, from all the points."""
+        self._run.record.objections, self._run.record.not_judged = {}, {}
 
     def rng(self, *purpose: str | int) -> np.random.Generator:
         digest = hashlib.sha256(json.dumps(plain(purpose)).encode()).digest()
@@ -94,7 +119,8 @@ class RunNotebook:
         if times and len(times) != len(plan):
             raise InputError(f"the plan has {len(plan)} points but {len(times)} times")
         earlier, later = self._run.record.plan, self._run.record.planned_later
-        self._refuse_changed(earlier and earlier[: len(earlier) - later])
+        if not self._is_replanned():
+            self._refuse_changed(earlier and earlier[: len(earlier) - later])
         if earlier and later:
             plan += earlier[-later:]
             times += times[-1:] * later
@@ -146,6 +172,10 @@ class RunNotebook:
         self._present_share = 0.0
         self._watcher.advanced(self._done)
 
+    def log_count(self, row: Mapping[str, Any]) -> None:
+        with shielded():
+            self._counts.add(row)
+
     def progress(self, fraction: float) -> None:
         self._watcher.advanced(self._done + self._present_share * min(max(fraction, 0.0), 1.0))
 
@@ -166,13 +196,13 @@ class RunNotebook:
     def path(self, filename: str) -> Path:
         if not _FILE_NAME.fullmatch(filename):
             raise InputError(f"{filename!r:.80} should be a plain file name, with no folder")
-        if filename.lower() in (RECORD, POINTS, REPORT, JUNIT) or filename.startswith("transcript"):
+        if filename.lower() in _OWN_FILES or filename.startswith("transcript"):
             raise InputError(f"the run writes {filename} itself; choose another name")
         return self._run.folder / filename
 
     def result(
         self,
-        name: str,
+        name: str | Quantity,
         value: float | str,
         unit: str = "",
         *,
@@ -180,22 +210,54 @@ class RunNotebook:
         high: float | None = None,
         interval: tuple[float, float] | None = None,
         note: str = "",
+        judges: Sequence[str] = (),
+        unverified: str = "",
     ) -> None:
-        self._run.record.budgets.pop(name, None)
-        if (
-            interval
-            and takes_guard_band(name)
-            and not isinstance(value, str)
-            and math.isfinite(value)
-        ):
-            if name in BUDGETED:
-                self._run.record.budgets[name] = budget_of(self, name, value, interval)
+        if self._is_aside:
+            return
+        quantity, record = declared(name), self._run.record
+        record.budgets.pop(quantity.name, None)
+        if interval and quantity.has_budget and not isinstance(value, str) and math.isfinite(value):
+            if not quantity.of:
+                record.budgets[quantity.name] = budget_of(self, quantity, value, interval)
             if self.limits.guard_band:
-                interval = guarded(self, name, value, interval)
-        self._run.record.results[name] = Result(
-            value=plain(value), unit=unit, low=low, high=high, interval=plain(interval), note=note
+                interval = guarded(self, quantity, value, interval)
+        limits = self.limits.on(quantity)
+        lows = low, limits.get(f"min_{quantity.key}")
+        highs = high, limits.get(f"max_{quantity.key}")
+        record.results[quantity.name] = Result(
+            value=plain(value),
+            unit=unit or (name.unit if isinstance(name, Quantity) else ""),
+            low=max((end for end in lows if end is not None), default=None),
+            high=min((end for end in highs if end is not None), default=None),
+            interval=plain(interval),
+            note=note,
+            of=quantity.of,
+            judges=[*limits, *judges],
+            unverified=unverified,
         )
         self._run.save()
+
+    def cannot_judge(self, name: str | Quantity, reason: str) -> None:
+        record = self._run.record
+        for key in self.limits.on(declared(name)).keys() & self.limits.written.keys():
+            if key in record.demanded:
+                raise self._config.error(f"limits.{key}", f"it cannot be judged: {reason}")
+            record.not_judged[key] = reason
+
+    def withhold_pass(self, name: str, reason: str) -> None:
+        self._object(name, Objection(reason=reason))
+
+    def fail(self, name: str, reason: str) -> None:
+        self._object(name, Objection(reason=reason, fails=True))
+
+    @contextmanager
+    def aside(self) -> Iterator[None]:
+        before, self._is_aside = self._is_aside, True
+        try:
+            yield
+        finally:
+            self._is_aside = before
 
     def mark(self, row: Mapping[str, Any], text: str, *, excused: bool = False) -> None:
         keys, record = [self._key(each) for each in self.rows], self._run.record
@@ -214,15 +276,26 @@ class RunNotebook:
 
     def warn(self, message: str) -> None:
         message = printable(str(message))
-        if message not in self._run.record.warnings:
+        if message not in self._run.record.warnings and not self._is_aside:
             self._watcher.warned(message)
             self._run.record.warnings.append(message)
             del self._run.record.warnings[_MOST_WARNINGS // 2 : -_MOST_WARNINGS // 2]
             with suppress(OSError):  # a full disk must not silence the next warning
                 self._run.save()
 
+    def _object(self, name: str, objection: Objection) -> None:
+        objections = self._run.record.objections
+        if objection.fails or name not in objections:
+            objections[name] = objection
+            self._run.save()
+
     def _key(self, row: Mapping[str, Any]) -> tuple[Any, ...]:
         return point_key(as_stored({name: row.get(name) for name in self._names}), self._names)
+
+    def _is_replanned(self) -> bool:
+        """Whether another release began the run, and all its rows fit this release's plan."""
+        is_older = self._run.record.versions.get("modembench") != product_version()
+        return is_older and all(self._key(row) in self._planned for row in self.rows)
 
     def _refuse_changed(self, earlier: list[dict[str, Any]] | None) -> None:
         if earlier is None:

@@ -28,10 +28,11 @@ from dsp.errors import InputError, nearest_hint
 from dsp.spec import Spec, SpecError
 from instruments.roles import ROLES
 from procedures.benches.choice import bench_roles
+from procedures.results import OF_ANY_COUNT, Quantity, declared
 
 ENTRY_POINTS = "modembench.procedures"
 BENCH = "bench"
-_NO_PROCEDURES = {"limits", "notebook", "settings", "uncertainty"}
+_NO_PROCEDURES = {"limits", "notebook", "results", "settings", "uncertainty"}
 
 ProcedureLike: TypeAlias = FilePath | Callable[..., object]
 
@@ -75,6 +76,14 @@ class Procedure:
     def takes_bench(self) -> bool:
         """Whether it counts through the one interface, whatever the DUT is connected to."""
         return BENCH in self.roles
+
+    @property
+    def measures(self) -> tuple[Quantity, ...] | None:
+        """The results that it may state; None unless it declares them."""
+        own = getattr(self.function, "measures", None)
+        if own is None:
+            return None
+        return (*own, *map(declared, OF_ANY_COUNT if self.takes_bench else ()))
 
     def instruments(self, config: Config) -> dict[str, bool]:
         """Each role to open on this bench, and whether the procedure cannot do without it."""
@@ -141,6 +150,11 @@ class Procedure:
         table = config.procedure.get(self.name, {})
         for key in table if not fields else ():
             raise config.error(f"procedure.{self.name}.{key}", f"{self.name} has no options")
+        # An option that is named like a limit is the default of that limit.
+        measured = {quantity.key for quantity in self.measures or ()}
+        written = config.limits.written
+        limits = [key for key in written if key in fields and written[key].key in measured]
+        table = {key: getattr(config.limits, key) for key in limits} | table
         try:
             with warnings.catch_warnings(action="ignore"):  # an option may be called `table`
                 model = create_model("Options", __base__=_Options, **fields)
@@ -177,6 +191,10 @@ def procedure_names() -> list[str]:
     """The names of the packaged procedures and of those that other packages offer."""
     offered = [entry.name for entry in entry_points(group=ENTRY_POINTS)]
     return sorted({*map(_dashed, _packaged()), *offered})
+
+
+def packaged_procedures() -> list[Procedure]:
+    return [find_procedure(_dashed(name)) for name in sorted(_packaged())]
 
 
 def find_procedure(wanted: ProcedureLike | Procedure) -> Procedure:

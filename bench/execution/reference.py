@@ -11,7 +11,6 @@ from bench.results.store import POINTS, RECORD, open_run
 from dsp.errors import InputError
 from instruments.dut.settings import Dut, ReferenceCurve
 from instruments.files.readers.error_rates import read_error_rates
-from procedures.points.rows import snr_of
 
 _Points = list[tuple[float, float, float]]  # the level in dB, the rate, the independent errors
 
@@ -60,7 +59,7 @@ def _from_run(path: Path, dut: Dut, config: Config) -> tuple[str, _Points]:
     offset_db = 10 * math.log10(bit_rate / bandwidth)
     return "ebn0", [
         (
-            snr_of(row) - offset_db,
+            row.get("snr_measured_db", row["snr_db"]) - offset_db,
             row[rate],
             row.get(errors, math.inf) / row.get("clumping", 1.0),
         )

@@ -18,6 +18,7 @@ from bench.results.points import Row
 from bench.results.store import Run, open_run
 from dsp.errors import InputError
 from instruments.errors import InstrumentError
+from procedures.results import REPLAY_DIFFERENCES
 
 _CLOCK_COLUMNS = {"time"}  # a replay happens at another time of day
 
@@ -45,6 +46,7 @@ def replay_run(
     with stoppable(), new_run(procedure, config, out) as run:
         run.record.replay_of, run.record.simulated = str(original.folder), original.simulated
         run.record.served = original.record.served
+        run.record.demanded = original.record.demanded
         attempt = Attempt(run, procedure, config, watcher or Watcher())
         with attempt.concluded():
             for transcript, end in zip(transcripts, ends, strict=True):
@@ -60,7 +62,7 @@ def replay_run(
                 finally:
                     pairs = zip_longest(original.rows[:end], run.rows)
                     differing = sum(not _same_row(*pair, columns) for pair in pairs)
-                    attempt.notebook.result("points_that_differ_in_replay", differing, high=0)
+                    attempt.notebook.result(REPLAY_DIFFERENCES, differing, high=0)
     return run
 
 

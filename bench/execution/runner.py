@@ -11,6 +11,7 @@ from typing import Any
 from bench.config import Changes, Config, FilePath, load_config
 from bench.execution.attempt import Attempt
 from bench.execution.interrupts import stoppable
+from bench.execution.judged_limits import refuse_unjudged_limits
 from bench.execution.jupyter import usual_watcher
 from bench.execution.notebook import Watcher
 from bench.execution.procedure_catalogue import (
@@ -89,6 +90,7 @@ def run_procedure(
     config.refuse_oversize()
     procedure = find_procedure(wanted)
     refuse_unknown_tables(config, procedure)
+    refuse_unjudged_limits(procedure, config)
     config = with_reference(procedure.with_files_located(config))
     if procedure.name != "selftest":
         config = with_selftest(config)

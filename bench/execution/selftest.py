@@ -31,7 +31,9 @@ def _refuse_unfit(run: Run, config: Config) -> None:
     if record.procedure != "selftest":
         raise InputError(f"{run.folder} is a run of {record.procedure}; {again}")
     if record.verdict != "pass":
-        raise InputError(f"{run.folder} did not pass ({record.reasons[0]}); fix that, and {again}")
+        raise InputError(
+            f"{run.folder} did not pass ({'; '.join(record.reasons)}); fix that, and {again}"
+        )
     if record.simulated and not record.served and config.bench.mode != "simulated":
         raise InputError(f"{run.folder} tested a simulated bench; {again}")
     ours, theirs = config.flat(), flatten(record.config)  # a Config would load its drivers

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from bench.results.descriptions import quantity, sentence
 from bench.results.record import Record
+from procedures.results import CAUSE
 
 _MAIN, _SHARE, _REST = "main_cause", "loss from ", "unexplained rest"
 _LEAST_DB = 0.01
@@ -23,12 +24,10 @@ def main_cause(record: Record) -> str:
 
 def negligible(record: Record) -> dict[str, str]:
     """The results of the causes that cost nothing to speak of, each with the cause's name."""
-    if _MAIN not in record.results:
-        return {}
     return {
         name: name.removeprefix(_SHARE)
         for name, result in record.results.items()
-        if name.startswith((_SHARE, _REST))
+        if result.of == CAUSE.name
         and isinstance(result.value, float)
         and abs(result.value) < _LEAST_DB
     }

@@ -11,23 +11,11 @@ from typing import TYPE_CHECKING, Any
 from bench.results.value_formats import to_text
 from dsp.modulation import usual_name
 from dsp.units import format_quantity
+from procedures.results import REQUIRED, declared
 
 if TYPE_CHECKING:
     from bench.results.record import Record, Result
 
-_LABELS = {
-    "loss_db": "implementation loss",
-    "required_db": "required SNR",
-    "worst_loss_db": "greatest loss",
-    "co_channel_db": "co-channel rejection",
-    "adjacent_channel_db": "adjacent-channel rejection",
-    "alternate_channel_db": "alternate-channel rejection",
-    "blocking_db": "blocking ratio",
-    "floor": "error floor",
-    "upturn": "error rate after the upturn",
-    "calibration_db": "calibration check",
-    "noise_apd_error_db": "error of the noise's APD",
-}
 _UNITS = {unit.lower(): unit for unit in ("dB", "dBm", "Hz", "s", "deg", "V")}
 _UNITS |= {"dbuv": "dBµV", "percent": "%"}
 _CAPITALS = ("BER", "FER", "SER", "SNR", "EVM", "APD", "INR", "SIR", "CNR", "ISI", "FM", "CW", "IQ")
@@ -44,9 +32,9 @@ def label(name: str, record: Record | None = None) -> str:
     >>> label("loss_db"), label("snr_threshold_db")
     ('implementation loss', 'SNR threshold')
     """
-    if record and name == "required_db" and record.config.get("measure", {}).get("axis") == "ebn0":
+    if record and name == REQUIRED.name and record.config.get("measure", {}).get("axis") == "ebn0":
         return "required Eb/N0"
-    return _LABELS.get(name) or _words(name)[0]
+    return declared(name).label or _words(name)[0]
 
 
 def heading(name: str) -> str:

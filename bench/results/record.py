@@ -11,16 +11,25 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    field_validator,
+)
 
 from bench.results.disk import replace_file
 from dsp.errors import InputError
 from dsp.spec import explain
 from dsp.statistics import Budget
 from procedures.notebook import Chart
+from procedures.results import CAUSE
 
 FORMAT = 1
 Outcome = Literal["pass", "fail", "inconclusive"]
+Verdict = Literal["pass", "fail", "inconclusive", "complete"]
 
 _NOT_FINITE = {"NaN": math.nan, "Infinity": math.inf, "-Infinity": -math.inf}
 
@@ -51,6 +60,16 @@ class Result(_Part):
     low: float | None = None
     high: float | None = None
     note: str = ""
+    of: str = ""  # the quantity of which it is one member
+    judges: list[str] = []  # the keys of `[limits]` that it is held to
+    unverified: str = ""  # why it cannot be held to them
+
+
+class Objection(_Part):
+    """A reason against a pass that is no figure."""
+
+    reason: str
+    fails: bool = False  # else it only withholds the pass
 
 
 class Mark(_Part):
@@ -83,7 +102,7 @@ class Record(_Part):
 
     format: int = FORMAT
     status: Literal["running", "complete", "interrupted", "failed"] = "running"
-    verdict: Outcome = "inconclusive"
+    verdict: Verdict = "inconclusive"
     simulated: bool = False
     served: bool = False  # simulated by another process, and reached as hardware is
     uses_instruments: bool = True
@@ -104,6 +123,9 @@ class Record(_Part):
     warnings: list[str] = []
     replay_of: str | None = None
     results: dict[str, Result] = {}
+    objections: dict[str, Objection] = {}
+    demanded: list[str] = []  # the keys of the limits that were given for this run alone
+    not_judged: dict[str, str] = {}  # the keys of the limits that it could not judge, and why
     budgets: dict[str, Budget] = {}  # by the name of a result
     marks: list[Mark] = []
     instruments: dict[str, str] = {}
@@ -116,6 +138,15 @@ class Record(_Part):
     plan: list[dict[str, Any]] | None = None
     planned_later: int = 0  # the plan's last points, which the rows before them called for
     charts: dict[str, Chart] = {}
+
+    @field_validator("results")
+    @classmethod
+    def _with_causes_declared(cls, results: dict[str, Result]) -> dict[str, Result]:
+        """Runs of the first releases tell the causes of a loss by their names alone."""
+        for name, result in results.items() if "main_cause" in results else ():
+            if name.startswith(("loss from ", "unexplained rest")):
+                result.of = CAUSE.name
+        return results
 
     @property
     def seconds(self) -> float | None:

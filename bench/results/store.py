@@ -19,8 +19,8 @@ from filelock import FileLock, Timeout
 
 from bench.results.points import Points, Row
 from bench.results.printable import printable
-from bench.results.record import Outcome, Record, Result
-from bench.results.verdict import judge, missing_points, verdict_word
+from bench.results.record import Record, Result, Verdict
+from bench.results.verdict import judge, missing_points, provisos
 from dsp.display import viewer
 from dsp.errors import InputError
 
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 RECORD, POINTS, REPORT, JUNIT = "run.json", "points.csv", "report.html", "junit.xml"
+COUNTS = "counts.csv"
 MOST_ARRAY_BYTES = 250_000_000  # in one .npz file, unpacked
 _LOCK = ".lock"
 
@@ -48,8 +49,10 @@ class Run:
 
     def __repr__(self) -> str:
         loss = "" if self.loss_db is None else f", loss {self.loss_db:.2f} dB"
-        reasons = "".join(f"; {reason}" for reason in self.record.reasons)
-        verdict = verdict_word(self.record).replace("complete", "no limit to meet")
+        reasons = "".join(
+            f"; {reason}" for reason in [*provisos(self.record), *self.record.reasons]
+        )
+        verdict = self.verdict.replace("complete", "no limit to meet")
         verdict += " (SIMULATED)" * self.simulated
         return printable(f"<Run {self.folder}: {self.status}, {verdict}{loss}{reasons}>")
 
@@ -64,8 +67,8 @@ class Run:
         return self.status == "complete" and not missing_points(self.record, self.rows)
 
     @property
-    def verdict(self) -> Outcome:
-        """One of pass, fail and inconclusive."""
+    def verdict(self) -> Verdict:
+        """One of pass, fail and inconclusive; or complete, if the run judged nothing."""
         return self.record.verdict
 
     @property

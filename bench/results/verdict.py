@@ -1,4 +1,4 @@
-"""From a run's record and points to pass, fail or inconclusive. Not measured is not a pass."""
+"""From a run's record and points to its verdict. What was not measured or judged is no pass."""
 
 from __future__ import annotations
 
@@ -11,17 +11,8 @@ from typing import Any
 from bench.results.descriptions import label, span, stated
 from bench.results.points import as_stored
 from bench.results.record import Outcome, Record, Result
+from procedures.results import CALIBRATION, DECLARED, LOSS, Kind, declared
 
-LOSS, REQUIRED, CALIBRATION = "loss_db", "required_db", "calibration_db"
-
-_OWN_FIGURES = (
-    LOSS,
-    REQUIRED,
-    "adjacent_channel_db",
-    "co_channel_db",
-    "blocking_db",
-    "sensitivity_dbm",
-)
 _UNFINISHED = {
     "running": "the run has not finished",
     "interrupted": "the run was interrupted",
@@ -42,12 +33,16 @@ class Finding:
 
 
 def findings(record: Record, rows: Rows) -> list[Finding]:
-    """Each check, then whether the measurement is whole."""
+    """Each check and objection, then whether the measurement is whole."""
     checks = [
         _finding(record, name, outcome)
         for name, result in record.results.items()
         if (outcome := outcome_of(result))
     ]
+    for name, objection in record.objections.items():
+        if objection.fails or has_judged(record):
+            outcome = "fail" if objection.fails else "inconclusive"
+            checks.append(Finding(name, outcome, objection.reason))
     gaps = list(_gaps(record, rows))
     whole = Finding("points", "inconclusive" if gaps else "pass", "; ".join(gaps))
     return [*checks, whole]
@@ -58,26 +53,47 @@ def judge(record: Record, rows: Rows) -> None:
     found = findings(record, rows)
     failed = [finding.reason for finding in found if finding.outcome == "fail"]
     undecided = [finding.reason for finding in found if finding.outcome == "inconclusive"]
-    record.verdict = "fail" if failed else "inconclusive" if undecided else "pass"
+    if failed or undecided:
+        record.verdict = "fail" if failed else "inconclusive"
+    else:
+        record.verdict = "pass" if has_judged(record) else "complete"
     record.reasons = failed + undecided
-    loss = record.results.get(LOSS)
+    loss = record.results.get(LOSS.name)
     record.loss_db = _finite(loss.value) if loss else None
     record.loss_db_interval = None
     if loss and loss.interval and record.loss_db is not None:
         record.loss_db_interval = (_finite(loss.interval[0]), _finite(loss.interval[1]))
 
 
+def has_judged(record: Record) -> bool:
+    """Whether any result was held to a limit. A check of the bench alone passes no DUT."""
+    return any(_is_judged(name, result) for name, result in record.results.items())
+
+
 def headline(record: Record) -> str | None:
-    """The result that stands beside the verdict: a curve's own figure, or else the first check."""
-    checks = [name for name, result in record.results.items() if outcome_of(result)]
-    own = [name for name in _OWN_FIGURES if name in record.results]
-    return next(iter([name for name in own if name in checks] or own or checks), None)
+    """The result that stands beside the verdict: a main one that is judged, if there is one."""
+    results = record.results
+    judged = [name for name, result in results.items() if _is_judged(name, result)]
+    main = [name for name, each in DECLARED.items() if each.kind is Kind.MAIN and name in results]
+    checks = [name for name, result in results.items() if outcome_of(result)]
+    return next(iter([name for name in main if name in checks] or main or judged or checks), None)
 
 
-def verdict_word(record: Record) -> str:
-    """The verdict as it is shown. A run that had no limit to meet has not passed anything."""
-    unchecked = record.verdict == "pass" and not any(map(outcome_of, record.results.values()))
-    return "complete" if unchecked else record.verdict
+def provisos(record: Record) -> list[str]:
+    """What qualifies the verdict, for the same line."""
+    found = [
+        f"{label(name)} {stated(result)}"
+        for name, result in record.results.items()
+        if declared(name).kind is Kind.PROVISO
+    ]
+    if record.not_judged:
+        found.append(f"not judged: {', '.join(record.not_judged)}")
+    return found
+
+
+def _is_judged(name: str, result: Result) -> bool:
+    is_check = result.low is not None or result.high is not None
+    return bool(result.judges) or (is_check and declared(name).kind is not Kind.BENCH_CHECK)
 
 
 def outcome_of(result: Result) -> Outcome | None:
@@ -91,6 +107,8 @@ def outcome_of(result: Result) -> Outcome | None:
         return "inconclusive"
     if result.low is None and result.high is None:
         return None
+    if result.unverified:
+        return "inconclusive"
     if most < low or least > high:
         return "fail"
     return "pass" if low <= least and most <= high else "inconclusive"
@@ -129,8 +147,10 @@ def _explain(record: Record, name: str, outcome: Outcome) -> str:
         return f"{words} could not be measured" + (f" ({result.note})" if result.note else "")
     figure = f"{words} {stated(result)}"
     limits = span(result.low, result.high, result.unit)
-    if outcome == "fail" and name == CALIBRATION:
+    if outcome == "fail" and name == CALIBRATION.name:
         return f"calibration fault: the curve lies left of the prediction; {figure}, limit {limits}"
+    if result.unverified:
+        return f"{figure} cannot be judged: {result.unverified}"
     if outcome == "inconclusive":
         return f"{figure} is too uncertain" + (f" to judge against {limits}" if limits else "")
     return f"{figure} {'meets' if outcome == 'pass' else 'misses'} its limit, {limits}"
@@ -162,3 +182,7 @@ def _gaps(record: Record, rows: Rows) -> Iterable[str]:
 
 def _finite(value: float | str) -> float | None:
     return None if isinstance(value, str) or not math.isfinite(value) else float(value)
+
+
+def verdict_word(record: Record) -> str:
+    return record.verdict

@@ -4,5 +4,8 @@ from .frames import count_frames as count_frames
 from .frames import kiss_encode as kiss_encode
 from .frames import kiss_frames as kiss_frames
 from .frames import numbered_payloads as numbered_payloads
+from .packing import SEPARATORS as SEPARATORS
+from .packing import pack_bits as pack_bits
+from .packing import unpack_bits as unpack_bits
 from .patterns import find_pattern as find_pattern
 from .patterns import prbs as prbs

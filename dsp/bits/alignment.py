@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Enum, auto
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +34,14 @@ def _usual_symmetries() -> Integers:
 
 
 USUAL_SYMMETRIES = _usual_symmetries()
+
+
+class Phase(Enum):
+    """How received bits stand to the sent ones. A mirror image counts as a rotation."""
+
+    AS_SENT = auto()
+    INVERTED = auto()
+    ROTATED = auto()
 
 
 @dataclass(frozen=True)
@@ -86,6 +95,14 @@ class Streams:
         first, spare = divmod(start, self._width)
         labels = self._labels[first : -(-stop // self._width)]
         return self._tables[symmetry].take(labels, axis=0).ravel()[spare : spare + stop - start]
+
+    def phase(self, alignment: Alignment) -> Phase:
+        """What an alignment undoes besides its lag."""
+        table = self._tables[alignment.symmetry]
+        labels = np.arange(len(table))[:, None] >> np.arange(self._width)[::-1] & 1
+        if np.array_equal(table, labels):
+            return Phase.AS_SENT
+        return Phase.INVERTED if np.array_equal(table, 1 - labels) else Phase.ROTATED
 
     def wrong(self, alignment: Alignment, start: int, stop: int) -> NDArray[np.bool_]:
         """Which of the sent bits from `start` to `stop` arrived wrong."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.arrays import Bits, Integers
-from dsp.bits.alignment import Streams, Stretch, evidence
+from dsp.bits.alignment import Phase, Streams, Stretch, evidence
 from dsp.errors import InputError
 
 BLOCK = 1000  # bits
@@ -23,20 +24,24 @@ _BAD_EDGE = 12.0  # the log-likelihood ratio that shows an end of the data to be
 
 @dataclass(frozen=True, eq=False)
 class BitCount:
-    """The bits and errors of each block in lock, the slips, and the bits never checked."""
+    """The bits counted, their errors and the bits lost, block by block in the order of sending."""
 
-    block_bits: Integers
-    block_errors: Integers
+    blocks: Integers
     slips: int
-    lost_bits: int
+    inverted_bits: int
+    rotated_bits: int
 
     @property
     def bits(self) -> int:
-        return int(self.block_bits.sum())
+        return int(self.blocks[:, 0].sum())
 
     @property
     def errors(self) -> int:
-        return int(self.block_errors.sum())
+        return int(self.blocks[:, 1].sum())
+
+    @property
+    def lost_bits(self) -> int:
+        return int(self.blocks[:, 2].sum())
 
 
 def check_bits(
@@ -69,12 +74,21 @@ def check_bits(
     streams = Streams(np.asarray(sent, np.uint8), np.asarray(received, np.uint8), symmetries)
     wanted = range(skip, len(sent) - tail)
     stretches = stretches_in_lock(streams, wanted)
-    rows: list[Integers] = [np.zeros((0, 2), np.int64)]
+    rows, done, phases = [], wanted.start, Counter[Phase]()
     for stretch in stretches:
         wrong = streams.wrong(stretch.alignment, stretch.start, stretch.stop)
-        rows.append(in_blocks(len(wrong), np.flatnonzero(wrong)))
-    bits, errors = np.concatenate(rows).T
-    return BitCount(bits, errors, max(0, len(stretches) - 1), len(wanted) - int(bits.sum()))
+        in_lock = in_blocks(len(wrong), np.flatnonzero(wrong))
+        rows += [_lost_blocks(stretch.start - done), np.pad(in_lock, ((0, 0), (0, 1)))]
+        done = max(done, stretch.stop)
+        phases[streams.phase(stretch.alignment)] += len(wrong)
+    blocks = np.concatenate([*rows, _lost_blocks(wanted.stop - done)])
+    slips = max(0, len(stretches) - 1)
+    return BitCount(blocks, slips, phases[Phase.INVERTED], phases[Phase.ROTATED])
+
+
+def _lost_blocks(bits: int) -> Integers:
+    lost = in_blocks(max(bits, 0), np.zeros(0, np.int64))[:, :1]
+    return np.pad(lost, ((0, 0), (2, 0)))
 
 
 def stretches_in_lock(streams: Streams, wanted: range) -> list[Stretch]:

@@ -24,13 +24,15 @@ class FrameCount:
     """What became of the sent frames. Each was delivered, corrupt or missing.
 
     A frame is corrupt if something wrong came out in its place, and missing if nothing did.
-    `repeated` counts the further copies of delivered frames.
+    `repeated` counts the further copies of delivered frames, and `false` the frames that came
+    out where none was sent.
     """
 
     delivered: NDArray[np.bool_]
     missing: int
     corrupt: int
     repeated: int
+    false: int
 
     @property
     def frames(self) -> int:
@@ -66,35 +68,43 @@ def count_frames(
 ) -> FrameCount:
     """Count the `sent` payloads in a DUT's output, split as KISS, by `find`, or by length."""
     if kiss:
-        received = kiss_frames(output)
+        received = kiss_frames(_from_first_frame(output, sent))
         if find is not None:
             received = [part for frame in received for part in split_by_pattern(frame, find)]
     elif find is not None:
         received = split_by_pattern(output, find)
     else:
         received = split_by_length(output, len(sent[0]), sent) if sent else []
-    return check_frames(sent, received)
+    return check_frames(sent, received, has_framing=kiss or find is not None)
 
 
-def check_frames(sent: Sequence[bytes], received: Sequence[bytes]) -> FrameCount:
-    """Count the payloads that arrived whole. A received frame may have a header or a trailer."""
+def check_frames(
+    sent: Sequence[bytes], received: Sequence[bytes], *, has_framing: bool = True
+) -> FrameCount:
+    """Count the payloads that arrived whole. A received frame may have a header or a trailer.
+
+    A DUT with no framing of its own turns the noise around the signal into bytes too, so only
+    what lies between two sent frames can be a false one.
+    """
     index = _Index(sent)
     copies = np.zeros(len(sent), np.int64)
     wrong_after: dict[int, int] = defaultdict(int)  # wrong frames, by the good one before them
     last = -1
-    for frame in received:
+    for frame in filter(None, received):
         numbers = [number for _, number in index.find(frame)]
         for last in numbers:
             copies[last] += 1
         if not numbers:
             wrong_after[last] += 1
     delivered = copies > 0
-    # Wrong output stands for no more frames than are absent at that place; the rest is noise.
+    # Wrong output stands for no more frames than are absent at that place; the rest is false.
     good = np.concatenate([[-1], np.flatnonzero(delivered), [len(sent)]])
     absent = np.diff(good) - 1
     corrupt = sum(min(int(absent[i]), wrong_after[int(good[i])]) for i in np.flatnonzero(absent))
     repeated = int(copies.sum() - delivered.sum())
-    return FrameCount(delivered, int(absent.sum()) - corrupt, corrupt, repeated)
+    places = range(len(absent)) if has_framing else range(1, len(absent) - 1)
+    false = sum(max(wrong_after[int(good[i])] - int(absent[i]), 0) for i in places)
+    return FrameCount(delivered, int(absent.sum()) - corrupt, corrupt, repeated, false)
 
 
 def split_by_length(data: bytes, size: int, sent: Sequence[bytes]) -> list[bytes]:
@@ -143,12 +153,19 @@ def kiss_encode(payload: bytes) -> bytes:
 
 
 def kiss_frames(data: bytes) -> list[bytes]:
-    """The contents of the complete KISS data frames, from any port."""
+    """The contents of the complete KISS data frames, from any port. The first needs no FEND."""
     frames = (
         part.replace(_FESC + _TFEND, _FEND).replace(_FESC + _TFESC, _FESC)
-        for part in data.split(_FEND)[1:-1]
+        for part in data.split(_FEND)[:-1]
     )
     return [frame[1:] for frame in frames if len(frame) > 1 and frame[0] & 0x0F == 0]
+
+
+def _from_first_frame(output: bytes, sent: Sequence[bytes]) -> bytes:
+    """What precedes the first FEND is a frame if it holds a payload, and else a greeting."""
+    opening, fend, rest = output.partition(_FEND)
+    is_frame = any(any(_Index(sent).find(frame)) for frame in kiss_frames(opening + fend))
+    return output if is_frame else fend + rest
 
 
 class _Index:

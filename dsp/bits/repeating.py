@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from dsp.arrays import Bits, Integers, Reals
-from dsp.bits.alignment import Alignment, Streams, Stretch
+from dsp.bits.alignment import Alignment, Phase, Streams, Stretch
 from dsp.bits.following import BLOCK, stretches_in_lock
 
 _UNSETTLED = 256  # the newest bits, among which a slip may not show yet
@@ -25,6 +25,7 @@ class Checked:
     wrong: NDArray[np.bool_]
     slipped: bool
     lost_bits: int
+    phase: Phase
 
 
 class PatternFollower:
@@ -67,7 +68,8 @@ class PatternFollower:
                 lost = start - self._done
                 if before is not None:
                     lost = max(lost, self._ahead(lost + now.offset - before.offset))
-                checked.append(Checked(streams.wrong(now, start, stop), slipped, lost))
+                wrong = streams.wrong(now, start, stop)
+                checked.append(Checked(wrong, slipped, lost, streams.phase(now)))
                 self._alignment, self._done = now, stop
         self._forget(max(0, self._done - BLOCK))
         return checked

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Literal
 
@@ -10,7 +11,9 @@ import numpy as np
 from pydantic import Field
 
 from dsp.arrays import Bits, Integers
+from dsp.bits.alignment import Phase
 from dsp.bits.following import BLOCK, in_blocks
+from dsp.bits.packing import pack_bits, unpack_bits
 from dsp.bits.patterns import PATTERNS, prbs
 from dsp.bits.repeating import Checked, PatternFollower
 from dsp.errors import InputError
@@ -46,15 +49,10 @@ class PortOptions(Spec):
             raise InputError(f"{PortCounter.name}: options.{error}") from None
 
     def unpack(self, data: bytes) -> Bits:
-        values = np.frombuffer(data, np.uint8)
-        if self.data == "bits":
-            return values & np.uint8(1)
-        return np.unpackbits(values, bitorder="big" if self.data == "bytes" else "little")
+        return unpack_bits(data, self.data)
 
     def pack(self, bits: Bits) -> bytes:
-        if self.data == "bits":
-            return bits.tobytes()
-        return np.packbits(bits, bitorder="big" if self.data == "bytes" else "little").tobytes()
+        return pack_bits(bits, self.data)
 
 
 class PortCounter(Derived):
@@ -108,17 +106,21 @@ class PortCounter(Derived):
         bits, errors = int(bits), int(errors)
         counted = found = slips = lost = 0
         places: list[Integers] = [np.zeros(0, np.int64)]
+        phases = Counter[Phase]()
         fault: str | None = "no-sync"
         for piece in self._checked():
             wrong = np.flatnonzero(piece.wrong[: bits - counted])[: errors - found]
             places.append(counted + wrong)
             found, slips, lost = found + len(wrong), slips + piece.slipped, lost + piece.lost_bits
-            counted += int(wrong[-1]) + 1 if found == errors else len(piece.wrong[: bits - counted])
+            used = int(wrong[-1]) + 1 if found == errors else len(piece.wrong[: bits - counted])
+            counted += used
+            phases[piece.phase] += used
             if counted == bits or found == errors:
                 fault = None
                 break
         blocks = tuple(map(tuple, in_blocks(counted, np.concatenate(places)).tolist()))
-        return Gate(counted, found, fault, slips, lost, blocks)
+        inverted, rotated = phases[Phase.INVERTED], phases[Phase.ROTATED]
+        return Gate(counted, found, fault, slips, lost, blocks, inverted, rotated)
 
     def _open(self) -> DataPort:
         if self.settings.address is None:

@@ -23,7 +23,7 @@ from procedures.benches.rf.levels import Feed
 from procedures.benches.rf.pattern import RfBench
 from procedures.notebook import Notebook
 
-_RACK_ROLES = ("generator", "noise_source", "analyzer", "error_counter", "receiver")
+RACK_ROLES = ("generator", "noise_source", "analyzer", "error_counter", "receiver")
 _RF_ROLES = ("generator", "error_counter", "receiver")
 
 
@@ -41,7 +41,7 @@ def bench_roles(
             )
         return ("generator", "digitizer" if dut.receive else "error_counter")
     if dut is None or not _needs_bursts(dut):
-        return _RACK_ROLES
+        return RACK_ROLES
     if generator:
         raise InputError(
             f"instruments.generator: {getattr(generator, 'name', 'this driver')} can only repeat "
@@ -80,7 +80,7 @@ def open_bench(notebook: Notebook, roles: Mapping[str, Any], functions: Function
     if plays_bursts(roles.get("generator")):
         return played_bench(notebook, roles, functions)
     if dut is None or not dut.receive:
-        return RackBench(notebook, *(roles[role] for role in _RACK_ROLES))
+        return RackBench(notebook, *(roles[role] for role in RACK_ROLES))
     connection = SoftwareReceiver(dut, functions)
     parts = _traffic_and_signal(notebook, dut, functions, connection.is_complex)
     return ArithmeticBench(notebook, *parts, connection)

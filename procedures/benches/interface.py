@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
+import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from dsp.errors import InputError
 from dsp.statistics import GATES, Gating
 from procedures.benches.noise_use import NoiseUse
-from procedures.points.point import MOST_LOST, Count, Point
+from procedures.points.count import Count
+from procedures.points.point import MOST_LOST, Point, Purpose, Status
 from procedures.points.scale import Scale
 
 if TYPE_CHECKING:
@@ -20,7 +23,6 @@ if TYPE_CHECKING:
     from dsp.statistics import Loss
     from instruments.roles import ApdMeter, Digitizer
     from procedures.notebook import Notebook
-    from procedures.points.rows import Row
     from procedures.points.theory import Theory
 
 _PROBE_BITS = 100_000
@@ -42,13 +44,32 @@ class SnrBench(ABC):
     def __init__(self, notebook: Notebook, theory: Theory) -> None:
         self.notebook, self.theory = notebook, theory
         self.link, self.scale = notebook.link, Scale.of(notebook, notebook.link)
+        self.links = {series_of(self.link): self.link}  # each that has been set up
+        self.lowest_snr_db: float | None = None  # that it is set up for
+        self.longest_unbroken = 0  # the most trials that were counted in one piece of signal
+        self._unbroken, self._purpose = 0, Purpose.CURVE
         self._noise_use: NoiseUse | None = None
 
     def set_up(self, link: Link, lowest_snr_db: float) -> None:
         """Get ready to send this link, with noise down to that SNR."""
         self.link, self.scale = link, Scale.of(self.notebook, link)
+        self.links[series_of(link)], self.lowest_snr_db = link, lowest_snr_db
         if lowest_snr_db == math.inf and (kind := link.noise.kind) != "gaussian":
             raise InputError(f"link.noise: this procedure adds no noise, so it cannot use {kind}")
+
+    def make_room(self, snr_db: float) -> None:
+        """Set the same link up again, if this SNR takes more noise than there is room for."""
+        if self.lowest_snr_db is None or snr_db < self.lowest_snr_db:
+            self.set_up(self.link, snr_db)
+
+    @contextmanager
+    def counting_for(self, purpose: Purpose) -> Iterator[None]:
+        """Give this purpose to the points that are counted meanwhile."""
+        before, self._purpose = self._purpose, purpose
+        try:
+            yield
+        finally:
+            self._purpose = before
 
     @abstractmethod
     def set_snr(self, snr_db: float) -> Point:
@@ -58,6 +79,13 @@ class SnrBench(ABC):
     def count(self, trials: int, errors: int | None = None) -> Count:
         """Count until either limit is reached. The count says how far it really went."""
 
+    def count_rest(self) -> Count:
+        """What the DUT has already been sent beyond the last count."""
+        return Count()
+
+    def send_unbroken(self, trials: int) -> None:  # noqa: B027
+        """Send the next trials in one piece as far as is possible, over several points."""
+
     def measure(
         self,
         snr_db: float,
@@ -66,8 +94,8 @@ class SnrBench(ABC):
         gates: int = GATES,
     ) -> Point:
         """Set an SNR, and count by the rules of `[measure]`, or to these limits."""
-        if not (point := self.set_snr(snr_db)).ok:
-            return point
+        if not (point := replace(self.set_snr(snr_db), asked=snr_db)).ok:
+            return self._logged(point)
         gating = replace(self._gating(point, most_trials, errors), gates=gates)
         return self.conclude(point, self._count_point(gating))
 
@@ -77,12 +105,22 @@ class SnrBench(ABC):
 
     def conclude(self, point: Point, count: Count) -> Point:
         """The point with its count. Lost bits are not counted, so too many invalidate it."""
+        return self._logged(self._with_count(point, count))
+
+    def _logged(self, point: Point) -> Point:
+        """The rules for a pass see every count, whatever its procedure makes of it."""
+        point = replace(point, purpose=self._purpose, series=point.series or series_of(self.link))
+        self.notebook.log_count(point.logged)
+        return point
+
+    def _with_count(self, point: Point, count: Count) -> Point:
         if count.fault:
-            return replace(point, status=count.fault)
+            return replace(point, status=Status(count.fault), extra={"status": count.fault})
         point = replace(point, count=count, clumping=max(count.clumping, self.least_clumping))
         if not count.trials:
-            return replace(point, status="no-sync")
-        if self._noise_use and (passes := self._noise_use.end_point(count.sent)) > 1.001:
+            return replace(point, status=Status.NO_SYNC)
+        noise_use = self._noise_use if self._purpose is not Purpose.CONTROL else None
+        if noise_use and (passes := noise_use.end_point(count.sent)) > 1.001:
             self.notebook.warn(
                 "the run is longer than the recording of noise; each point counts it once at "
                 "most, and the later points' intervals are widened for its reuse"
@@ -95,13 +133,13 @@ class SnrBench(ABC):
                 self.notebook.warn(
                     f"a point lasts under {_LEAST_FADES} fades or bursts, which may not be "
                     "typical; raise "
-                    f"measure.{'frames' if self.scale.frames else 'bits'} to {self.least_trials:,}"
+                    f"measure.{self.scale.trials} to {self.least_trials:,}"
                 )
         if count.lost > MOST_LOST * count.sent:
             note = (
                 f"over {MOST_LOST:.0%} of the bits were lost, so the BER in lock is not the DUT's"
             )
-            return replace(point, status="lost-bits", note=note)
+            return replace(point, status=Status.LOST_BITS, note=note)
         return point
 
     @property
@@ -146,7 +184,7 @@ class SnrBench(ABC):
         """Chart the signal that is set up, once in a run."""
 
     def explain(  # noqa: B027
-        self, digitizer: Digitizer | None, link: Link, rows: Sequence[Row], loss: Loss
+        self, digitizer: Digitizer | None, link: Link, points: Sequence[Point], loss: Loss
     ) -> None:
         """Name the causes of a loss, if this bench can see them."""
 
@@ -159,6 +197,15 @@ class SnrBench(ABC):
         self._noise_use = NoiseUse(source, seconds_per_trial, before.used)
         for caution in [*self.link.noise.cautions(), *source.cautions()]:
             self.notebook.warn(caution)
+
+    def _note_sent(self, count: Count) -> Count:
+        """Call this for each gate, and `_note_break` wherever the DUT's signal stops."""
+        self._unbroken += count.sent
+        self.longest_unbroken = max(self.longest_unbroken, self._unbroken)
+        return count
+
+    def _note_break(self) -> None:
+        self._unbroken = 0
 
     def _count_point(self, gating: Gating) -> Count:
         total = Count()
@@ -190,3 +237,8 @@ class SnrBench(ABC):
     @abstractmethod
     def _next_gate(self, trials: int, errors: int) -> Count:
         """The next part of a point's count, of a length that suits this bench."""
+
+
+def series_of(*conditions: object) -> str:
+    """A short name for a link and what is played beside it, which is the same after a resume."""
+    return f"s{zlib.crc32(repr(conditions).encode()):08x}"

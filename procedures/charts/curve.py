@@ -15,7 +15,7 @@ from dsp.rates import Data, predict, rough_snr
 from dsp.statistics import RateCurve
 from dsp.units import format_quantity
 from procedures.notebook import Chart, Notebook, Series
-from procedures.points.rows import Row
+from procedures.points.point import Row
 from procedures.points.scale import Scale
 from procedures.settings import Measure
 

@@ -19,6 +19,12 @@ _JUDGED_DB = 20  # the shape is judged this far down from its top
 _SHOWN_DB = 70
 
 
+TRACE_RESULTS = (
+    *("shape_deviation_db", "occupied_bandwidth_hz", "spectral_efficiency"),
+    *("dc_null_db", "nyquist_null_db"),
+)
+
+
 def draw_spectrum(notebook: Notebook, loop: Loop, analyzer: Analyzer) -> None:
     """Chart the waveform that is playing, with no verdict."""
     trace = analyzer.trace(*span_of(loop), averages=20)

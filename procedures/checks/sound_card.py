@@ -23,6 +23,10 @@ _MOST_TRIES = 6
 _LEAST_GAIN_DB, _MOST_RIPPLE_DB, _MOST_COMPRESSION_DB, _MOST_PPM = -30.0, 0.5, 0.1, 100.0
 _LEAST_SINAD_DB = 40.0  # this adds 0.04 dB to noise that is 20 dB down
 _HOW_TO_CABLE = "cable the generator's output to the digitizer's input, in the DUT's place"
+CARD_RESULTS = (
+    *("loop_back_passes", "delay", "clock_error"),
+    *("sinad_db", "gain_db", "ripple_db", "compression_db"),
+)
 
 
 @runtime_checkable

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import combinations
 
@@ -24,17 +23,17 @@ from dsp.statistics import (
     trend_end,
     widened,
 )
-from procedures.limits import Limits
-from procedures.points.rows import (
+from procedures.judging.evidence import (
     ASSUMED_ERRORS,
+    BesideTheory,
     Evidence,
-    Row,
     common_db,
     evidence_of,
-    has_frames,
     least_losses,
-    snr_of,
 )
+from procedures.limits import Limits
+from procedures.points.point import Point, Status
+from procedures.results import FLOOR, LOSS_GROWTH, UPTURN, WORST_LOSS, Quantity
 
 _FEWEST_EVENTS = 10  # that a fitted loss rests on, if the curve has so many
 _LEAST_GROWTH_DB = 0.2
@@ -49,7 +48,6 @@ class Figure:
     value: float
     interval: tuple[float, float] | None = None
     note: str = ""
-    unit: str = "dB"
     limit: float | None = None
     is_bound: bool = False  # the value is only one end of the interval
 
@@ -64,7 +62,7 @@ class Figure:
         low, high = self.interval or (math.nan, math.nan)
         decides = high < math.inf if limit is None else high <= limit or low > limit
         if self.is_bound and not decides:
-            return Figure(math.nan, None, self.note, self.unit, limit)
+            return Figure(math.nan, None, self.note, limit)
         return replace(self, limit=limit)
 
     @property
@@ -76,13 +74,13 @@ class Figure:
 class Assessment:
     loss: Figure | None = None  # None without theory
     required: Figure | None = None  # None without a target
-    further: dict[str, Figure] = field(default_factory=dict)
+    further: dict[Quantity, Figure] = field(default_factory=dict)
     fitted: Loss = NO_LOSS
     from_theory: list[Loss] = field(default_factory=list)  # none should lie far to the left
     from_bound: list[Loss] = field(default_factory=list)  # and none of these can
     lowest_ber: float = 0.0  # that the loss was shown at
-    marks: list[tuple[Row, str]] = field(default_factory=list)
-    excused: list[Row] = field(default_factory=list)  # not measured, and not needed
+    marks: list[tuple[Point, str]] = field(default_factory=list)
+    excused: list[Point] = field(default_factory=list)  # not measured, and not needed
     warnings: list[str] = field(default_factory=list)
 
     def meets(self, limits: Limits) -> bool:
@@ -93,12 +91,10 @@ class Assessment:
 
 
 def assess(
-    rows: Sequence[tuple[RateCurve | None, Row]],
-    limits: Limits,
-    confidence: float,
-    axis_offset_db: float = 0.0,
+    points: BesideTheory, limits: Limits, confidence: float, target: float | None
 ) -> Assessment:
-    return _Assessor(rows, limits, confidence, axis_offset_db).assess()
+    """The points share an axis and a scale. There may be none."""
+    return _Assessor(points, limits, confidence).assess(target) if points else Assessment()
 
 
 def basis(loss: Loss, rate: str, confidence: float) -> str:
@@ -115,40 +111,31 @@ def _sure(confidence: float) -> str:
 
 
 class _Assessor:
-    def __init__(
-        self,
-        rows: Sequence[tuple[RateCurve | None, Row]],
-        limits: Limits,
-        confidence: float,
-        axis_offset_db: float,
-    ) -> None:
-        self.rows, self.limits, self.confidence = rows, limits, confidence
-        self.offset_db = axis_offset_db
-        self.points = evidence_of(rows)
-        self.frames = any(has_frames(point.row) for point in self.points)
-        self.rate = "FER" if self.frames else "BER"
-        self.has_theory = any(curve for curve, _ in rows)
-        curves = {id(curve): curve for curve, _ in rows if curve}
+    def __init__(self, given: BesideTheory, limits: Limits, confidence: float) -> None:
+        self.given, self.limits, self.confidence = given, limits, confidence
+        self.points = evidence_of(given)
+        _, self.sample = given[0]
+        self.frames, self.rate = self.sample.scale.frames, self.sample.scale.rate.upper()
+        self.unit = self.sample.axis.unit
+        self.has_theory = any(curve for curve, _ in given)
+        curves = {id(curve): curve for curve, _ in given if curve}
         self.is_one_curve = len(curves) <= 1
         self.theory = next(iter(curves.values()), None) if self.is_one_curve else None
         self.jointly = simultaneous(confidence, len(self.points))
         self.own = {point: point.loss(self.jointly) for point in self.points if point.curve}
         self.found = Assessment()
 
-    def assess(self) -> Assessment:
-        found, target = self.found, self.limits.target
+    def assess(self, target: float | None) -> Assessment:
+        found = self.found
         if self.is_one_curve:
             self._name_shape()
         if target and self.is_one_curve:
             self._at_target(target)
-        else:
-            if target and self.limits.max_required_db is not None:
-                found.required = Figure(math.nan, note="the points do not lie on one curve")
-            if self.has_theory:
-                self._over_all_points()
+        elif self.has_theory:
+            self._over_all_points()
         is_left = found.fitted.high < self.limits.min_loss_db
         found.from_theory = [found.fitted] if is_left else list(self.own.values())
-        has_bound = any(curve and curve.bound for curve, _ in self.rows)
+        has_bound = any(curve and curve.bound for curve, _ in self.given)
         found.from_bound = (
             least_losses(self.points, self.confidence) if has_bound else found.from_theory
         )
@@ -161,11 +148,14 @@ class _Assessor:
         return found
 
     def _level(self, snr_db: float) -> str:
-        return f"{round(snr_db - self.offset_db, 1):g}"
+        return f"{round(self.sample.shown(snr_db), 1) + 0:g}"
+
+    def _at(self, x: float) -> str:
+        return f"{self._level(x)} {self.unit}"
 
     def _shape_words(self) -> str:
         further = self.found.further
-        return "".join(f"; {further[key].note}" for key in ("floor", "upturn") if key in further)
+        return "".join(f"; {further[key].note}" for key in (FLOOR, UPTURN) if key in further)
 
     # Without a target
 
@@ -181,11 +171,11 @@ class _Assessor:
         found.lowest_ber = min((p.count.rate for p in self.own if p.count.errors), default=0.0)
         for point, loss in self.own.items():
             if not point.has_counts and limit is not None and loss.db > limit:
-                note = f"the ratio at {self._level(point.count.snr_db)} dB has no counts"
-                found.further["worst_loss_db"] = Figure.of(loss, note).against(limit)
+                note = f"the ratio at {self._at(point.count.snr_db)} has no counts"
+                found.further[WORST_LOSS] = Figure.of(loss, note).against(limit)
             if point in beyond or point not in fitted:
                 mark = "beyond the limit" if point in beyond else "left out of the fit"
-                found.marks.append((point.row, mark))
+                found.marks.append((point.point, mark))
         if beyond:
             self._name_points(beyond)
 
@@ -224,7 +214,7 @@ class _Assessor:
             low = min(loss.low, max(own.low for own in self.own.values()))
             note = f"{where}, around {self.rate} {loss.ber:.1e}"
             figure = Figure(loss.db, (low, loss.high), note, limit=limit)
-            self.found.further["worst_loss_db"] = figure
+            self.found.further[WORST_LOSS] = figure
 
     def _average(self, points: list[Evidence]) -> list[Evidence]:
         if not points:
@@ -238,16 +228,14 @@ class _Assessor:
         worst = self.own[max(beyond, key=lambda point: self.own[point].db)]
         named = [
             f"{'over ' * math.isinf(self.own[point].high)}{self.own[point].db:.1f} dB off at "
-            f"{self._level(point.count.snr_db)} dB ({self.rate} {point.count.rate:.1e})"
+            f"{self._at(point.count.snr_db)} ({self.rate} {point.count.rate:.1e})"
             for point in beyond[-_MOST_NAMED:]
         ]
         note = (
             f"{len(beyond)} of {len(self.points)} points {'lie' if beyond[1:] else 'lies'} beyond "
             f"the limit, {_sure(self.confidence)}: {', '.join(named)}{self._shape_words()}"
         )
-        self.found.further["worst_loss_db"] = Figure.of(worst, note).against(
-            self.limits.max_loss_db
-        )
+        self.found.further[WORST_LOSS] = Figure.of(worst, note).against(self.limits.max_loss_db)
 
     # With a target
 
@@ -266,21 +254,22 @@ class _Assessor:
             frames=self.frames,
             common_db=common_db(points),
         )
-        found.required = _shifted(self._required(crossing, target), self.offset_db)
+        found.required = _shifted(self._required(crossing, target), -self.sample.shown(0.0))
         found.lowest_ber = target
         if self.theory:
             self._loss_at(crossing, target, self.theory)
         found.excused = [
-            row
-            for _, row in self.rows
-            if row.get("status", "ok") not in ("ok", "skipped") and snr_of(row) < crossing.low
+            point
+            for _, point in self.given
+            if point.status not in (Status.OK, Status.SKIPPED) and point.x < crossing.low
         ]
 
     def _required(self, crossing: Crossing, target: float) -> Figure:
         aim, interval = f"{self.rate} {target:.3g}", (crossing.low, crossing.high)
         if math.isfinite(crossing.high) and not math.isnan(crossing.db):
             first, last = map(self._level, crossing.used)
-            note = f"at {aim}, {_sure(self.confidence)}, from the points at {first} to {last} dB"
+            used = f"from the points at {first} to {last} {self.unit}"
+            note = f"at {aim}, {_sure(self.confidence)}, {used}"
             return Figure(crossing.db, interval, note)
         if math.isfinite(crossing.high):
             note = f"every point lies below {aim}, which gives only an upper bound"
@@ -293,7 +282,7 @@ class _Assessor:
                 self.points, key=lambda point: point.count.interval(self.confidence)[1]
             ).count
             lowest = f"{best.rate:.1e}" if best.errors else "no error in too short a count"
-            note += f"; its best is {lowest} at {self._level(best.snr_db)} dB{self._shape_words()}"
+            note += f"; its best is {lowest} at {self._at(best.snr_db)}{self._shape_words()}"
         return Figure(crossing.low, interval, note, is_bound=True)
 
     def _loss_at(self, crossing: Crossing, target: float, theory: RateCurve) -> None:
@@ -316,11 +305,15 @@ class _Assessor:
     def _name_relapse(self, relapses: list[Evidence], target: float) -> None:
         worst = max(relapses, key=lambda point: point.count.interval(self.jointly)[0]).count
         levels = ", ".join(self._level(point.count.snr_db) for point in relapses[-_MOST_NAMED:])
-        note = f"the {self.rate} must stay at or below the target, but is above it at {levels} dB"
-        self.found.further[f"{self.rate.lower()}_at_higher_snr"] = Figure(
-            worst.rate, worst.interval(self.jointly), note + self._shape_words(), "", target
+        note = (
+            f"the {self.rate} must stay at or below the target, but is above it at {levels} "
+            f"{self.unit}{self._shape_words()}"
         )
-        self.found.marks += [(point.row, "above the target again") for point in relapses]
+        quantity = Quantity(f"{self.rate}_at_higher_{self.sample.axis.noun}".lower())
+        self.found.further[quantity] = Figure(
+            worst.rate, worst.interval(self.jointly), note, target
+        )
+        self.found.marks += [(point.point, "above the target again") for point in relapses]
 
     # The shape
 
@@ -330,14 +323,14 @@ class _Assessor:
             lower, higher = upturn
             start = f"{lower.rate:.1e}" if lower.errors else "no errors"
             note = (
-                f"the curve turns up, from {start} at {self._level(lower.snr_db)} dB to "
-                f"{higher.rate:.1e} at {self._level(higher.snr_db)} dB"
+                f"the curve turns up, from {start} at {self._at(lower.snr_db)} to "
+                f"{higher.rate:.1e} at {self._at(higher.snr_db)}"
             )
-            further["upturn"] = Figure(higher.rate, higher.interval(self.confidence), note, "")
+            further[UPTURN] = Figure(higher.rate, higher.interval(self.confidence), note)
         elif floor := find_floor(counts, self.confidence, self.theory):
-            note = f"the curve has a floor of {floor.rate:.1e}, at {self._level(floor.snr_db)} dB"
+            note = f"the curve has a floor of {floor.rate:.1e}, at {self._at(floor.snr_db)}"
             note += " and above" * (floor.snr_db < counts[-1].snr_db)
-            further["floor"] = Figure(floor.rate, floor.interval(self.confidence), note, "")
+            further[FLOOR] = Figure(floor.rate, floor.interval(self.confidence), note)
         elif self.theory:
             self._name_growth()
 
@@ -350,11 +343,11 @@ class _Assessor:
         if last.low > first.high and (growth := last.db - first.db) >= _LEAST_GROWTH_DB:
             note = (
                 f"the loss grows with the SNR, from {first.db:.2f} dB at "
-                f"{self._level(lower.count.snr_db)} dB to {last.db:.2f} dB at "
-                f"{self._level(higher.count.snr_db)} dB"
+                f"{self._at(lower.count.snr_db)} to {last.db:.2f} dB at "
+                f"{self._at(higher.count.snr_db)}"
             )
             interval = last.low - first.high, last.high - first.low
-            self.found.further["loss_growth_db"] = Figure(growth, interval, note)
+            self.found.further[LOSS_GROWTH] = Figure(growth, interval, note)
 
 
 def _by_predicted_rate(point: Evidence) -> tuple[float, float]:
@@ -368,8 +361,10 @@ def _shifted(figure: Figure, by_db: float) -> Figure:
 
 
 def _is_comparable(point: Evidence) -> bool:
-    """Not if its rate lies beyond the end of a theory that is only a short table."""
+    """Not if every trial failed, or its rate lies beyond the end of a theory that is a table."""
     curve, count = point.counted().curve, point.count
+    if point.is_saturated:
+        return False
     reached_db = curve.snr_for(count.rate or count.interval(0.95)[1])
     if math.isfinite(reached_db):
         return True

@@ -8,28 +8,21 @@ from collections.abc import Iterator
 from dsp.statistics import DIVISORS, Budget, Term, deviations, mismatch_db, widened
 from procedures.judging.residuals import LINEARITY_SPAN_DB, kept_residuals, noise_cost_db
 from procedures.notebook import Notebook
-from procedures.points.rows import Row, snr_of
-
-SENSITIVITY = "sensitivity_dbm"
-BUDGETED = ("loss_db", "required_db", SENSITIVITY)
-_PARTS = ("worst_loss_db", "loss at ", "worst loss at ", "required at ")
+from procedures.points.point import Point, counted, read_points
+from procedures.points.scale import Scale
+from procedures.results import SENSITIVITY, Quantity
 
 Interval = tuple[float, float]
 
 
-def takes_guard_band(name: str) -> bool:
-    """Whether a result of this name is a figure with a budget, or one member of its family."""
-    return name in BUDGETED or name.startswith(_PARTS)
-
-
-def budget_of(notebook: Notebook, name: str, value: float, interval: Interval) -> Budget:
+def budget_of(notebook: Notebook, quantity: Quantity, value: float, interval: Interval) -> Budget:
     """For a figure whose interval allows for the count and the scatter of the readings."""
-    confidence, rows = notebook.measure.confidence, _counted(notebook)
+    confidence, points = notebook.measure.confidence, _erring(notebook)
     reach = max(value - interval[0], interval[1] - value)
     statistical = reach / deviations(confidence)
     if not math.isfinite(statistical):
         terms = [Term("counting", None, "the count gives only a bound")]
-    elif readings := min(_readings_db(rows), statistical):
+    elif readings := min(_readings_db(points), statistical):
         counting = math.sqrt(statistical**2 - readings**2)
         terms = [
             Term("counting", counting, "the errors that were counted"),
@@ -37,23 +30,24 @@ def budget_of(notebook: Notebook, name: str, value: float, interval: Interval) -
         ]
     else:
         terms = [Term("counting", statistical, "the errors that were counted")]
-    return Budget.of([*terms, *_bench_terms(notebook, name, _highest_snr_db(rows))], confidence)
+    highest_db = max((point.x for point in points), default=LINEARITY_SPAN_DB)
+    return Budget.of([*terms, *_bench_terms(notebook, quantity, highest_db)], confidence)
 
 
-def guarded(notebook: Notebook, name: str, value: float, interval: Interval) -> Interval:
+def guarded(notebook: Notebook, quantity: Quantity, value: float, interval: Interval) -> Interval:
     """The interval of the expanded uncertainty. It keeps any lopsidedness of the count's."""
-    budget = budget_of(notebook, name, value, interval)
+    budget = budget_of(notebook, quantity, value, interval)
     statistical = math.hypot(*(term.db or 0.0 for term in budget.terms if _is_statistical(term)))
     statistical *= deviations(budget.confidence)
     _warn_of_unknown(notebook, budget)
     return widened(value, *interval, math.sqrt(max(budget.expanded_db**2 - statistical**2, 0.0)))
 
 
-def guard_band_db(notebook: Notebook, snr_db: float) -> float:
-    """By how much a test at one SNR must tighten its limit. It allows for its own count."""
+def guard_band_db(notebook: Notebook, quantity: Quantity, snr_db: float) -> float:
+    """By how much a test at one point must tighten its limit. It allows for its own count."""
     if not notebook.limits.guard_band:
         return 0.0
-    budget = Budget.of(_bench_terms(notebook, "loss_db", snr_db), notebook.measure.confidence)
+    budget = Budget.of(_bench_terms(notebook, quantity, snr_db), notebook.measure.confidence)
     _warn_of_unknown(notebook, budget)
     return budget.expanded_db
 
@@ -68,10 +62,10 @@ def _is_statistical(term: Term) -> bool:
     return term.name in ("counting", "readings")
 
 
-def _bench_terms(notebook: Notebook, name: str, snr_db: float) -> list[Term]:
+def _bench_terms(notebook: Notebook, quantity: Quantity, snr_db: float) -> list[Term]:
     """A term of the user's takes the place of an unknown one of the same name."""
     given = notebook.uncertainty
-    terms = list(_measured_terms(notebook, name, snr_db))
+    terms = list(_measured_terms(notebook, quantity, snr_db))
     terms += [
         Term(key.replace("_", " "), db, "from the self-test")
         for key, db in (given.residuals or {}).items()
@@ -91,13 +85,13 @@ def _bench_terms(notebook: Notebook, name: str, snr_db: float) -> list[Term]:
     )
 
 
-def _measured_terms(notebook: Notebook, name: str, snr_db: float) -> Iterator[Term]:
+def _measured_terms(notebook: Notebook, quantity: Quantity, snr_db: float) -> Iterator[Term]:
     """What the run's calibration found, and which further terms its kind of bench has."""
     if residuals := kept_residuals(notebook):
         yield from _calibration_terms(residuals, snr_db)
         for term in ("coupling", "crest factor"):
             yield Term(term, None, "run the self-test, and name it in uncertainty.selftest")
-    elif name == SENSITIVITY:
+    elif quantity.key == SENSITIVITY.key:
         for term in ("generator_level", "cabling"):
             yield Term(term.replace("_", " "), None, f"give uncertainty.terms.{term}")
     elif notebook.has_instruments:
@@ -137,22 +131,14 @@ def _calibration_terms(residuals: dict[str, float], snr_db: float) -> Iterator[T
         yield term("aliasing", folded, "noise and images that the digitizer folds")
 
 
-def _counted(notebook: Notebook) -> list[Row]:
-    return [
-        row
-        for row in notebook.rows
-        if row.get("status") == "ok"
-        and (row.get("errors") or row.get("frame_errors") or row.get("ber"))
-        and "snr_db" in row
-    ]
+def _erring(notebook: Notebook) -> list[Point]:
+    """The points of the curve against SNR that have errors, and so bear on its place."""
+    points = counted(read_points(notebook.rows, Scale.of(notebook, notebook.link)))
+    return [each for each in points if each.snr_db is not None and each.rate > 0]
 
 
-def _highest_snr_db(rows: list[Row]) -> float:
-    return max(map(snr_of, rows), default=LINEARITY_SPAN_DB)
-
-
-def _readings_db(rows: list[Row]) -> float:
+def _readings_db(points: list[Point]) -> float:
     """Every point shares the signal's reading, and has a reading of the noise to itself."""
-    shared = max((row.get("signal_deviation_db", 0.0) for row in rows), default=0.0)
-    own = math.hypot(*(row.get("snr_deviation_db", 0.0) for row in rows)) / max(len(rows), 1)
+    shared = max((point.signal_deviation_db or 0.0 for point in points), default=0.0)
+    own = math.hypot(*(point.snr_deviation_db or 0.0 for point in points)) / max(len(points), 1)
     return math.hypot(shared, own)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -17,45 +16,50 @@ from dsp.statistics import RateCurve
 from instruments.files.readers.error_rates import ErrorRates
 from procedures.charts.curve import AXIS_LABELS, RATE_LABELS, chart_curves
 from procedures.judging.assessment import Figure, assess
-from procedures.judging.judgement import judge_curves
+from procedures.judging.evidence import BesideTheory, loss_columns
+from procedures.judging.judgement import NO_THEORY, judge_curves, state_greatest, state_shape
 from procedures.notebook import Chart, Notebook, Series
-from procedures.points.rows import Row, count_columns, loss_columns
+from procedures.points.point import Point, Row, Status, count_columns
 from procedures.points.scale import Scale
 from procedures.points.theory import Theory, theory_of
-
-_LEVELS_IN_A_NOTE = re.compile(r"(?<=\d) dB\b")
+from procedures.results import LOSS, REQUIRED, SENSITIVITY
 
 
 def judge_saved_curve(notebook: Notebook, rates: ErrorRates, data: Data) -> None:
     """Record and judge each curve: against an SNR by its theory, or against power by its target."""
+    scale = replace(Scale.of(notebook, notebook.link), frames=rates.counts_frames)
     if rates.axis == "dbm":
-        _judge_against_power(notebook, rates)
+        _judge_against_power(notebook, rates, scale)
     else:
-        _judge_against_snr(notebook, rates, data)
+        _judge_against_snr(notebook, rates, scale, data)
     if rates.clumping is None and not np.isnan(rates.bits).all():
         note = "the table has only totals; if errors come in clusters, the intervals are too narrow"
         notebook.result("errors", "taken to be independent", note=note)
 
 
-def _judge_against_snr(notebook: Notebook, rates: ErrorRates, data: Data) -> None:
-    link, scale = notebook.link, Scale.of(notebook, notebook.link)
-    theory = _theory(notebook, rates, data)
+def _judge_against_snr(notebook: Notebook, rates: ErrorRates, scale: Scale, data: Data) -> None:
+    link, theory = notebook.link, _theory(notebook, rates, data)
+    notebook.cannot_judge(SENSITIVITY, "the table's axis is an SNR, not a power")
+    if theory:
+        notebook.result("theory", theory.description)
+    else:
+        notebook.cannot_judge(LOSS, NO_THEORY)
     levels = rates.snr_db(link) - (0 if rates.axis == "snr" else scale.link_offset_db)
     if rates.axis == "esn0" and not theory:
         notebook.warn(f"the table's Es/N0 is converted as for {link.scheme}; check link.scheme")
     snrs = levels.tolist()
-    curve, predicted = theory.curve(link, snrs), f"{_rate(rates)}_predicted"
+    curve, predicted = theory.curve(link, snrs), f"{scale.rate}_predicted"
     places = [
         scale.columns(snr) | ({predicted: theory.rate(link, snr)} if theory else {}) for snr in snrs
     ]
-    _record(notebook, rates, places, curve)
+    _record(notebook, rates, scale, places, curve)
     x, by = f"{scale.axis}_db", "curve" if rates.curves else None
     if theory:
         chart_curves(notebook, [(None, link, curve, snrs)], by, x, label=theory.label)
     else:
-        _chart(notebook, rates, x, AXIS_LABELS[scale.axis])
-    curves = {name: [(curve, row) for row in rows] for name, rows in _by_curve(notebook).items()}
-    judge_curves(notebook, curves, axis_offset_db=scale.axis_offset_db, is_bound=theory.is_bound)
+        _chart(notebook, rates, scale.rate, x, AXIS_LABELS[scale.axis])
+    curves = _by_curve(notebook, scale, curve)
+    judge_curves(notebook, curves, notebook.limits.target, is_bound=theory.is_bound)
 
 
 def _theory(notebook: Notebook, rates: ErrorRates, data: Data) -> Theory:
@@ -69,91 +73,74 @@ def _theory(notebook: Notebook, rates: ErrorRates, data: Data) -> Theory:
     else:
         theory = Theory()
     if not theory and notebook.limits.target is None:
+        rate = "FER" if rates.counts_frames else "BER"
         raise InputError(
             f"{rates.source} has no theory to be compared with; give limits.target, the "
-            f"{_rate(rates).upper()} at which to read it, and limits.max_required_db to judge it"
+            f"{rate} at which to read it, and limits.max_required_db to judge it"
         )
     return theory
 
 
-def _judge_against_power(notebook: Notebook, rates: ErrorRates) -> None:
-    limits, rate = notebook.limits, _rate(rates).upper()
+def _judge_against_power(notebook: Notebook, rates: ErrorRates, scale: Scale) -> None:
+    limits = notebook.limits
     if limits.target is None:
         raise InputError(
-            f"{rates.source}: its axis is a power, not an SNR; give limits.target, the {rate} at "
-            "which to read the sensitivity, or subtract the noise power"
+            f"{rates.source}: its axis is a power, not an SNR; give limits.target, the "
+            f"{scale.rate.upper()} at which to read the sensitivity, or subtract the noise power"
         )
-    limit = limits.max_sensitivity_dbm
-    if limit is None and limits.max_required_db is not None:
-        raise InputError(
-            f"limits.max_required_db limits an SNR, and the axis of {rates.source} is a power; "
-            "give limits.max_sensitivity_dbm"
-        )
-    _record(notebook, rates, [{"level_dbm": level} for level in rates.axis_db.tolist()], None)
-    _chart(notebook, rates, "level_dbm", "received power (dBm)")
-    curves, found = _by_curve(notebook), {}
-    for name, rows in curves.items():
-        points = [(None, {**row, "snr_db": row["level_dbm"]}) for row in rows]
-        assessment = assess(points, limits, notebook.measure.confidence)
-        found[name] = replace(assessment.required or Figure(math.nan), unit="dBm").against(limit)
-        for key, figure in assessment.further.items():
-            key = key.replace("higher_snr", "higher_power")
-            _state(notebook, f"{key.replace('_', ' ')} at {name}" if name else key, figure)
-        for warning in assessment.warnings:
-            notebook.warn(warning)
-    known = [name for name, figure in found.items() if not math.isnan(figure.value)]
-    worst = max(known or found, key=lambda name: found[name].value)
-    note = f"the highest, at {worst}; " * (len(found) > 1) + found[worst].note
-    _state(notebook, "sensitivity_dbm", replace(found[worst], note=note))
-    for name, figure in found.items() if len(found) > 1 else ():
-        _state(notebook, f"sensitivity at {name}", figure)
-
-
-def _state(notebook: Notebook, name: str, figure: Figure) -> None:
-    note = _LEVELS_IN_A_NOTE.sub(" dBm", figure.note)
-    notebook.result(
-        name, figure.value, figure.unit, high=figure.limit, interval=figure.interval, note=note
-    )
-
-
-def _rate(rates: ErrorRates) -> str:
-    return "fer" if rates.counts_frames else "ber"
+    for quantity in LOSS, REQUIRED:
+        reason = f"the axis of {rates.source} is a power; give limits.max_sensitivity_dbm"
+        notebook.cannot_judge(quantity, reason)
+    places = [{"level_dbm": level} for level in rates.axis_db.tolist()]
+    _record(notebook, rates, scale, places, None)
+    _chart(notebook, rates, scale.rate, "level_dbm", "received power (dBm)")
+    found = {}
+    for name, points in _by_curve(notebook, scale, None).items():
+        assessment = assess(points, limits, notebook.measure.confidence, limits.target)
+        found[name] = assessment.required or Figure(math.nan)
+        state_shape(notebook, assessment, name)
+    state_greatest(notebook, SENSITIVITY, found)
 
 
 def _record(
-    notebook: Notebook, rates: ErrorRates, places: Sequence[Row], curve: RateCurve | None
+    notebook: Notebook,
+    rates: ErrorRates,
+    scale: Scale,
+    places: Sequence[Row],
+    curve: RateCurve | None,
 ) -> None:
     notebook.plan({"point": number} for number in range(1, len(places) + 1))
-    for point in notebook.todo():
-        row = point["point"] - 1
+    for planned in notebook.todo():
+        row = planned["point"] - 1
         columns: dict[str, Any] = {"curve": rates.curves[row]} if rates.curves else {}
-        columns |= {**places[row], **_count(rates, row, notebook.measure.confidence)}
+        columns |= {**places[row], **_count(rates, row, scale)}
         if rates.ber[row] or not math.isnan(rates.bits[row]):
-            notebook.record(point, **columns, **loss_columns(curve, columns))
+            notebook.record(planned, **columns, **loss_columns(curve, Point.read(columns, scale)))
         else:
-            trials = "frames" if rates.counts_frames else "bits"
-            note = f"no errors, in an unknown number of {trials}"
-            notebook.record(point, "skipped", **columns, note=note)
+            note = f"no errors, in an unknown number of {scale.trials}"
+            notebook.record(planned, Status.SKIPPED, **columns, note=note)
 
 
-def _count(rates: ErrorRates, row: int, confidence: float) -> dict[str, Any]:
+def _count(rates: ErrorRates, row: int, scale: Scale) -> dict[str, Any]:
     if math.isnan(rates.bits[row]):
-        return {_rate(rates): float(rates.ber[row])}
+        return {scale.rate: float(rates.ber[row])}
     clumping = 1.0 if rates.clumping is None else float(np.fmax(rates.clumping[row], 1.0))
     trials, errors = int(rates.bits[row]), int(rates.errors[row])
-    return count_columns(trials, errors, confidence, clumping=clumping, frames=rates.counts_frames)
+    return count_columns(trials, errors, scale.confidence, clumping=clumping, frames=scale.frames)
 
 
-def _by_curve(notebook: Notebook) -> dict[str, list[Row]]:
-    curves: dict[str, list[Row]] = {}
+def _by_curve(
+    notebook: Notebook, scale: Scale, theory: RateCurve | None
+) -> dict[str, BesideTheory]:
+    curves: dict[str, list[Point]] = {}
     for row in notebook.rows:
-        curves.setdefault(row.get("curve", ""), []).append(row)
-    return curves
+        curves.setdefault(row.get("curve", ""), []).append(Point.read(row, scale))
+    return {name: [(theory, point) for point in points] for name, points in curves.items()}
 
 
-def _chart(notebook: Notebook, rates: ErrorRates, x: str, x_label: str) -> None:
+def _chart(notebook: Notebook, rates: ErrorRates, rate: str, x: str, x_label: str) -> None:
     """The points and the target, for a curve that has no theory."""
-    rate, levels = _rate(rates), [row[x] for row in notebook.rows]
+    levels = [row[x] for row in notebook.rows]
     by, target = "curve" if rates.curves else None, notebook.limits.target or math.nan
     notebook.save("target", level_db=[min(levels) - 0.5, max(levels) + 0.5], rate=[target] * 2)
     series = [

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from dsp.receiver import RUN_BITS, CostasResult
 from dsp.units import BitsPerSecond, Hertz, Ratio
-from procedures.points.rows import count_columns
+from procedures.points.point import count_columns
 
 LoopBandwidth = Annotated[Hertz, Field(gt=0)]
 Damping = Annotated[Ratio, Field(gt=0)]

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from dsp.errors import InputError
 from dsp.link import Link, PlaceholderLink
 from procedures.notebook import Notebook
+from procedures.points.point import Point, read_points
+from procedures.points.scale import Scale
 from procedures.settings import Sweep
 
 
@@ -29,8 +30,10 @@ class Member:
     def name(self) -> str:
         return f"{self.parameter} = {self.value}" if self.parameter else ""
 
-    def rows(self, notebook: Notebook) -> list[Mapping[str, Any]]:
-        return [row for row in notebook.rows if self.key.items() <= row.items()]
+    def points(self, notebook: Notebook) -> list[Point]:
+        """Those of its points that are recorded."""
+        rows = (row for row in notebook.rows if self.key.items() <= row.items())
+        return read_points(rows, Scale.of(notebook, self.link))
 
 
 def swept(link: Link, sweep: Sweep | None) -> list[Member]:

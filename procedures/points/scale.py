@@ -35,6 +35,11 @@ class Scale:
         return "fer" if self.frames else "ber"
 
     @property
+    def trials(self) -> str:
+        """What is counted, as a column and as a key of `[measure]`."""
+        return "frames" if self.frames else "bits"
+
+    @property
     def axis_offset_db(self) -> float:
         """What to add to a value on the axis to get the SNR."""
         return self.snr_over_ebn0_db if self.axis == "ebn0" else 0.0

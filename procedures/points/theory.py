@@ -13,7 +13,6 @@ from dsp.errors import InputError
 from dsp.link import Link, beyond_prediction, beyond_sampling
 from dsp.rates import Data, beyond_frames, frame_error_rate, predict, rough_snr, snr_for_frames
 from dsp.statistics import RateCurve
-from procedures.limits import DEFAULT_MAX_LOSS_DB
 from procedures.notebook import Notebook
 from procedures.points.family import swept
 from procedures.points.scale import Scale
@@ -31,6 +30,7 @@ class Theory:
     """No theory. The kinds below give error rates against the run's SNR."""
 
     label = ""  # in a chart's legend
+    description = ""
     is_bound = False  # whether no DUT can beat its curves, or their own `bound`
 
     def __bool__(self) -> bool:
@@ -161,18 +161,9 @@ def theory_of(
         for member in swept(notebook.link, notebook.measure.sweep) if impulsive else []:
             if reason := _unpredicted(notebook, member.link, sampling):
                 notebook.warn(f"there is no predicted curve, because {reason}")
-                _withhold_loss(notebook)
                 return Theory()
         return LinkTheory(notebook, data)
     return ReferenceTheory(notebook, dut.reference) if dut.reference else Theory()
-
-
-def _withhold_loss(notebook: Notebook) -> None:
-    """A limit on the loss cannot be met. Its default gives way to a limit on the SNR."""
-    limits = notebook.limits
-    if limits.max_required_db is None or limits.max_loss_db not in (None, DEFAULT_MAX_LOSS_DB):
-        note = "there is no theory to measure it from; judge by limits.max_required_db alone"
-        notebook.result("loss_db", math.nan, "dB", high=limits.max_loss_db, note=note)
 
 
 def _unpredicted(

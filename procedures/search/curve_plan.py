@@ -9,10 +9,9 @@ from typing import Any
 
 from dsp.link import Link
 from procedures.benches.interface import SnrBench
-from procedures.charts.curve import chart_curves, measured, planned_snrs
+from procedures.charts.curve import chart_curves, planned_snrs
 from procedures.points.family import Member
-from procedures.points.point import Point
-from procedures.points.rows import Row, snr_of
+from procedures.points.point import Point, Purpose, Status, counted
 from procedures.points.scale import Scale
 from procedures.search.grid import find_grid, next_refined, next_snr, refinement_of
 
@@ -50,22 +49,23 @@ class CurvePlan:
         self._refinement = refinement_of(bench, self.theory)
 
     @property
-    def rows(self) -> list[Row]:
-        return self.member.rows(self._notebook)
+    def points(self) -> list[Point]:
+        return self.member.points(self._notebook)
 
-    def point(self, snr_db: float) -> dict[str, Any]:
+    def planned(self, snr_db: float) -> dict[str, Any]:
         return self.member.key | self._scale.columns(snr_db)
 
     def count(self, snr_db: float) -> Point:
         """By `[measure]`; but with a precision, only the user's own SNRs are counted in full."""
         if self._is_beyond(snr_db):
-            target, clumping = self._notebook.limits.target or 1.0, self.rows[-1].get("clumping", 1)
-            point = self._bench.measure(snr_db, math.ceil(_BEYOND_ERRORS * clumping / target))
+            target, clumping = self._notebook.limits.target or 1.0, self.points[-1].clumping
+            with self._bench.counting_for(Purpose.FLOOR):
+                point = self._bench.measure(snr_db, math.ceil(_BEYOND_ERRORS * clumping / target))
             return replace(point, note=_BEYOND_NOTE)
         is_asked = not self._grows and any(abs(snr_db - each) < 1e-5 for each in self.snrs)
         if is_asked or not self._refinement:
             return self._bench.measure(snr_db)
-        return self._bench.measure(snr_db, *self._refinement.budget(self.rows, snr_db))
+        return self._bench.measure(snr_db, *self._refinement.budget(self.points, snr_db))
 
     def points_to_count(self) -> Iterator[dict[str, Any]]:
         """Each point that has no row, with the bench set up for it. Record one before the next."""
@@ -83,28 +83,30 @@ class CurvePlan:
             snr_db = self._next_on_curve()
             snr_db = self._beyond_curve() if snr_db is None else snr_db
             if snr_db is not None:
-                notebook.extend(self.point(snr_db))
+                notebook.extend(self.planned(snr_db))
                 chart_plans(self._bench, self.family)
         return next(notebook.todo(**key), None)
 
     def _next_on_curve(self) -> float | None:
         notebook = self._notebook
         if self._refinement:
-            return next_refined(notebook, self._refinement, self.rows, self._grows)
-        if not self._grows or any(row.get("note") == _BEYOND_NOTE for row in self.rows):
+            return next_refined(notebook, self._refinement, self.points, self._grows)
+        if not self._grows or self._has_floor_check:
             return None
-        return next_snr(self.rows, notebook.limits.target, notebook.measure.errors)
+        return next_snr(self.points, notebook.limits.target, notebook.measure.errors)
 
     def _beyond_curve(self) -> float | None:
         """A last point well past the target, since a DUT that fails in weak noise must not pass."""
-        target, counted = self._notebook.limits.target, measured(self.rows)
-        if not (self._grows and target and counted) or self._refinement:
+        target, measured = self._notebook.limits.target, counted(self.points)
+        if not (self._grows and target and measured) or self._refinement:
             return None
-        last = max(counted, key=snr_of)
-        is_done = any(row.get("note") == _BEYOND_NOTE for row in self.rows)
-        if is_done or last[self._scale.rate] > target:
+        if self._has_floor_check or max(measured, key=lambda point: point.x).rate > target:
             return None
-        return round(max(row["snr_db"] for row in self.rows) + _BEYOND_DB, 6)
+        return round(max(point.asked for point in self.points) + _BEYOND_DB, 6)
+
+    @property
+    def _has_floor_check(self) -> bool:
+        return any(point.purpose is Purpose.FLOOR for point in self.points)
 
     def _is_beyond(self, snr_db: float) -> bool:
         return self._beyond_curve() == snr_db and self._next_on_curve() is None
@@ -114,18 +116,20 @@ class CurvePlan:
 
         The highest SNR that the user asks for is always counted, since a floor would show there.
         """
-        counted, curve, bits = measured(self.rows), self.theory, self._notebook.measure.bits
-        if not (counted and curve and self._bench.plans_from_theory):
+        measured, curve, bits = counted(self.points), self.theory, self._notebook.measure.bits
+        if not (measured and curve and self._bench.plans_from_theory):
             return False
-        last, snr_db = counted[-1], point["snr_db"]
+        last, snr_db = measured[-1], point["snr_db"]
         is_highest = self._notebook.measure.snr is not None and snr_db > self.snrs[-1] - 1e-5
         is_highest |= self._is_beyond(snr_db)
-        if is_highest or self._refinement or (rise := snr_db - snr_of(last)) < 0:
+        if is_highest or self._refinement or (rise := snr_db - last.x) < 0:
             return False
-        if last["errors"] and float(curve(curve.snr_for(last["ber_high"]) + rise)) * bits >= 1:
+        if last.errors and float(curve(curve.snr_for(last.interval()[1]) + rise)) * bits >= 1:
             return False
         reason = f"under one error is expected in measure.bits = {bits:,}"
-        self._notebook.record(point, "skipped", ber_predicted=float(curve(snr_db)), note=reason)
+        self._notebook.record(
+            point, Status.SKIPPED, ber_predicted=float(curve(snr_db)), note=reason
+        )
         return True
 
 
@@ -145,7 +149,7 @@ def plan_curves(bench: SnrBench, members: Sequence[Member]) -> list[CurvePlan]:
     points, seconds = [], []
     for plan in plans:
         plan.family = plans
-        points += [plan.point(snr_db) for snr_db in plan.snrs]
+        points += [plan.planned(snr_db) for snr_db in plan.snrs]
         rates = plan.theory(plan.snrs) if plan.theory else ()
         seconds += [bench.seconds(plan.link, rate) for rate in rates]
     bench.notebook.plan(points, [time for time in seconds if time is not None])
@@ -157,8 +161,7 @@ def chart_plans(bench: SnrBench, plans: Sequence[CurvePlan]) -> None:
     """Draw each theory over all the points that are planned by now."""
     curves = []
     for plan in plans:
-        points = [*plan.rows, *bench.notebook.todo(**plan.member.key)]
-        curves.append(
-            (plan.member.value, plan.link, plan.theory, [each["snr_db"] for each in points])
-        )
+        snrs = [point.asked for point in plan.points]
+        snrs += [planned["snr_db"] for planned in bench.notebook.todo(**plan.member.key)]
+        curves.append((plan.member.value, plan.link, plan.theory, snrs))
     chart_curves(bench.notebook, curves, by=plans[0].member.parameter, label=bench.theory.label)

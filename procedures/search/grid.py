@@ -12,10 +12,9 @@ from dsp.errors import InputError
 from dsp.link import Link
 from dsp.statistics import Crossing, RateCurve, find_crossing
 from procedures.benches.interface import SnrBench
-from procedures.charts.curve import counts_of, measured
+from procedures.judging.evidence import independent_counts
 from procedures.notebook import Notebook
-from procedures.points.point import MOST_LOST, Point
-from procedures.points.rows import Row, evidence_of
+from procedures.points.point import MOST_LOST, Point, Purpose, Status, counted
 from procedures.points.scale import Scale
 from procedures.search.refinement import ROUGH_ERRORS, Refinement
 
@@ -50,7 +49,8 @@ def find_grid(bench: SnrBench, link: Link, target: float | None, name: str) -> G
     The result is kept in the run, so that a resumed run plans the same points.
     """
     if (saved := bench.notebook.load(name)) is None:
-        grid = _search(bench, link, target or 0.0)
+        with bench.counting_for(Purpose.SEARCH):
+            grid = _search(bench, link, target or 0.0)
         bench.notebook.save(name, first_db=grid.first_db, step_db=grid.step_db)
         return grid
     return Grid(float(saved["first_db"]), float(saved["step_db"]))
@@ -67,30 +67,28 @@ def find_required_snr(
     try:
         grid = find_grid(bench, link, target, name)
     except NoCurveError as error:
-        return _NOT_FOUND, Point(bench.scale, "not-reached", note=str(error))
+        return _NOT_FOUND, Point(bench.scale, Status.NOT_REACHED, note=str(error))
     bench.set_up(link, lowest_snr_db=grid.first_db)
-    waiting, points, refinement = grid.first_points(), {}, refinement_of(bench, target=target)
-    rows: list[Row] = []
+    waiting, refinement = grid.first_points(), refinement_of(bench, target=target)
+    points: list[Point] = []
     while waiting:
         snr_db = waiting.pop(0)
-        budget = refinement.budget(rows, snr_db) if refinement else (None, None)
-        points[snr_db] = point = bench.measure(snr_db, *budget)
-        rows.append(point.columns | {"snr_db": snr_db})
+        budget = refinement.budget(points, snr_db) if refinement else (None, None)
+        points.append(point := bench.measure(snr_db, *budget))
         if not point.ok:
             return _NOT_FOUND, point
         if waiting:
             continue
         if refinement:
-            further = next_refined(bench.notebook, refinement, rows)
+            further = next_refined(bench.notebook, refinement, points)
         else:
-            further = next_snr(rows, target, rules.errors)
+            further = next_snr(points, target, rules.errors)
         waiting = [] if further is None else [further]
-    counts = [each.count for each in evidence_of([(None, row) for row in rows])]
+    counts = independent_counts(points)
     found = find_crossing(counts, target, rules.confidence, frames=bench.scale.frames)
-    nearest = (
-        max(points) if math.isnan(found.db) else min(points, key=lambda db: abs(db - found.db))
-    )
-    return found, points[nearest]
+    if math.isnan(found.db):
+        return found, max(points, key=lambda point: point.asked)
+    return found, min(points, key=lambda point: abs(point.asked - found.db))
 
 
 def refinement_of(
@@ -106,15 +104,15 @@ def refinement_of(
 
 
 def next_refined(
-    notebook: Notebook, refinement: Refinement, rows: Sequence[Row], may_go_on: bool = True
+    notebook: Notebook, refinement: Refinement, points: Sequence[Point], may_go_on: bool = True
 ) -> float | None:
     """Like `next_snr`, but until the SNR at the target is known to the precision."""
     snr_db = None
-    if may_go_on and math.isinf(refinement.crossing(rows).high):
-        snr_db = next_snr(rows, refinement.target, ROUGH_ERRORS)
-    if snr_db is None or snr_db < max(row["snr_db"] for row in rows):
-        snr_db = refinement.next_snr(rows)
-    if snr_db is None and not refinement.is_met(rows):
+    if may_go_on and math.isinf(refinement.crossing(points).high):
+        snr_db = next_snr(points, refinement.target, ROUGH_ERRORS)
+    if snr_db is None or snr_db < max(point.asked for point in points):
+        snr_db = refinement.next_snr(points)
+    if snr_db is None and not refinement.is_met(points):
         notebook.warn(
             f"measure.precision_db = {refinement.precision_db:g} was not reached; the curve must "
             "cross the target, each point needs enough bits or frames, and a measured SNR has an "
@@ -123,38 +121,37 @@ def next_refined(
     return snr_db
 
 
-def next_snr(rows: Sequence[Row], target: float | None, wanted_errors: int) -> float | None:
-    """The SNR to count after these rows of one curve, or None if the curve is complete.
+def next_snr(points: Sequence[Point], target: float | None, wanted_errors: int) -> float | None:
+    """The SNR to count after these points of one curve, or None if the curve is complete.
 
     It goes on down the curve until it is past the target, or until errors become too rare to
     count. Then it adds one point where the target is crossed.
     """
-    ok = sorted(measured(rows), key=lambda row: row["snr_db"])
-    snrs = sorted(row["snr_db"] for row in rows)
-    if len(ok) < 2 or len(rows) >= _MOST_POINTS:
+    ok = sorted(counted(points), key=lambda point: point.asked)
+    snrs = sorted(point.asked for point in points)
+    if len(ok) < 2 or len(points) >= _MOST_POINTS:
         return None
-    counts = [counts_of(row) for row in ok]
-    rates = [errors / trials for trials, errors in counts]
+    rates = [point.rate for point in ok]
     step = max(np.diff(snrs)[-2:])
     flat = len(rates) > _FLAT_STEPS and rates[-1] > rates[-1 - _FLAT_STEPS] / 2
-    trials, errors = counts[-1]
+    trials, errors = ok[-1].trials, ok[-1].errors
     if target:
-        past = (errors + 2 * math.sqrt(errors * ok[-1].get("clumping", 1.0))) / trials < target / 2
+        past = (errors + 2 * math.sqrt(errors * ok[-1].clumping)) / trials < target / 2
     else:
         past = errors < wanted_errors / 10
-    if errors and not past and ok[-1]["snr_db"] == snrs[-1]:
+    if errors and not past and ok[-1].asked == snrs[-1]:
         snr_db = snrs[-1] + step * (2 if flat else 1)
         return snr_db if snr_db - snrs[0] <= 60 else None
     return _at_crossing(ok, rates, target, step) if target else None
 
 
 def _at_crossing(
-    ok: Sequence[Row], rates: Sequence[float], target: float, step: float
+    ok: Sequence[Point], rates: Sequence[float], target: float, step: float
 ) -> float | None:
     above = [index for index, rate in enumerate(rates) if rate > target]
     if not above or above[-1] == len(ok) - 1:
         return None
-    low, high = (ok[above[-1] + side]["snr_db"] for side in (0, 1))
+    low, high = (ok[above[-1] + side].asked for side in (0, 1))
     ends = np.clip(rates[above[-1] :][:2], target / 100, 0.99)
     snr_db = float(np.interp(math.log(-math.log(target)), np.log(-np.log(ends)), [low, high]))
     if min(snr_db - low, high - snr_db) < max(0.2 * step, 0.05) or high - low < 0.9 * step:

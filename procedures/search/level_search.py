@@ -2,7 +2,7 @@
 
 Short counts in growing strides enclose the level, halving narrows it, and longer counts then go to
 it and to either side. Where they lie on no line, as at a cliff, `Refinement` places them.
-The level is a row's `snr_db`: the rate falls as it rises.
+The level is a point's `x`: the rate falls as it rises.
 """
 
 from __future__ import annotations
@@ -12,12 +12,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from dsp.statistics import Crossing, LocalLine, deviations, fit_local_line
-from procedures.charts.curve import counts_of, measured
+from procedures.judging.evidence import independent_counts
 from procedures.notebook import Notebook
-from procedures.points.rows import Row, evidence_of
+from procedures.points.point import Point, counted
 from procedures.search.refinement import Refinement
 
-OUT_OF_LOCK = ("no-sync", "lost-bits")
 _FIRST_STRIDE_DB, _LONGEST_STRIDE_DB, _NARROW_DB = 3.0, 12.0, 1.0
 _SHORT = 3  # errors, of a short count; it lasts until the target would have given as many
 _DECISIVE = 4  # times longer, for a count that must show the rate to be beyond the target
@@ -38,7 +37,7 @@ class Step:
 
 @dataclass(frozen=True)
 class LevelSearch:
-    """All is worked out from the rows, so a resumed run goes on in the same way."""
+    """All is worked out from the points, so a resumed run goes on in the same way."""
 
     refinement: Refinement
     start: float
@@ -59,71 +58,68 @@ class LevelSearch:
             Refinement(target, precision_db, rules.confidence, frames), start, lowest, highest
         )
 
-    def next_step(self, rows: Sequence[Row]) -> Step | None:
+    def next_step(self, points: Sequence[Point]) -> Step | None:
         """None once the level is known well enough, or cannot be."""
-        if not rows:
+        if not points:
             return self._short(self.start)
-        if len(rows) >= _MOST_POINTS or rows[-1]["status"] not in ("ok", *OUT_OF_LOCK):
+        if len(points) >= _MOST_POINTS or not (points[-1].ok or points[-1].status.is_out_of_lock):
             return None
-        bad = max((row["snr_db"] for row in rows if self._fails(row)), default=-math.inf)
-        good = min((row["snr_db"] for row in rows if row["snr_db"] > bad), default=math.inf)
+        bad = max((point.x for point in points if self._fails(point)), default=-math.inf)
+        good = min((point.x for point in points if point.x > bad), default=math.inf)
         if math.isinf(good - bad):
-            return self._stride(rows, 1 if math.isinf(good) else -1)
-        at_edge = bad == _lock_edge(rows)
+            return self._stride(points, 1 if math.isinf(good) else -1)
+        at_edge = bad == _lock_edge(points)
         if good - bad > (self.refinement.precision_db if at_edge else 1.01 * _NARROW_DB):
             return self._short((bad + good) / 2)
-        locked = _in_lock(rows)
+        locked = _in_lock(points)
         if line := self._line(locked):
-            return self._beside(line, rows)
+            return self._beside(line, points)
         if math.isinf(self.refinement.crossing(locked).high):
-            return self._stride(rows, 1, _DECISIVE)
+            return self._stride(points, 1, _DECISIVE)
         if at_edge or (level := self.refinement.next_snr(locked)) is None:
             return None
-        level = min(max(level, self.lowest, (_lock_edge(rows) + bad) / 2), self.highest)
+        level = min(max(level, self.lowest, (_lock_edge(points) + bad) / 2), self.highest)
         return Step(round(level, 2), *self.refinement.budget(locked, level))
 
-    def crossing(self, rows: Sequence[Row]) -> Crossing:
+    def crossing(self, points: Sequence[Point]) -> Crossing:
         """A DUT that falls out of lock before it errs enough reaches the target where it locks."""
-        edge, locked = _lock_edge(rows), _in_lock(rows)
+        edge, locked = _lock_edge(points), _in_lock(points)
         if not locked:
             return Crossing(math.nan, edge, math.inf)
         line = self._line(locked)
         is_bounded = line and math.isfinite(line.crossing.high)
         found = line.crossing if line and is_bounded else self.refinement.crossing(locked)
         if math.isnan(found.db) and math.isfinite(edge + found.high):
-            return Crossing(min(row["snr_db"] for row in locked), edge, found.high)
+            return Crossing(min(point.x for point in locked), edge, found.high)
         return replace(found, low=max(found.low, edge))
 
     def is_precise(self, found: Crossing) -> bool:
         return found.high - found.low <= 2 * self.refinement.precision_db + 1e-9
 
-    def _line(self, rows: Sequence[Row]) -> LocalLine | None:
-        counts = [each.count for each in evidence_of([(None, row) for row in rows])]
+    def _line(self, points: Sequence[Point]) -> LocalLine | None:
+        counts = independent_counts(points)
         return fit_local_line(counts, self.refinement.target, self.refinement.confidence)
 
-    def _beside(self, line: LocalLine, rows: Sequence[Row]) -> Step | None:
+    def _beside(self, line: LocalLine, points: Sequence[Point]) -> Step | None:
         """At the crossing and to either side of it, closer and for longer as it becomes known."""
         found, rules = line.crossing, self.refinement
         odds = rules.target * (1 - rules.target)
         if self.is_precise(found) and line.trials * odds >= _LEAST_EVENTS:
             return None
         away_db = min(_SPREAD / line.slope, max(4 * rules.precision_db, found.high - found.low))
-        level = found.db + _SIDES[len(rows) % len(_SIDES)] * min(away_db, _FIRST_STRIDE_DB)
-        level = min(max(level, self.lowest, (_lock_edge(rows) + found.db) / 2), self.highest)
+        level = found.db + _SIDES[len(points) % len(_SIDES)] * min(away_db, _FIRST_STRIDE_DB)
+        level = min(max(level, self.lowest, (_lock_edge(points) + found.db) / 2), self.highest)
         needed = (deviations(rules.confidence) / line.slope / rules.precision_db) ** 2 / odds
         trials = max(min(needed / 3, line.trials), line.trials / 6, 2 * _SHORT / odds)
-        trials *= max(row.get("clumping", 1.0) for row in rows[-3:])
+        trials *= max(point.clumping for point in points[-3:])
         return Step(round(level, 2), math.ceil(trials), math.ceil(4 * trials * rules.target))
 
-    def _fails(self, row: Row) -> bool:
-        if row["status"] != "ok":
-            return True
-        trials, errors = counts_of(row)
-        return errors > self.refinement.target * trials
+    def _fails(self, point: Point) -> bool:
+        return not point.ok or point.rate > self.refinement.target
 
-    def _stride(self, rows: Sequence[Row], direction: int, times: int = 1) -> Step | None:
-        """Beyond the rows so far; at the end of the range, one longer count."""
-        levels = sorted(direction * row["snr_db"] for row in rows)
+    def _stride(self, points: Sequence[Point], direction: int, times: int = 1) -> Step | None:
+        """Beyond the points so far; at the end of the range, one longer count."""
+        levels = sorted(direction * point.x for point in points)
         end = self.highest if direction > 0 else -self.lowest
         if levels[-1] > end - 0.3:
             is_repeated = len(levels) > 1 and levels[-1] - levels[-2] < 0.02
@@ -137,11 +133,11 @@ class LevelSearch:
         return Step(round(level, 2), trials, max(math.ceil(trials * target), times * _SHORT))
 
 
-def _lock_edge(rows: Sequence[Row]) -> float:
+def _lock_edge(points: Sequence[Point]) -> float:
     """The highest level at which the DUT gave no error rate."""
-    return max((row["snr_db"] for row in rows if row["status"] in OUT_OF_LOCK), default=-math.inf)
+    return max((point.x for point in points if point.status.is_out_of_lock), default=-math.inf)
 
 
-def _in_lock(rows: Sequence[Row]) -> list[Row]:
-    edge = _lock_edge(rows)
-    return [row for row in measured(rows) if row["snr_db"] > edge]
+def _in_lock(points: Sequence[Point]) -> list[Point]:
+    edge = _lock_edge(points)
+    return [point for point in counted(points) if point.x > edge]

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from scipy import special
 
 from dsp.statistics import Count, Crossing, RateCurve, deviations, find_crossing
-from procedures.points.rows import Row, common_db, evidence_of
+from procedures.judging.evidence import common_db, independent_counts, without_theory
+from procedures.points.point import Point
 
 ROUGH_ERRORS = 10  # at a point that only shows where the curve lies
 _ROUGH_TRIALS = 10  # the same, in errors that the target would give
@@ -25,7 +26,7 @@ _STEP_DB = 0.01
 class Refinement:
     """Short counts find the crossing. Longer ones then go to either side of it in turn.
 
-    All is worked out from the rows, so a resumed run goes on in the same way.
+    All is worked out from the points, so a resumed run goes on in the same way.
     """
 
     target: float
@@ -34,27 +35,27 @@ class Refinement:
     frames: bool = False
     theory: RateCurve | None = None
 
-    def crossing(self, rows: Sequence[Row]) -> Crossing:
-        points = evidence_of([(None, row) for row in rows])
+    def crossing(self, points: Sequence[Point]) -> Crossing:
+        evidence = without_theory(points)
         return find_crossing(
-            [point.count for point in points],
+            [each.count for each in evidence],
             self.target,
             self.confidence,
             theory=self.theory,
             frames=self.frames,
-            common_db=common_db(points),
+            common_db=common_db(evidence),
         )
 
-    def is_met(self, rows: Sequence[Row]) -> bool:
-        found = self.crossing(rows)
+    def is_met(self, points: Sequence[Point]) -> bool:
+        found = self.crossing(points)
         return found.high - found.low <= 2 * self.precision_db
 
-    def next_snr(self, rows: Sequence[Row]) -> float | None:
+    def next_snr(self, points: Sequence[Point]) -> float | None:
         """Where to count next; None if the precision is met, or cannot be."""
-        found, taken = self.crossing(rows), [row["snr_db"] for row in rows]
-        if len(rows) >= _MOST_POINTS or self.is_met(rows) or rows[-1].get("status") != "ok":
+        found, taken = self.crossing(points), [point.asked for point in points]
+        if len(points) >= _MOST_POINTS or self.is_met(points) or not points[-1].ok:
             return None
-        counts = _counts(rows)
+        counts = independent_counts(points)
         if math.isnan(found.db):
             if math.isfinite(found.high):
                 return float(min(taken) - 1)
@@ -62,7 +63,7 @@ class Refinement:
             return float(max(taken) + 0.5) if 0 < too_short < 3 else None
         below, above = found.db - found.low, found.high - found.db
         is_lopsided = not 0.5 < (below + _STEP_DB) / (above + _STEP_DB) < 2
-        side = (1 if above > below else -1) if is_lopsided else (-1) ** len(rows)
+        side = (1 if above > below else -1) if is_lopsided else (-1) ** len(points)
         snr_db = round(found.db + side * _SPREAD / self._slope(counts, found.db), 2)
         if self._rests_on_chance(counts, found):
             snr_db = round(found.used[0], 2)
@@ -70,11 +71,11 @@ class Refinement:
             snr_db += side * _STEP_DB
         return snr_db
 
-    def budget(self, rows: Sequence[Row], snr_db: float) -> tuple[int, int]:
+    def budget(self, points: Sequence[Point], snr_db: float) -> tuple[int, int]:
         """The trials and the independent errors at which the count at this SNR ends."""
-        found, counts = self.crossing(rows), _counts(rows)
-        clumping = _typical_clumping(rows)
-        if math.isnan(found.db) or snr_db > max(row["snr_db"] for row in rows) + 0.4:
+        found, counts = self.crossing(points), independent_counts(points)
+        clumping = _typical_clumping(points)
+        if math.isnan(found.db) or snr_db > max(point.asked for point in points) + 0.4:
             return math.ceil(_ROUGH_TRIALS * clumping / self.target), ROUGH_ERRORS
         slope = self._slope(counts, found.db)
         events = (deviations(self.confidence) / slope / self.precision_db) ** 2 / (1 - self.target)
@@ -103,10 +104,6 @@ class Refinement:
         return max(float(first - last) / max(last_db - first_db, _STEP_DB), 0.1)
 
 
-def _counts(rows: Sequence[Row]) -> list[Count]:
-    return [point.count for point in evidence_of([(None, row) for row in rows])]
-
-
-def _typical_clumping(rows: Sequence[Row]) -> float:
-    erring = [row for row in rows if row.get("ber") or row.get("fer")]
-    return float(statistics.median([row.get("clumping", 1.0) for row in erring] or [1.0]))
+def _typical_clumping(points: Sequence[Point]) -> float:
+    erring = [point.clumping for point in points if point.errors]
+    return float(statistics.median(erring or [1.0]))

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from dsp.errors import InputError
 from dsp.link import Interferer
 from dsp.statistics import Crossing
 from dsp.units import format_quantity
+from procedures.benches.interface import series_of
 from procedures.benches.rf.levels import Feed, LevelBench
-from procedures.charts.curve import counts_of, measured
-from procedures.points.point import Point
-from procedures.points.rows import Row
-from procedures.search.level_search import OUT_OF_LOCK, LevelSearch
+from procedures.points.point import Axis, Point, Purpose, Status, counted
+from procedures.search.level_search import LevelSearch
 
 _PRECISION_DB = 0.25
 _WEAKEST_DB = 40.0  # below the wanted signal
@@ -56,9 +55,11 @@ class Rejection:
             def in_record(ci_db: float) -> tuple[Point, float]:
                 return bench.set_level(wanted_dbm, interferer, tilt_db - ci_db), ci_db
 
-            found, rows = self._search(in_record, start, -min(range_db, allowed_db), _WEAKEST_DB)
+            found, points = self._search(
+                interferer, in_record, start, -min(range_db, allowed_db), _WEAKEST_DB
+            )
             if math.isfinite(found.low) or allowed_db <= range_db:
-                return _columns(found, rows, wanted_dbm, "record", "most_dbm allows no more")
+                return _columns(found, points, wanted_dbm, "record", "most_dbm allows no more")
             if not self.second:
                 bench.notebook.warn(
                     f"one record holds an interferer up to {range_db:.0f} dB above the signal, "
@@ -66,7 +67,7 @@ class Rejection:
                 )
                 is_enough = limit_db is not None and -found.high >= limit_db
                 return _columns(
-                    found, rows, wanted_dbm, "record", "one record holds no more" * is_enough
+                    found, points, wanted_dbm, "record", "one record holds no more" * is_enough
                 )
             start = -range_db
         return self._with_second(interferer, wanted_dbm, start)
@@ -81,24 +82,25 @@ class Rejection:
         def beside(ci_db: float) -> tuple[Point, float]:
             taken = bench.set_second(second, interferer, wanted_dbm - ci_db)
             point = bench.set_level(wanted_dbm)
-            return point, point.extra.get("level_set_dbm", wanted_dbm) - taken
+            return point, point.x - taken
 
         peaks = {} if interferer.is_modulated else {"peaks_db": 0.0}
         lowest, highest = second.span(interferer.offset, **peaks)
         reason = "most_dbm" if self.most_dbm <= highest else "the second generator"
         span = wanted_dbm - min(highest, self.most_dbm), min(wanted_dbm - lowest, _WEAKEST_DB)
-        found, rows = self._search(beside, start, *span)
+        found, points = self._search(interferer, beside, start, *span)
         if math.isinf(found.low) and math.isfinite(found.high):
             self._check_heard(second, wanted_dbm)
         bench.end_second()
-        return _columns(found, rows, wanted_dbm, "second", f"{reason} allows no more")
+        return _columns(found, points, wanted_dbm, "second", f"{reason} allows no more")
 
     def _check_heard(self, second: Feed, wanted_dbm: float) -> None:
         """An interferer that is not connected would be tolerated at any level."""
         bench, target = self.bench, self.bench.notebook.limits.target or 0.0
         dbm = min(wanted_dbm + _JAMMING_DB, self.most_dbm, second.span()[1])
         bench.set_second(second, Interferer(0.0, is_modulated=True), dbm)
-        point = bench.measure_level(bench.set_level(wanted_dbm), math.ceil(10 / target), 12)
+        with bench.counting_for(Purpose.CONTROL):
+            point = bench.measure_level(bench.set_level(wanted_dbm), math.ceil(10 / target), 12)
         if point.rate <= target:
             raise InputError(
                 f"the DUT is not disturbed by the interferer even on its own channel at {dbm:.0f} "
@@ -106,19 +108,24 @@ class Rejection:
             )
 
     def _search(
-        self, apply: Callable[[float], tuple[Point, float]], start: float, *span: float
-    ) -> tuple[Crossing, list[Row]]:
+        self,
+        interferer: Interferer,
+        apply: Callable[[float], tuple[Point, float]],
+        start: float,
+        *span: float,
+    ) -> tuple[Crossing, list[Point]]:
         search = LevelSearch.of(self.bench.notebook, _PRECISION_DB, start, (span[0], span[1]))
-        rows: list[Row] = []
-        while step := search.next_step(rows):
+        points: list[Point] = []
+        while step := search.next_step(points):
             point, ci_db = apply(step.level)
-            counted = self.bench.measure_level(point, step.trials, step.errors)
-            rows.append(counted.columns | {"snr_db": round(ci_db, 3)})
-        return search.crossing(rows), rows
+            series = series_of(self.bench.link, interferer)
+            point = replace(point, x=ci_db, axis=Axis.C_OVER_I, asked=step.level, series=series)
+            points.append(self.bench.measure_level(point, step.trials, step.errors))
+        return search.crossing(points), points
 
 
 def _columns(
-    found: Crossing, rows: list[Row], wanted_dbm: float, source: str, limited_by: str
+    found: Crossing, points: list[Point], wanted_dbm: float, source: str, limited_by: str
 ) -> dict[str, Any]:
     """An end of the interval that the counts do not give is left out, and so is such a value."""
     ratios = {
@@ -128,12 +135,12 @@ def _columns(
         "interferer_dbm": wanted_dbm - found.db,
     }
     columns: dict[str, Any] = {name: db for name, db in ratios.items() if math.isfinite(db)}
-    trials = sum(counts_of(row)[0] for row in measured(rows))
+    trials = sum(point.trials for point in counted(points))
     columns |= {"source": source, "trials": trials}
-    if (last := rows[-1]["status"]) not in ("ok", *OUT_OF_LOCK):
-        return columns | {"status": last}
+    if not (points[-1].ok or points[-1].status.is_out_of_lock):
+        return columns | {"status": points[-1].columns["status"]}
     if math.isinf(found.high):
-        return columns | {"status": "not-reached", "note": "no interferer is weak enough"}
+        return columns | {"status": Status.NOT_REACHED, "note": "no interferer is weak enough"}
     if math.isnan(found.db) and limited_by:
         return columns | {"note": f"a lower bound: {limited_by}"}
-    return columns | ({"status": "out-of-range"} if math.isnan(found.db) else {})
+    return columns | ({"status": Status.OUT_OF_RANGE} if math.isnan(found.db) else {})

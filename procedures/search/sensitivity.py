@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import Any
 
 from dsp.errors import InputError
 from dsp.statistics import Crossing
 from dsp.units import THERMAL_NOISE_DBM, format_quantity
 from procedures.benches.rf.levels import LevelBench
-from procedures.points.rows import Row
+from procedures.points.point import Point
 from procedures.points.theory import LinkTheory
+from procedures.results import NOISE_FIGURE, SENSITIVITY
 from procedures.search.level_search import LevelSearch, Step
 
 _PRECISION_DB = {False: 0.05, True: 0.25}  # for bits, and for frames
+UNCALIBRATED = "the generator's levels are nominal; give its calibration"
 _USUAL_NOISE_FIGURE_DB, _USUAL_EBN0_DB = 10.0, 12.0
+
+
+SENSITIVITY_RESULTS = SENSITIVITY, NOISE_FIGURE, "cable_loss_db"
 
 
 def target_of(bench: LevelBench, procedure: str) -> float:
@@ -26,7 +29,7 @@ def target_of(bench: LevelBench, procedure: str) -> float:
     if notebook.measure.snr or notebook.measure.sweep:
         raise InputError(f"{procedure} finds its own levels; leave out --snr and --sweep")
     if target * bench.most_trials < 4:
-        unit = "frames" if bench.scale.frames else "bits"
+        unit = bench.scale.trials
         raise InputError(
             f"measure.{unit}: {bench.most_trials:,} {unit} cannot show a rate of {target:g}; "
             f"allow at least {math.ceil(20 / target):,}"
@@ -42,23 +45,20 @@ def sensitivity_search(bench: LevelBench, most_dbm: float) -> LevelSearch:
             f"the generator can deliver no level between {lowest:.1f} and {highest:.1f} dBm; "
             "check cabling.loss_db, instruments.generator.max_dbm and the option most_dbm"
         )
+    precision_db = _PRECISION_DB[bench.scale.frames]
+    return LevelSearch.of(bench.notebook, precision_db, usual_dbm(bench), (lowest, highest))
+
+
+def usual_dbm(bench: LevelBench) -> float:
+    """The sensitivity that a usual receiver of this signal would have."""
     if math.isnan(ideal := ideal_dbm(bench)):
         bit_rate = (bench.notebook.dut and bench.notebook.dut.bit_rate) or bench.link.bit_rate
         ideal = THERMAL_NOISE_DBM + 10 * math.log10(bit_rate) + _USUAL_EBN0_DB
-    start, precision_db = ideal + _USUAL_NOISE_FIGURE_DB, _PRECISION_DB[bench.scale.frames]
-    return LevelSearch.of(bench.notebook, precision_db, start, (lowest, highest))
+    return ideal + _USUAL_NOISE_FIGURE_DB
 
 
-def count_at(bench: LevelBench, step: Step) -> dict[str, Any]:
-    """One step's columns. The level that was set is among them if it is not the one asked for."""
-    columns = bench.measure_level(bench.set_level(step.level), step.trials, step.errors).columns
-    if abs(columns.get("level_set_dbm", step.level) - step.level) < 0.006:
-        columns.pop("level_set_dbm", None)
-    return columns
-
-
-def by_level(rows: Sequence[Row]) -> list[Row]:
-    return [{**row, "snr_db": row.get("level_set_dbm", row["level_dbm"])} for row in rows]
+def count_at(bench: LevelBench, step: Step) -> Point:
+    return bench.measure_level(bench.set_level(step.level), step.trials, step.errors)
 
 
 def thermal_dbm(bench: LevelBench) -> float:
@@ -84,17 +84,14 @@ def state_sensitivity(bench: LevelBench, search: LevelSearch, found: Crossing) -
     elif not search.is_precise(found):
         notebook.warn(
             f"the sensitivity was not found to ±{search.refinement.precision_db:g} dB; raise "
-            f"measure.{'frames' if bench.scale.frames else 'bits'}, or look for an error floor"
+            f"measure.{bench.scale.trials}, or look for an error floor"
         )
-    judged = limit if calibrated else None
     note += "" if calibrated else "; UNCALIBRATED, since the generator's levels are nominal"
-    notebook.result("sensitivity_dbm", found.db, "dBm", high=judged, interval=interval, note=note)
-    if judged is not None and math.isnan(found.db) and found.low > judged:
-        note = "the DUT misses the target at this level"
-        notebook.result("level_without_reception_dbm", found.low, "dBm", high=judged, note=note)
-    if limit is not None and not calibrated:
-        note = "an uncalibrated level cannot be judged; give the generator's calibration"
-        notebook.result("calibrated_sensitivity_dbm", math.nan, "dBm", high=limit, note=note)
+    unverified = "" if calibrated else UNCALIBRATED
+    notebook.result(SENSITIVITY, found.db, interval=interval, note=note, unverified=unverified)
+    if limit is not None and calibrated and math.isnan(found.db) and found.low > limit:
+        level = SENSITIVITY.member("level_without_reception_dbm")
+        notebook.result(level, found.low, note="the DUT misses the target at this level")
     _state_noise_figure(bench, found)
     carrier = format_quantity(bench.link.carrier or 0.0, "Hz")
     note = f"at {carrier}" if notebook.cabling.is_given else "there is no [cabling] table"
@@ -116,9 +113,7 @@ def _state_noise_figure(bench: LevelBench, found: Crossing) -> None:
             bench.notebook.warn(
                 f"the implied noise figure is below 0 dB; if the DUT is uncoded, {question}"
             )
-    bench.notebook.result(
-        "noise_figure_db", figure_db, "dB", low=least, interval=interval, note=note
-    )
+    bench.notebook.result(NOISE_FIGURE, figure_db, low=least, interval=interval, note=note)
 
 
 def _why_not_found(search: LevelSearch, found: Crossing) -> str:

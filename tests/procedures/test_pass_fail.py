@@ -6,7 +6,7 @@ from dsp.statistics import Gating, clumping
 from dsp.statistics.sequential import SequentialTest
 from instruments.roles import Gate
 from procedures.pass_fail import count_until_decided
-from procedures.points.point import Count
+from procedures.points.count import Count
 from tests.verdicts.campaign import gated
 from tests.verdicts.duts import BurstCounter
 
@@ -21,6 +21,9 @@ class RandomCounter:
         places = np.cumsum(self.rng.geometric(self.ber, errors))
         return Count.of_gate(Gate(int(min(bits, places[-1])), int(np.sum(places <= bits))))
 
+    def count_rest(self):
+        return Count()
+
 
 @pytest.mark.parametrize(("ber", "wrong"), [(TEST.good, "fail"), (TEST.bad, "pass")])
 def test_each_misjudgement_is_as_rare_as_promised_and_takes_fewer_bits(ber, wrong):
@@ -32,7 +35,7 @@ def test_each_misjudgement_is_as_rare_as_promised_and_takes_fewer_bits(ber, wron
     assert np.mean([gate.trials for gate in gates]) < 0.65 * fixed_gate
 
 
-class ClusteredCounter:
+class ClusteredCounter(RandomCounter):
     def __init__(self, ber, size, rng):
         self._count = BurstCounter(ber, size, rng).count
 

@@ -20,12 +20,14 @@ from procedures.benches.batches.signals import Signal, Transmission
 from procedures.benches.batches.traffic import Traffic
 from procedures.benches.interface import SnrBench
 from procedures.notebook import Notebook
-from procedures.points.point import Count, Point
+from procedures.points.count import Count
+from procedures.points.point import Point, Purpose, Status
 from procedures.points.theory import theory_of
 
 # Batches start small, for the points that err often, and double after each pair.
 _FIRST_BITS, _FIRST_SAMPLES, _DOUBLINGS = 1 << 16, 1 << 19, 4
 _MOST_SAMPLES, _LEAST_FRAMES = 1 << 21, 10
+_MOST_UNBROKEN_SAMPLES = 1 << 25  # which take about 1 GB while they are made
 _LEAST_BATCHES = 2  # so that no point rests on one acquisition
 _LOWEST_WAV_RATE = 8000.0
 _FADING_PEAK = 3.0
@@ -52,6 +54,7 @@ class ArithmeticBench(SnrBench):
         # A second visit to an SNR gets new noise, also after a resume.
         self._visits = Counter(row.get("snr_measured_db") for row in notebook.rows)
         self._sample_rate = self._dut.sample_rate or 0.0
+        self._left, self._unbroken_wanted = Count(), 0
 
     def spread_over(self, cluster: Executor, workers: int) -> None:
         """Run the batches on other machines, which need the DUT's programs at the same paths."""
@@ -73,6 +76,9 @@ class ArithmeticBench(SnrBench):
 
     def set_snr(self, snr_db: float) -> Point:
         snr_db = round(snr_db, 6)
+        if self._unbroken_wanted and self._left.sent and snr_db == self._snr_db:
+            self._trials_placed = self._left.sent
+            return Point(self.scale, x=snr_db, predicted=self.theory.rate(self.link, snr_db))
         self._visits[snr_db] += 1
         return self._start(snr_db, self._visits[snr_db])
 
@@ -88,10 +94,21 @@ class ArithmeticBench(SnrBench):
             total += self._next_gate(trials - total.sent, 0)
         return total
 
-    def conclude(self, point: Point, count: Count) -> Point:
+    def count_rest(self) -> Count:
+        rest, self._left = self._left, Count()
+        self._trials_taken += rest.sent
+        return rest
+
+    def send_unbroken(self, trials: int) -> None:
+        self._unbroken_wanted = trials
+
+    def _with_count(self, point: Point, count: Count) -> Point:
+        """A count may end inside a batch, but not so as to leave out the bits that were lost."""
         self._abandon()
-        point = super().conclude(point, count)
-        if point.status == "clipped":
+        if self._purpose is Purpose.CONTROL or (self._left.lost and not self._unbroken_wanted):
+            count += self.count_rest()
+        point = super()._with_count(point, count)
+        if point.status is Status.CLIPPED:
             self.notebook.warn(
                 f"signal and noise exceed the DUT's full scale at an rms of {self._rms:.3g}, so "
                 "such points are not counted; lower dut.rms"
@@ -149,7 +166,8 @@ class ArithmeticBench(SnrBench):
         band = Band(first.sample_rate, self._is_complex, centre, link.symbol_rate)
         self._noise = noise_samples(link.noise, band)
         self._first_trials = len(first.message.sent)
-        seconds = len(first.samples) / first.sample_rate / self._first_trials
+        self._samples_per_trial = len(first.samples) / self._first_trials
+        seconds = self._samples_per_trial / first.sample_rate
         self._use_noise(self._noise, seconds if self.scale.frames else 1 / self._bit_rate)
 
     def _transmission_of(self, trials: int) -> Transmission:
@@ -183,13 +201,13 @@ class ArithmeticBench(SnrBench):
         self._snr_db, self._visit = snr_db, visit
         self._started = self._finished = self._trials_started = self._trials_taken = 0
         self._left, self._trials_placed = Count(), 0
-        point = Point(self.scale, snr_db=snr_db, predicted=self.theory.rate(self.link, snr_db))
+        point = Point(self.scale, x=snr_db, predicted=self.theory.rate(self.link, snr_db))
         rounding = self._connection.step**2 / 12 / self._rms**2
         if rounding > max(_QUANTISATION * self._noise_deviation(snr_db) ** 2, 1e-5):
             self.notebook.warn(
                 "rounding to the DUT's samples would add to the noise; raise dut.rms"
             )
-            return replace(point, status="out-of-range")
+            return replace(point, status=Status.OUT_OF_RANGE)
         return point
 
     def _may_end(self) -> bool:
@@ -200,19 +218,23 @@ class ArithmeticBench(SnrBench):
         if not len(self._left.blocks):
             while not self._pending or (
                 len(self._pending) < self._workers
+                and not self._unbroken_wanted
                 and self._trials_started < self._trials_taken + trials
             ):
                 self._start_batch()
             self._left = _result(self._pending[0])
             self._pending.popleft()
             self._finished += 1
+            self._note_break()
         gate, self._left = self._left.split(trials)
         self._trials_taken += gate.sent
-        return gate
+        return self._note_sent(gate)
 
     def _start_batch(self) -> None:
         trials = self._batch_trials(self._started)
         trials = min(trials, self.most_trials - self._trials_started % self.most_trials)
+        if self._unbroken_wanted:
+            trials = max(trials, min(self._unbroken_wanted, self._longest_batch))
         assert self._noise_use
         batch = Batch(
             self._started,
@@ -227,7 +249,7 @@ class ArithmeticBench(SnrBench):
             self._noise,
             deviation=self._rms * self._noise_deviation(self._snr_db),
             noise_start=self._noise_use.start(self._trials_placed),
-            may_limit_impulses=self._may_limit_impulses(),
+            may_clip=self._purpose is Purpose.CONTROL or self._may_limit_impulses(),
         )
         self._trials_placed += self._first_trials if self._dut.recording else trials
         if self._cluster:
@@ -235,6 +257,10 @@ class ArithmeticBench(SnrBench):
         else:
             self._pending.append(self._pool.submit(self._count_batch, batch))
         self._started, self._trials_started = self._started + 1, self._trials_started + trials
+
+    @property
+    def _longest_batch(self) -> int:
+        return int(_MOST_UNBROKEN_SAMPLES / self._samples_per_trial)
 
     def _batch_trials(self, number: int) -> int:
         samples_per_bit = self._sample_rate / self._bit_rate or _FIRST_SAMPLES / 256

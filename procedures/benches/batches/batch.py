@@ -15,7 +15,7 @@ from dsp.noise import NoiseSamples
 from instruments.dut.software import Connection
 from procedures.benches.batches.signals import OwnSignal, Signal, Transmission
 from procedures.benches.batches.traffic import Traffic
-from procedures.points.point import Count
+from procedures.points.count import Count
 
 _LEAD = 64, 256  # bits, and samples: noise alone lasts one to two times the longer
 _TAIL = 512, 8192  # the same after the signal, to flush the DUT's filters and buffers
@@ -38,7 +38,7 @@ class Batch:
     noise: NoiseSamples
     deviation: float
     noise_start: float  # seconds into a recording of noise
-    may_limit_impulses: bool
+    may_clip: bool
 
     def count(self, abandoned: threading.Event | None = None) -> Count:
         """Send it through the DUT. A second call sends the same samples again."""
@@ -47,7 +47,7 @@ class Batch:
         samples = self._with_noise(sent, rng)
         rails, step = rails_of(samples), self.connection.step
         clips = bool(step) and not -1 <= rails.min() <= rails.max() <= 1 - step
-        if clips and not self.may_limit_impulses:
+        if clips and not self.may_clip:
             return Count(fault="clipped")
         if clips:
             np.clip(rails, -1, 1 - step, out=rails)

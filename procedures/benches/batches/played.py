@@ -16,7 +16,7 @@ from procedures.benches.batches.batch import Batch
 from procedures.benches.batches.signals import Signal, Transmission
 from procedures.benches.batches.traffic import Traffic
 from procedures.notebook import Notebook
-from procedures.points.point import Count
+from procedures.points.count import Count
 
 MOST_TRIES = 6
 _LONGEST_SECONDS = 12.0  # of data in a batch, so that a dropout wastes little
@@ -47,6 +47,9 @@ class PlayedBench(ArithmeticBench):
             self.notebook.warn(self._caution)
         if corner := self._limits.lowest_frequency:
             self._check_coupling(self._first_transmission(), corner)
+
+    def send_unbroken(self, trials: int) -> None:
+        """A longer burst would not fit the generator, or would seldom be free of dropouts."""
 
     def seconds(self, link: Link, rate: float) -> float:
         trials = min(self.notebook.measure.errors / max(rate, 1e-30), self.most_trials)

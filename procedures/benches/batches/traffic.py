@@ -10,21 +10,23 @@ import numpy as np
 
 from dsp.arrays import Bits
 from dsp.bits import (
+    SEPARATORS,
     check_bits,
     check_frames,
     count_frames,
     kiss_encode,
     kiss_frames,
     numbered_payloads,
+    pack_bits,
+    unpack_bits,
 )
 from dsp.errors import InputError
 from dsp.link import Link
 from instruments.dut.settings import PAYLOAD, Dut
 from instruments.dut.software import Output
-from procedures.points.point import Count
+from procedures.points.count import Count, phase_events
 
 TAIL_BITS = 256  # the last bits of a batch may stay in the DUT's filters, and are not counted
-_LOST_BLOCK = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +48,7 @@ class BitTraffic:
     def make(self, trials: int, rng: np.random.Generator) -> Message:
         count = -(-(self._dut.skip + trials + TAIL_BITS) // 8)
         bits = np.unpackbits(np.frombuffer(rng.bytes(count), np.uint8))
-        form = self._dut.transmit_data or self._dut.data
-        if form == "bits":
-            return Message(bits, bits.tobytes())
-        return Message(bits, np.packbits(bits, bitorder=_bit_order(form)).tobytes())
+        return Message(bits, pack_bits(bits, self._dut.transmit_data or self._dut.data))
 
     def read(self, written: bytes) -> Message:
         """The message of a recording."""
@@ -75,11 +74,8 @@ class BitTraffic:
             tail=TAIL_BITS,
             symmetries=link.modulation.symmetries() if link else None,
         )
-        lost = np.diff(np.r_[0 : found.lost_bits : _LOST_BLOCK, found.lost_bits])
-        blocks = np.zeros((len(found.block_bits) + len(lost), 3), np.int64)
-        counted, uncounted = np.split(blocks, [len(found.block_bits)])
-        counted[:, 0], counted[:, 1], uncounted[:, 2] = found.block_bits, found.block_errors, lost
-        return Count(blocks, {"slips": found.slips})
+        phases = phase_events(found.inverted_bits, found.rotated_bits)
+        return Count(found.blocks.astype(np.int64), {"slips": found.slips} | phases)
 
 
 class FrameTraffic:
@@ -125,25 +121,17 @@ class FrameTraffic:
         blocks = np.zeros((len(message.sent), 3), np.int64)
         blocks[:, 0], blocks[:, 1] = 1, ~found.delivered
         kinds = ("missing", "corrupt", "repeated")
-        return Count(blocks, {kind: int(getattr(found, kind)) for kind in kinds})
+        events = {kind: int(getattr(found, kind)) for kind in kinds}
+        return Count(blocks, events | {"false_frames": found.false})
 
 
 Traffic = BitTraffic | FrameTraffic
 
 
-def _bit_order(form: str) -> Any:
-    return "little" if form == "bytes-lsb" else "big"
-
-
 def _bits_in(data: bytes, form: str, source: str) -> Bits:
-    if form != "bits":
-        return np.unpackbits(np.frombuffer(data, np.uint8), bitorder=_bit_order(form))
-    bits = np.frombuffer(data, np.uint8)
-    if bits.max(initial=0) <= 1:
-        return bits
-    if data.translate(None, b"01 ,\t\r\n"):
+    if form == "bits" and data.translate(None, b"\x00\x0101" + SEPARATORS):
         raise InputError(
             f"{source} holds bytes other than 0 and 1, starting {data[:12]!r}; if they are packed "
             'bits, set dut.data = "bytes" or "bytes-lsb"'
         )
-    return np.frombuffer(data.translate(None, b" ,\t\r\n"), np.uint8) & np.uint8(1)
+    return unpack_bits(data, form)

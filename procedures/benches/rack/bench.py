@@ -31,8 +31,8 @@ from procedures.benches.rack.noise_check import check_with_meter
 from procedures.charts.eyes import draw_eye
 from procedures.charts.spectra import draw_spectrum
 from procedures.notebook import Notebook
-from procedures.points.point import Count, Point
-from procedures.points.rows import Row, snr_of
+from procedures.points.count import Count
+from procedures.points.point import Point, Status
 from procedures.points.theory import LinkTheory, theory_of
 
 _GATE_SECONDS, _MOST_GATES = 5.0, 20  # the longest gate, so that progress shows
@@ -96,22 +96,30 @@ class RackBench(SnrBench):
             self._use_noise(self.stimulus.records.source, 1 / link.bit_rate)
             self._check_played_noise(self.stimulus, lowest_snr_db)
 
+    def make_room(self, snr_db: float) -> None:
+        """A new calibration is dear, and the noise source often reaches further than was asked."""
+        link_snr_db = snr_db + self.scale.link_offset_db
+        is_ready = self.lowest_snr_db is not None and self.stimulus.can_reach(link_snr_db)
+        if not is_ready:
+            super().make_room(snr_db)
+
     def set_snr(self, snr_db: float) -> Point:
         """Trim the noise, and wait for the counter to find the pattern."""
         offset_db = self.scale.link_offset_db
         if obstacle := self._out_of_range(snr_db + offset_db):
             self.notebook.warn(obstacle)
-            return Point(self.scale, "out-of-range")
+            return Point(self.scale, Status.OUT_OF_RANGE)
         snr = self.stimulus.set_snr(snr_db + offset_db)
         point = Point(
             self.scale,
-            snr_db=snr.db - offset_db,
+            x=snr.db - offset_db,
             snr_deviation_db=snr.deviation_db,
             signal_deviation_db=self.stimulus.common_db,
             predicted=self.theory.rate(self.link, snr.db - offset_db),
             note=snr.note,
         )
         self._in_sync, self._point_bits = True, 0
+        self._note_break()
         if isinstance(self.stimulus, PlayedStimulus):
             self._play_record(self.stimulus, 0)
         if self.error_counter.synchronise():
@@ -122,7 +130,7 @@ class RackBench(SnrBench):
                 f"an error counter loses the pattern above a BER of about {SYNC_LIMIT:g}; "
                 "start at a higher SNR"
             )
-        return replace(point, status="no-sync")
+        return replace(point, status=Status.NO_SYNC)
 
     def count(self, trials: int, errors: int | None = None) -> Count:
         if isinstance(self.stimulus, PlayedStimulus):
@@ -135,7 +143,7 @@ class RackBench(SnrBench):
         gate = self.error_counter.count(trials, errors)
         self._in_sync = not gate.fault
         self._gives_blocks |= bool(gate.blocks)
-        return Count.of_gate(gate)
+        return self._note_sent(Count.of_gate(gate))
 
     def measure(
         self,
@@ -145,12 +153,13 @@ class RackBench(SnrBench):
         gates: int = GATES,
     ) -> Point:
         if isinstance(self.stimulus, ReplayedStimulus):
-            return self._measure_in_record(self.stimulus, snr_db, most_trials, errors)
+            point = self._measure_in_record(self.stimulus, snr_db, most_trials, errors)
+            return self._logged(replace(point, asked=snr_db))
         return super().measure(snr_db, most_trials, errors, gates)
 
-    def conclude(self, point: Point, count: Count) -> Point:
+    def _with_count(self, point: Point, count: Count) -> Point:
         self.stimulus.confirm()
-        point = super().conclude(point, count)
+        point = super()._with_count(point, count)
         if isinstance(self.stimulus, PlayedStimulus) and self.error_counter is self.receiver:
             return replace(point, clumping=2 * point.clumping)  # its captures may overlap
         return point
@@ -163,8 +172,7 @@ class RackBench(SnrBench):
         return _SETTING_SECONDS + reading + min(rules.errors / rate, rules.bits) / link.bit_rate
 
     def drift_db(self, point: Point) -> float:
-        assert point.snr_db is not None
-        return self.stimulus.read_snr().db - self.scale.link_offset_db - point.snr_db
+        return self.stimulus.read_snr().db - self.scale.link_offset_db - point.x
 
     def picture_signal(self) -> None:
         if self.notebook.load("spectrum") is None:
@@ -172,12 +180,12 @@ class RackBench(SnrBench):
             draw_spectrum(self.notebook, self.stimulus.waveform.loop, self.analyzer)
 
     def explain(
-        self, digitizer: Digitizer | None, link: Link, rows: Sequence[Row], loss: Loss
+        self, digitizer: Digitizer | None, link: Link, points: Sequence[Point], loss: Loss
     ) -> None:
         if digitizer and isinstance(self.theory, LinkTheory) and not link.noise.at_input:
             offset_db = self.scale.link_offset_db
-            rows = [{**row, "snr_measured_db": snr_of(row) + offset_db} for row in rows]
-            explain_loss(self, digitizer, link, rows, loss)
+            moved = [replace(point, x=point.x + offset_db) for point in points]
+            explain_loss(self, digitizer, link, moved, loss)
 
     def _next_gate(self, trials: int, errors: int) -> Count:
         longest = int(max(_GATE_SECONDS * self.link.bit_rate, self.most_trials / _MOST_GATES, 1))
@@ -228,6 +236,7 @@ class RackBench(SnrBench):
         """Play noise that no gate has met, also after a resume. Gives the bits that it lasts."""
         assert self._noise_use
         self._records += 1
+        self._note_break()
         rng = self.notebook.rng("noise", len(self.notebook.rows), self._records)
         return stimulus.play_record(bits, rng, self._noise_use.start(self._point_bits)).bits
 
@@ -257,7 +266,7 @@ class RackBench(SnrBench):
                 f"show a BER under {FEWEST_ERRORS / longest:.1e}"
             )
             self.notebook.warn(f"{reason}; such points are skipped")
-            return Point(self.scale, "skipped", predicted=ber, note=reason)
+            return Point(self.scale, Status.SKIPPED, predicted=ber, note=reason)
         if not (point := self.set_snr(snr_db)).ok:
             return point
         record = stimulus.record
@@ -265,7 +274,7 @@ class RackBench(SnrBench):
         gating = self._gating(point, min(record.bits, most_trials or record.bits), errors)
         # The record itself says how its errors cluster, and pauses would lose the place in it.
         count = self._count_point(replace(gating, events=gating.events * clumping, gates=0))
-        if not (point := self.conclude(point, count)).ok:
+        if not (point := self._with_count(point, count)).ok:
             return point
         passes = count.trials / record.bits
         # A gate may run over, and a digitizer's captures may overlap.

@@ -12,7 +12,8 @@ from instruments.roles import Analyzer, ErrorCounter, Gate, Generator, NoiseSour
 from procedures.benches.rack.bench import RackBench
 from procedures.benches.rack.calibration import Stimulus
 from procedures.notebook import Notebook
-from procedures.points.point import Count, Point
+from procedures.points.count import Count
+from procedures.points.point import Point
 
 
 @dataclass
@@ -47,6 +48,7 @@ class CountingBench:
 
     def with_count(self, columns: Mapping[str, Any], gate: Gate) -> dict[str, Any]:
         """A point's columns with a count; or with its fault, which leaves no error rate."""
-        counted = self._rack.conclude(Point(self._rack.scale), Count.of_gate(gate)).columns
-        first = {name: value for name, value in columns.items() if name.endswith("measured_db")}
-        return first | counted | dict(columns) | {"status": counted["status"]}
+        point = Point.read({**columns, "status": "ok"}, self._rack.scale)
+        counted = self._rack.conclude(point, Count.of_gate(gate)).columns
+
+        return counted | dict(columns) | {"status": counted["status"]}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
@@ -14,23 +14,33 @@ from dsp.errors import InputError
 from dsp.estimation import Impairments, VariableRates
 from dsp.link import Link
 from dsp.statistics import Loss, RateCurve, fit_loss
-from instruments.roles import SYNC_LIMIT, Digitizer
+from instruments.roles import SYNC_LIMIT, Digitizer, Generator, Receiver
 from procedures.benches.rack.aliasing import Sampling
+from procedures.benches.rack.calibration import Stimulus
 from procedures.benches.rack.observing import ADVICE, Observation, Observer, beyond_the_model
 from procedures.benches.rack.sources import upload
-from procedures.charts.curve import measured
 from procedures.charts.eyes import draw_captured_eye
+from procedures.judging.evidence import evidence_of
 from procedures.notebook import Chart, Notebook, Series
-from procedures.points.rows import Row, evidence_of, snr_of
-
-if TYPE_CHECKING:
-    from procedures.benches.rack.bench import RackBench
+from procedures.points.point import Point, Status, counted
+from procedures.results import CAUSE
 
 REST = "unexplained rest"
 _WORTH_EXPLAINING_DB = 0.15
 _LEAST_SHOWN_DB = 0.01
 _SYMBOLS = 1 << 16
 _NARROW_LOOP = 5e-5  # of the symbol rate
+
+
+class Rack(Protocol):
+    """What a diagnosis needs of the bench that counted."""
+
+    notebook: Notebook
+    generator: Generator
+    receiver: Receiver
+    stimulus: Stimulus
+
+    def set_up(self, link: Link, lowest_snr_db: float) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -44,25 +54,26 @@ class Cause:
 
 
 def explain_loss(
-    bench: RackBench, digitizer: Digitizer, link: Link, rows: Sequence[Row], loss: Loss
+    bench: Rack, digitizer: Digitizer, link: Link, points: Sequence[Point], loss: Loss
 ) -> None:
     """Capture the signal without the noise, and state what each cause costs at these points.
 
     If the counter never found the pattern there is no loss to split, but there may be a cause.
     """
     notebook = bench.notebook
-    counted = [row for row in measured(rows) if row["errors"]]
-    unlocked = [] if measured(rows) else [row for row in rows if row["status"] == "no-sync"]
-    if not (unlocked or (counted and loss.low > 0 and loss.db > _WORTH_EXPLAINING_DB)):
+    erring = [point for point in counted(points) if point.errors]
+    unlocked = [point for point in points if point.status is Status.NO_SYNC]
+    is_worth_it = erring and loss.low > 0 and loss.db > _WORTH_EXPLAINING_DB
+    if not (is_worth_it or (unlocked and not counted(points))):
         return
-    seen = _observe(bench, digitizer, link, lowest_snr_db=rows[0]["snr_db"])
+    seen = _observe(bench, digitizer, link, lowest_snr_db=points[0].asked)
     if isinstance(seen, str):
         notebook.warn(f"no cause of the loss can be named: {seen}")
         return
     draw_captured_eye(notebook, seen.model, "captured, without added noise", prefix="captured_")
     *causes, together = find_causes(seen.model, notebook.rng("phase noise"))
-    cost = _Cost(seen, counted or unlocked, notebook.measure.confidence)
-    if counted:
+    cost = _Cost(seen, erring or unlocked, notebook.measure.confidence)
+    if erring:
         shares = sorted(((cost(cause), cause) for cause in causes), key=lambda share: -share[0])
         rest = Cause(REST, seen.model.sent, "what the causes together do not account for")
         _state(notebook, [*shares, (loss.db - cost(together), rest)])
@@ -72,7 +83,7 @@ def explain_loss(
 
 
 def _observe(
-    bench: RackBench, digitizer: Digitizer, link: Link, lowest_snr_db: float
+    bench: Rack, digitizer: Digitizer, link: Link, lowest_snr_db: float
 ) -> Observation | str:
     """The signal alone, at the level at which it was counted; or why it cannot be seen."""
     if reason := beyond_the_model(link):
@@ -124,20 +135,21 @@ def find_causes(model: Impairments, rng: np.random.Generator) -> Iterator[Cause]
 class _Cost:
     """The loss that a run would have shown at the same points, had it had one cause alone."""
 
-    def __init__(self, seen: Observation, rows: Sequence[Row], confidence: float) -> None:
-        self._seen, self._rows, self._confidence = seen, rows, confidence
-        self._snrs = np.array([snr_of(row) for row in rows])
+    def __init__(self, seen: Observation, points: Sequence[Point], confidence: float) -> None:
+        self._seen, self._points, self._confidence = seen, points, confidence
+        self._snrs = np.array([point.x for point in points])
         grid = RateCurve.grid(self._snrs.min(), self._snrs.max())
         self._ideal = RateCurve(grid, self._rates(Cause("none", seen.model.sent), grid))
 
     def __call__(self, cause: Cause) -> float:
-        points = [
-            (self._ideal, {**row, "bits": row["errors"] / ber})
-            for row, ber in zip(self._rows, self._rates(cause, self._snrs), strict=True)
+        evidence = evidence_of([(self._ideal, point) for point in self._points])
+        rates = self._rates(cause, np.array([each.point.x for each in evidence]))
+        alone = [
+            replace(each.counted(), bits=each.count.errors / ber)
+            for each, ber in zip(evidence, rates, strict=True)
             if ber > 1e-100
         ]
-        counted = [each.counted() for each in evidence_of(points)]
-        return fit_loss(counted, self._confidence).db if counted else 0.0
+        return fit_loss(alone, self._confidence).db if alone else 0.0
 
     def best_ber(self, cause: Cause) -> float:
         return float(self._rates(cause, self._snrs).min())
@@ -162,7 +174,7 @@ def _state(notebook: Notebook, shares: Sequence[tuple[float, Cause]]) -> None:
     notebook.result("main_cause", main.name, note=hint if main.name == REST else "")
     for db, cause in shares:
         name = cause.name if cause.name == REST else f"loss from {cause.name}"
-        notebook.result(name, db, "dB", note=cause.note)
+        notebook.result(CAUSE.member(name), db, note=cause.note)
     shown = {cause.name: db for db, cause in shares if abs(db) >= _LEAST_SHOWN_DB}
     notebook.save("causes", cause=list(shown), loss_db=list(shown.values()))
     bars = Series("cause", "loss_db", source="causes", style="bars")

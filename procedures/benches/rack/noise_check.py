@@ -13,9 +13,10 @@ from instruments.roles import ApdMeter
 from procedures.apd.figures import PROBABILITY_LABEL
 from procedures.benches.rack.input_noise import InputRecord
 from procedures.notebook import Chart, Notebook, Series
+from procedures.results import NOISE_APD_ERROR, NOISE_CROSSING_ERROR
 
-RESULT, MOST_ERROR_DB = "noise_apd_error_db", 1.0
-CROSSINGS_RESULT, MOST_CROSSING_ERROR = "noise_crossing_error", 0.2
+MOST_ERROR_DB = 1.0
+MOST_CROSSING_ERROR = 0.2
 _MOST_SAMPLES = 1_000_000
 _FEWEST_COUNTS, _MOST_PROBABLE = 20, 0.9  # outside these, chance and the meter's floor show
 _RANGE_DB = 35.0  # below the peak: as far as an eight-bit digitizer sees
@@ -56,7 +57,7 @@ def check_with_meter(
         lines["wanted"] = loop.link.noise.exceedance(10 ** (levels / 20))
     notebook.save("noise_apd_lines", level_dbm=levels + noise_dbm, **lines)
     note = "how far the meter's levels lie from the record's, beyond what chance explains"
-    notebook.result(RESULT, error_db, "dB", high=MOST_ERROR_DB, note=note)
+    notebook.result(NOISE_APD_ERROR, error_db, high=MOST_ERROR_DB, note=note)
     series = [
         Series("wanted", "level_dbm", "at the decisions", "noise_apd_lines", "dashed"),
         Series("expected", "level_dbm", "expected at the meter", "noise_apd_lines"),
@@ -86,7 +87,7 @@ def _check_crossings(notebook: Notebook, measured: APD, expected: APD, noise_dbm
     if (before := notebook.load("noise_crossings")) and before["error"] >= error:
         return
     note = "the relative error of the crossing rates, beyond what chance explains"
-    notebook.result(CROSSINGS_RESULT, error, high=MOST_CROSSING_ERROR, note=note)
+    notebook.result(NOISE_CROSSING_ERROR, error, high=MOST_CROSSING_ERROR, note=note)
     assert expected.crossing_rates is not None
     shown = (expected.levels_db + noise_dbm >= measured.levels_db[0]) & (
         expected.crossing_rates > 0

@@ -18,7 +18,8 @@ from procedures.benches.batches.signals import Signal
 from procedures.benches.batches.traffic import Traffic
 from procedures.benches.rf.levels import Feed, LevelBench
 from procedures.notebook import Notebook
-from procedures.points.point import Point
+from procedures.points.count import Count
+from procedures.points.point import Axis, Point
 
 _OVERSAMPLING = 2  # puts all of a burst's band where the generator is flat
 
@@ -84,7 +85,7 @@ class RfBurstBench(PlayedBench, LevelBench):
         self._levels_set += 1
         status = self._start(math.inf, self._levels_set).status
         self._bursts.dbm = dbm
-        return Point(self.scale, status)
+        return Point(self.scale, status, x=dbm, axis=Axis.LEVEL, asked=dbm)
 
     def measure_level(self, point: Point, most_trials: int, errors: int) -> Point:
         if not point.ok:
@@ -92,11 +93,17 @@ class RfBurstBench(PlayedBench, LevelBench):
         self._most_in_batch = math.ceil(most_trials / 2)  # no frame is played only to be dropped
         point = super().measure_level(point, most_trials, errors)
         self._most_in_batch = math.inf
-        return replace(point, extra={"level_set_dbm": round(self._bursts.taken_dbm, 3)})
+        return point
+
+    def _with_count(self, point: Point, count: Count) -> Point:
+        """The level is set for each burst, so only now is it known what the generator took."""
+        if point.axis is Axis.LEVEL:
+            point = replace(point, x=self._bursts.taken_dbm)
+        return super()._with_count(point, count)
 
     def _in_added_noise(self, point: Point) -> Point:
         self._bursts.dbm = self._working_dbm
-        self._state_working_level(self._working_dbm, point.snr_db or 0.0)
+        self._state_working_level(self._working_dbm, point.x)
         return point
 
     def _spread_db(self) -> float:

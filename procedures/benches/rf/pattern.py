@@ -23,7 +23,8 @@ from instruments.roles import ErrorCounter, Receiver, RfGenerator
 from procedures.benches.rack.input_noise import LIMITED
 from procedures.benches.rf.levels import Feed, LevelBench
 from procedures.notebook import Notebook
-from procedures.points.point import Count, Point
+from procedures.points.count import Count
+from procedures.points.point import Axis, Point
 from procedures.points.theory import LinkTheory, theory_of
 
 _LEAST_SYMBOLS = 1 << 13  # of a record, so that the DUT's loops do not settle on its noise
@@ -91,13 +92,14 @@ class RfBench(LevelBench):
         self._state_working_level(self._working_dbm, snr_db)
         link_snr_db = snr_db + self.scale.link_offset_db
         self._begin(_Condition(self._working_dbm, link_snr_db, expected_rate=predicted or 0.0))
-        return Point(self.scale, snr_db=snr_db, predicted=predicted)
+        return Point(self.scale, x=snr_db, predicted=predicted)
 
     def set_level(self, dbm: float, beside: Interferer | None = None, db: float = 0.0) -> Point:
         self._begin(_Condition(dbm, beside=beside, beside_db=db))
+        taken = dbm
         if not self._is_random:
-            dbm = self.feed.set_level(dbm) if self._is_steady_loaded else self._play(passes=1)
-        return Point(self.scale, extra={"level_set_dbm": round(dbm, 3)})
+            taken = self.feed.set_level(dbm) if self._is_steady_loaded else self._play(passes=1)
+        return Point(self.scale, x=taken, axis=Axis.LEVEL, asked=dbm)
 
     def record_range_db(self, beside: Interferer) -> float:
         return -math.inf if self._obstacle(beside) else self._generator.limits.dynamic_range_db
@@ -145,11 +147,12 @@ class RfBench(LevelBench):
         assert self._noise_use
         self._noise_use.pass_over(whole - count.sent)
         self._counted += count
-        return count
+        return self._note_sent(count)
 
     def _play(self, passes: int) -> float:
         condition, passes = self._condition, max(passes, self._least_passes(self._condition.beside))
         self._records += 1
+        self._note_break()
         assert self._noise_use
         record = pattern_record(
             self.link,

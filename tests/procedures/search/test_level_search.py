@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 import pytest
+from procedures.points.rows import count_columns
 from scipy import optimize, special, stats
 
 from dsp.statistics import Count, find_crossing
-from procedures.points.rows import count_columns
 from procedures.search.level_search import LevelSearch
 from procedures.search.refinement import Refinement
 

@@ -1,0 +1,1 @@
+"""The rules that every run must meet to pass. docs/verdicts.md states them."""

@@ -1,0 +1,99 @@
+"""All that was sent is right, wrong or lost, and nothing else comes out."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from procedures.judging.judgement import HIGH_BER
+from procedures.notebook import Notebook
+from procedures.points.point import Point, Purpose, counted
+from procedures.results import FALSE_FRAMES, LOST_BITS, REPEATED_FRAMES, SLIPS, Quantity
+
+_USUAL_FER = 0.1
+_NEGLIGIBLE = 0.1  # of the errors that the target allows, which moves a curve by about 0.05 dB
+_LOST_AT_A_SLIP = 64  # bits, which the checker cannot place on either side of it
+_EDGE_OF_LOCK_DB = 1.0  # within which a DUT may lock at one try and not at the next
+_PHASES = {"inverted_bits": "inverted", "rotated_bits": "rotated or mirrored"}
+
+
+def check_data(notebook: Notebook, points: Sequence[Point], target: float | None) -> None:
+    """Judge what the error rate leaves out, in the counts at which that rate is good enough."""
+    points = [point for point in points if point.purpose is not Purpose.CONTROL]
+    measured = [point for point in counted(points) if point.trials]
+    if not measured:
+        return
+    frames = measured[0].scale.frames
+    good_rate = target or (_USUAL_FER if frames else HIGH_BER)
+    good = [point for point in measured if point.rate <= good_rate]
+    tally = _Tally(notebook, good or [min(measured, key=lambda point: point.rate)])
+    if frames:
+        advice = "; if they are the DUT's log, let dut.frames.find pick out the payloads"
+        tally.forbid(FALSE_FRAMES, f"frames that were never sent came out{advice}")
+        tally.state(REPEATED_FRAMES, tally.total("repeated"))
+    else:
+        tally.forbid(SLIPS, "the DUT's data slipped, or changed their phase")
+        _check_lost_bits(tally, target)
+        _check_lock(notebook, points, good)
+        _state_phase(tally)
+
+
+class _Tally:
+    """The events of some counts."""
+
+    def __init__(self, notebook: Notebook, points: Sequence[Point]) -> None:
+        self.notebook, self.points = notebook, points
+        self.sent = sum(point.trials + point.lost for point in points)
+        self.among = f"in the {self.sent:,} {points[0].scale.trials} with the fewest errors"
+
+    def total(self, name: str) -> int:
+        return sum(point.events(name) for point in self.points)
+
+    def is_allowed(self, quantity: Quantity) -> bool:
+        return f"max_{quantity.key}" in self.notebook.limits.on(quantity)
+
+    def state(self, quantity: Quantity, count: int) -> None:
+        is_counted = any(p.count and quantity.name in p.count.events for p in self.points)
+        if count or is_counted or self.notebook.limits.on(quantity):
+            self.notebook.result(quantity, count, note=self.among)
+
+    def forbid(self, quantity: Quantity, fault: str) -> None:
+        """State it; and without a limit that allows some, any at all withholds the pass."""
+        self.state(quantity, count := self.total(quantity.name))
+        if count and not self.is_allowed(quantity):
+            self.withhold(quantity, count, fault)
+
+    def withhold(self, quantity: Quantity, count: int, fault: str) -> None:
+        found = f"{quantity.label}: {count:,} {self.among}"
+        reason = f"{fault} ({found}); limits.max_{quantity.key} can allow them"
+        self.notebook.withhold_pass(quantity.label, reason)
+
+
+def _check_lost_bits(tally: _Tally, target: float | None) -> None:
+    """A DUT that had guessed the bits that it lost would have half of them wrong."""
+    lost = sum(point.lost for point in tally.points)
+    tally.state(LOST_BITS, lost)
+    at_slips = _LOST_AT_A_SLIP * tally.total(SLIPS.name)  # which stand or fall with the slips
+    allowed_errors = target * tally.sent if target else sum(p.errors for p in tally.points)
+    if (lost - at_slips) / 2 > _NEGLIGIBLE * allowed_errors and not tally.is_allowed(LOST_BITS):
+        fault = "the error rate leaves out too many bits; if the DUT is acquiring, raise dut.skip"
+        tally.withhold(LOST_BITS, lost, fault)
+
+
+def _check_lock(notebook: Notebook, points: Sequence[Point], good: Sequence[Point]) -> None:
+    """An error analyzer cannot follow a slip, and loses the pattern instead."""
+    for point in points:
+        below = (each.x for each in good if (each.series, each.axis) == (point.series, point.axis))
+        if point.status.is_out_of_lock and point.x > min(below, default=point.x) + _EDGE_OF_LOCK_DB:
+            reason = (
+                f'a count at {point.place} has the status "{point.status}", although the DUT works '
+                f"at a lower {point.axis.noun}"
+            )
+            notebook.withhold_pass("lock", reason)
+
+
+def _state_phase(tally: _Tally) -> None:
+    shares = {word: tally.total(name) / tally.sent for name, word in _PHASES.items()}
+    found = {word: min(share, 1.0) for word, share in shares.items() if share}
+    if found:
+        note = " and ".join(f"{100 * share:.3g} % came {word}" for word, share in found.items())
+        tally.notebook.result("data_phase", ", ".join(found), note=f"{note}; the checker undid it")

@@ -1,0 +1,138 @@
+"""A DUT cannot beat what is possible, and a loss counts only from a theory that describes it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from scipy import special
+
+from dsp.statistics import simultaneous
+from procedures.benches.interface import SnrBench
+from procedures.benches.rf.levels import LevelBench
+from procedures.judging.evidence import BesideTheory, evidence_of, without_theory
+from procedures.judging.judgement import state_calibration
+from procedures.notebook import Notebook
+from procedures.points.point import Axis, Point, counted
+from procedures.points.theory import LinkTheory
+from procedures.results import CALIBRATION, LOSS
+from procedures.search.control import count_control, has_enough_errors, level_of_0_db, near_aim
+
+THEORY = "theory"
+_SURE = 0.999  # since these checks look at every count, the short ones too
+_UP_FADE_DB = 10.0  # by which a fading channel may favour a short count
+_NEAR_THE_AIM = 3.0  # a count at a higher rate than this times the aim says little of the target
+
+
+def check_theory(
+    notebook: Notebook, bench: SnrBench | None, points: Sequence[Point], target: float | None
+) -> None:
+    if bench and bench.theory:
+        notebook.result(THEORY, bench.theory.description)
+    for point in points:
+        if is_beyond_shannon(notebook, bench, point):
+            notebook.fail(
+                THEORY,
+                f"{point.scale.rate.upper()} {point.rate:.1e} at {point.place} is beyond Shannon's "
+                "limit, which no receiver can be: does the DUT's output depend on its input, does "
+                "it get all the noise, and is its bit rate right?",
+            )
+    if bench and bench.theory.is_bound and CALIBRATION.name not in notebook.results:
+        suspects = _beside_theory(bench, points)
+        state_calibration(notebook, suspects, _SURE, is_bound=True)
+    if not notebook.has_failed and (
+        gain_db := _unexplained_gain_db(notebook, bench, points, target)
+    ):
+        notebook.withhold_pass(
+            THEORY,
+            f"the DUT is {gain_db:.1f} dB better than its theory, which therefore does not "
+            "describe it, and its loss says nothing. If it has a code, describe the code by a "
+            "table or an earlier run in dut.theory, or judge it by limits.max_required_db; if it "
+            "really is so good, lower limits.min_loss_db",
+        )
+
+
+def is_beyond_shannon(notebook: Notebook, bench: SnrBench | None, point: Point) -> bool:
+    """Whether a count surely carries more than any channel can at its Eb/N0 (Shannon, 1948).
+
+    A code of any rate and bandwidth carries at most (Eb/N0) / ln 2 for each bit that is sent.
+    """
+    ebn0_db = _ebn0_db(notebook, bench, point)
+    if any(element.random for element in notebook.link.channel):
+        ebn0_db += _UP_FADE_DB
+    for evidence in without_theory([point]) if ebn0_db < 0 else ():
+        _, rate = evidence.count.interval(_SURE)
+        if point.scale.frames:
+            carried = 1 - rate
+        else:
+            rate = min(rate, 0.5)
+            carried = 1 - (special.entr(rate) + special.entr(1 - rate)) / math.log(2)
+        return bool(carried > 10 ** (ebn0_db / 10) / math.log(2))
+    return False
+
+
+def _ebn0_db(notebook: Notebook, bench: SnrBench | None, point: Point) -> float:
+    """In Gaussian noise, and at a level in thermal noise alone; NaN where it is not known."""
+    if point.axis is Axis.LEVEL and isinstance(bench, LevelBench):
+        return (
+            point.x - level_of_0_db(bench) if bench.feed.generator.limits.calibrated else math.nan
+        )
+    link = bench.links.get(point.series) if bench else None
+    is_known = link is not None or {"ebn0_db", "ebn0_measured_db"} & point.row.keys()
+    if point.axis is Axis.SNR and is_known and (link or notebook.link).noise.kind == "gaussian":
+        return point.x - point.scale.snr_over_ebn0_db
+    return math.nan
+
+
+def _beside_theory(bench: SnrBench, points: Sequence[Point]) -> BesideTheory:
+    """The counts of each link on which any lies below its prediction, since a curve is dear."""
+    found = []
+    for series, link in bench.links.items():
+        own = [
+            point
+            for point in counted(points)
+            if point.series == series and point.predicted and point.trials >= bench.least_trials
+        ]
+        if any(point.interval()[1] < (point.predicted or 0.0) for point in own):
+            curve = bench.theory.curve(link, [point.x for point in own])
+            found += [(curve, point) for point in own]
+    return found
+
+
+def _unexplained_gain_db(
+    notebook: Notebook, bench: SnrBench | None, points: Sequence[Point], target: float | None
+) -> float:
+    """How much better than its theory a DUT is that is judged by it, if that is too much."""
+    limits, dut = notebook.limits, notebook.dut
+    is_judged = any("max_loss_db" in result.judges for result in notebook.results.values())
+    is_links = dut is None or dut.theory == "link"
+    if not (is_judged and is_links) and not limits.has_least_loss:
+        return 0.0
+    losses = [
+        (result.value, *result.interval)
+        for name, result in notebook.results.items()
+        if LOSS.name in (name, result.of) and result.interval and not isinstance(result.value, str)
+    ]
+    is_measured = losses and all(math.isfinite(low) for _, low, _ in losses)
+    if bench and is_judged and not is_measured:
+        evidence = evidence_of(
+            _beside_theory(bench, [*points, *_near_target(bench, points, target)])
+        )
+        each = [point.loss(simultaneous(_SURE, len(evidence))) for point in evidence]
+        losses += [(loss.db, loss.low, loss.high) for loss in each]
+    surely_left_db = max(limits.least_loss_db, 0.0)
+    gains = [-db for db, _, high in losses if db < limits.least_loss_db and high < surely_left_db]
+    return max(gains, default=0.0)
+
+
+def _near_target(bench: SnrBench, points: Sequence[Point], target: float | None) -> list[Point]:
+    """A count that shows a code's gain, if the run has none. It is too small at high rates."""
+    if bench.theory.is_bound or not isinstance(bench.theory, LinkTheory):
+        return []
+    aim = near_aim(bench, target or 0.0, sum(point.trials for point in points))
+    for point in counted(points):
+        is_near = point.predicted and point.predicted <= _NEAR_THE_AIM * aim
+        if is_near and has_enough_errors(point, max(point.rate, point.predicted or 0.0)):
+            return []
+    snr_db = bench.theory.snr_for(bench.link, aim)
+    return [count_control(bench, Axis.SNR, snr_db, aim)] if math.isfinite(snr_db) else []

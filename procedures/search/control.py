@@ -1,0 +1,138 @@
+"""Control counts: short ones below the point of a test, where the DUT has to make errors."""
+
+from __future__ import annotations
+
+import math
+
+from dsp.units import THERMAL_NOISE_DBM
+from procedures.benches.interface import SnrBench
+from procedures.benches.rf.levels import LevelBench
+from procedures.points.point import Axis, Point, Purpose
+from procedures.search.grid import LOWEST_EBN0_DB
+
+# For bits, and for frames
+_ERRORS = {False: 30, True: 10}  # at which a control count ends
+_HIGHEST_AIM = {False: 0.02, True: 0.5}  # at which most modems still keep lock
+_SATURATED = {False: 0.25, True: 0.9}  # above this rate, clusters run into each other
+
+_PATIENCE = 4  # a count lasts this many times as long as its aim should take
+_ABOVE_TARGET = 10  # the usual aim: near enough to the target to err alike, and much quicker
+_USUAL_TRIALS = 100_000  # which a control count may take, however short the test
+_OVERSHOOT = 5  # times its aim; at a higher rate, every block of a code may fail
+_MOST_COUNTS, _NARROWEST_DB, _CLEAR_OF_A_CLIFF_DB = 10, 0.1, 1.0
+_CLUSTERS = 16  # that show their size well enough
+
+
+def quick_aim(bench: SnrBench, target: float) -> float:
+    """The error rate that a control count aims at, if it need only lie well above the target."""
+    return max(_HIGHEST_AIM[bench.scale.frames], min(3 * target, (1 + target) / 2))
+
+
+def near_aim(bench: SnrBench, target: float, test_trials: float) -> float:
+    """A rate as near to the target as a count allows that is no longer than the test."""
+    trials = min(max(test_trials, _USUAL_TRIALS), bench.most_trials)
+    affordable = _PATIENCE * _ERRORS[bench.scale.frames] / trials
+    return min(max(_ABOVE_TARGET * target, affordable), quick_aim(bench, target))
+
+
+def has_enough_errors(point: Point, rate: float) -> bool:
+    """Whether a count is as telling as a control count, if it errs at this rate."""
+    return rate * point.trials >= _ERRORS[point.scale.frames]
+
+
+def is_saturated(point: Point) -> bool:
+    return point.status.is_out_of_lock or point.rate > _SATURATED[point.scale.frames]
+
+
+def lowest_x(bench: SnrBench, axis: Axis) -> float:
+    """Where control counts end: far below the point at which any receiver must fail."""
+    if axis is Axis.SNR:
+        return LOWEST_EBN0_DB + bench.scale.snr_over_ebn0_db
+    assert isinstance(bench, LevelBench)
+    return max(LOWEST_EBN0_DB + level_of_0_db(bench), bench.feed.span()[0])
+
+
+def level_of_0_db(bench: SnrBench) -> float:
+    """The level at which thermal noise alone gives an Eb/N0 of 0 dB."""
+    dut = bench.notebook.dut
+    return THERMAL_NOISE_DBM + 10 * math.log10((dut and dut.bit_rate) or bench.link.bit_rate)
+
+
+def count_control(bench: SnrBench, axis: Axis, x: float, aim: float) -> Point:
+    """A count that is long enough for a DUT that errs at the rate `aim`."""
+    errors = _ERRORS[bench.scale.frames]
+    return _count(bench, axis, x, math.ceil(_PATIENCE * errors / aim), errors)
+
+
+def find_clusters(bench: SnrBench, axis: Axis, test_x: float, aim: float) -> Point | None:
+    """A count below a test that shows how the DUT's errors cluster. The set-up is put back.
+
+    A coded DUT may give no error at all in a test, although its rate is too high: each of its
+    errors comes with hundreds of others. None means that clusters cannot mislead this test.
+    """
+    lowest_snr_db = bench.lowest_snr_db
+    found = _erring_count(bench, axis, test_x, aim)
+    if found and found.count and (size := found.count.cluster_size) > 1:
+        trials = math.ceil(_CLUSTERS * size / found.rate)
+        if trials > found.trials:
+            longer = _count(bench, axis, found.asked, trials, _CLUSTERS)
+            found = longer if longer.ok and longer.errors >= found.errors else found
+    if lowest_snr_db is not None and lowest_snr_db != bench.lowest_snr_db:
+        bench.set_up(bench.link, lowest_snr_db)
+    return found
+
+
+def _erring_count(bench: SnrBench, axis: Axis, test_x: float, aim: float) -> Point | None:
+    """Step down until the DUT errs, and back up by halves if it then errs too much."""
+    x = bench.theory.snr_for(bench.link, aim) if axis is Axis.SNR else math.nan
+    x = x if -math.inf < x < test_x else test_x - 1
+    too_good, too_bad = test_x, -math.inf
+    nearest: Point | None = None
+    for _ in range(_MOST_COUNTS):
+        point = count_control(bench, axis, x := max(x, lowest_x(bench, axis)), aim)
+        if not (point.ok or point.status.is_out_of_lock):
+            break
+        if point.ok and not has_enough_errors(point, point.rate):
+            too_good = x
+        elif _shows_clusters(point, aim):
+            return point
+        else:
+            too_bad, nearest = x, point
+        if too_good - too_bad < _NARROWEST_DB or too_good == lowest_x(bench, axis):
+            break
+        x = (too_good + too_bad) / 2 if nearest else 2 * x - test_x
+    if nearest and is_saturated(nearest):
+        return nearest if test_x - too_good < _CLEAR_OF_A_CLIFF_DB else None
+    return nearest
+
+
+def _shows_clusters(point: Point, aim: float) -> bool:
+    if is_saturated(point) or not point.count:
+        return False
+    return point.rate <= _OVERSHOOT * aim or point.count.cluster_size > 1
+
+
+def clumping_shown(control: Point | None, *, only_if_clear: bool = False) -> float:
+    """The clumping to allow for in a test, from the count that `find_clusters` gave."""
+    if control is None or control.count is None:
+        return 1.0
+    if is_saturated(control):  # from no errors to nothing else: one burst may fill a count
+        return max(control.count.sent / (1 if control.scale.frames else 2), 1.0)
+    if control.count.cluster_size == 1:
+        return 1.0 if only_if_clear else control.clumping
+    # Bursts that fill much of a count scatter less than rare ones do.
+    filled = control.rate * (1 if control.scale.frames else 2)
+    return control.clumping * (1 - control.rate) / (1 - filled)
+
+
+def _count(bench: SnrBench, axis: Axis, x: float, trials: int, errors: int) -> Point:
+    with bench.notebook.aside(), bench.counting_for(Purpose.CONTROL):
+        x = math.ceil(100 * x) / 100
+        if axis is Axis.SNR:
+            bench.make_room(x)
+            return bench.measure(x, max(trials, bench.least_trials), errors)
+        assert isinstance(bench, LevelBench)
+        bench.end_second()
+        if bench.lowest_snr_db != math.inf:
+            bench.set_up(bench.link, math.inf)
+        return bench.measure_level(bench.set_level(x), max(trials, bench.least_trials), errors)
