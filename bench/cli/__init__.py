@@ -27,6 +27,7 @@ COMMANDS = {
     "init": "Write a commented bench.toml to start from.",
     "inspect": "Describe a file: an APD, a recording, a trace, error rates or S-parameters.",
     "list": "List the procedures, drivers, schemes, channel elements and kinds of noise.",
+    "off": "Switch every output of the bench file off, and read each back.",
     "predict": "Print the link's expected error rates, or the SNR that reaches a target.",
     "replay": "Play a run's transcript back through the drivers, with no instrument.",
     "report": "Draw a run's report again, or overlay several runs.",

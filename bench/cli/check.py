@@ -1,11 +1,11 @@
 """Test each connection, and say what is wrong and what to try.
 
-Every instrument is asked for its identity. Nothing is set on any of them.
+Every instrument is asked for its identity, and whether an output is on. No setting is changed.
 """
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING
 
 import typer
@@ -35,15 +35,20 @@ def command(
         note('Checking the SIMULATED bench; for instruments, set bench.mode = "hardware"')
         with simulated_bench(config) as simulator:
             findings = check_connections(simulator.settings)
+        # These simulators ended with the check, and left nothing on.
+        findings = [replace(finding, live="") for finding in findings]
     else:
         require_hardware(config)
-        findings = check_connections(rack_settings(config))
+        findings = check_connections(rack_settings(config), is_iq=config.link.connection == "iq")
     if format == Format.table:
         _print(findings)
     else:
         print_rows([{**asdict(finding), "ok": finding.ok} for finding in findings], format)
     if faulty := [finding.role for finding in findings if not finding.ok]:
         note(f"Not ready: {', '.join(faulty)}")
+    if live := [finding.role for finding in findings if finding.live]:
+        note(f"Switched ON: {', '.join(live)}; `bench off` switches every output off")
+    if faulty or live:
         raise typer.Exit(INSTRUMENT_FAULT)
 
 
@@ -52,7 +57,11 @@ def _print(findings: list[Finding]) -> None:
     for finding in findings:
         place = " at ".join(filter(None, [finding.driver, finding.address]))
         state, style = ("ok   ", None) if finding.ok else ("FAULT", "bold red")
-        stdout.print(f"{state}  {finding.role:<{width}}  {place}", style=style)
         said = [finding.identity] if finding.ok else [finding.problem, f"-> {finding.advice}"]
-        for line in said if finding.address or not finding.ok else ():
+        if finding.ok and not finding.address:
+            said = []
+        if finding.live:
+            state, style, said = "ON   ", "bold red", [*said, finding.live]
+        stdout.print(f"{state}  {finding.role:<{width}}  {place}", style=style)
+        for line in said:
             stdout.print(f"{'':<{width + 9}}{line}")

@@ -16,6 +16,7 @@ from bench.results.record import is_simulated
 from dsp.errors import InputError
 from instruments.errors import InstrumentError
 from instruments.rack.catalogue import find_driver, is_derived
+from instruments.rack.ceiling import DEFAULT_MAX_DBM
 from instruments.rack.rack import Rack, WrongModelError, complete
 from instruments.rack.settings import InstrumentSettings
 from instruments.roles import in_order
@@ -45,6 +46,7 @@ class Session:
     roles: dict[str, Any] = field(default_factory=dict)
     simulated: bool = False
     unsafe: list[str] = field(default_factory=list)
+    default_max_dbm: float | None = DEFAULT_MAX_DBM
 
     @property
     def served(self) -> bool:
@@ -68,7 +70,7 @@ class Session:
                 elif wanted != {} and not self._open_hardware(config, wanted, transcript):
                     simulator = stack.enter_context(simulated_bench(config))
                     self.simulated = True
-                    self._open(Rack(simulator.settings, transcript=transcript), wanted)
+                    self._open(self._rack(config, simulator.settings, transcript), wanted)
                 yield
             except AttributeError as error:
                 if refusal := self.rack.explain(error):
@@ -89,13 +91,19 @@ class Session:
             return False
         if config.bench.mode == "hardware":
             require_hardware(config)
-            self._open(Rack(rack_settings(config), transcript=log), wanted)
+            self._open(self._rack(config, rack_settings(config), log), wanted)
             return True
         if absence := why_not_hardware(config):
             self.warn(f"the whole bench is simulated, because {absence}")
             return False
-        self._open(Rack(rack_settings(config), transcript=log), wanted)
+        self._open(self._rack(config, rack_settings(config), log), wanted)
         return True
+
+    def _rack(
+        self, config: Config, tables: Mapping[str, InstrumentSettings], log: Path | None
+    ) -> Rack:
+        is_iq = config.link.connection == "iq"
+        return Rack(tables, transcript=log, default_max_dbm=self.default_max_dbm, is_iq=is_iq)
 
     def _open_replay(self, transcript: Path, wanted: Wanted | None) -> None:
         replay = Replay(transcript)

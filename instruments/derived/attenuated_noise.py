@@ -56,6 +56,14 @@ class AttenuatedNoise(Derived):
         self.output(self._on)  # an attenuator is only set, but a lost link shows in that
         return self._on
 
+    def live_outputs(self) -> list[str]:
+        """A user's attenuator may have no way to be asked; the rack checks what it takes."""
+        attenuator = self._attenuator
+        if not hasattr(attenuator, "attenuation"):
+            return []
+        db = attenuator.attenuation()
+        return [f"the noise is on, behind {db:g} dB"] if db < attenuator.max_db else []
+
     def make_safe(self) -> None:
         self.output(False)
 

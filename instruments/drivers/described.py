@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from dsp.errors import InputError, nearest_hint
 from dsp.units import parse_quantity
 from instruments.drivers.base.driver import ScpiDriver
+from instruments.drivers.base.source import STATES
 from instruments.errors import InstrumentError, LinkLostError
 from instruments.rack.arguments import switch
 from instruments.rack.controls import Control
@@ -33,6 +34,7 @@ class DescribedInstrument(ScpiDriver):
     def __init__(self, connection: Any, settings: InstrumentSettings, role: str) -> None:
         super().__init__(connection, settings, role)
         self._controls, self._readings = settings.controls or {}, settings.readings or {}
+        self.awaited: dict[str, tuple[float, float]] = {}  # each reading's value and margin
         if (settings.identity or "").lower() not in connection.identity.lower():
             raise WrongModelError(
                 f"{role}: {settings.address} is {connection.identity!r}, not a "
@@ -69,12 +71,31 @@ class DescribedInstrument(ScpiDriver):
         unit = self._named(self._readings, "reading", reading).unit
         wanted, margin = parse_quantity(value, unit), parse_quantity(within, unit)
         deadline = time.monotonic() + parse_quantity(timeout, "s")
+        self.awaited[reading] = (wanted, margin)
         while abs((found := self.read(reading)) - wanted) > margin:
             if not self.scpi.wire.wait(_POLL_SECONDS, time.monotonic() > deadline):
                 raise self.scpi.fault(
                     f"{reading} is still {found:g}, not {wanted:g} {unit}".strip()
                 )
         return found
+
+    def controls_now(self) -> dict[str, float]:
+        """Ask for every control. A switch is 1 or 0."""
+        self._select()
+        return {name: self._ask(control) for name, control in self._controls.items()}
+
+    def live_outputs(self) -> list[str]:
+        """Each switch that is on; with no switch, each control that is not at its safe value."""
+        switches = {name: each for name, each in self._controls.items() if each.switch}
+        self._select()
+        if switches:
+            return [f"{name} is on" for name, control in switches.items() if self._ask(control)]
+        return [
+            f"{name} is {control.describe(value)}, not its safe {control.describe(control.safe)}"
+            for name, control in self._controls.items()
+            if control.safe is not None
+            and not control.agrees(value := self._ask(control), control.safe)
+        ]
 
     def make_safe(self) -> None:
         """The switches go off first. A control that is refused does not keep the others on."""
@@ -90,6 +111,15 @@ class DescribedInstrument(ScpiDriver):
                 refusals.append(error)
         if refusals:
             raise refusals[0]
+
+    def _ask(self, control: Control) -> float:
+        query = f"{control.command}?"
+        if not control.switch:
+            return self.scpi.number(query)
+        state = self.scpi.ask(query).strip().lstrip("+").upper()
+        if state not in STATES:
+            raise self.scpi.garbled(query, f"is neither on nor off: {state!r:.20}")
+        return float(STATES[state])
 
     def _send(self, control: Control, value: float) -> float | bool:
         if not control.switch:

@@ -27,3 +27,6 @@ class KeysightJ7211(AttenuatorDriver):
 
     def _set(self, db: float) -> float:
         return self.connection.number(f"ATT {db:03.0f}", "ATT?")
+
+    def attenuation(self) -> float:
+        return self.connection.number("ATT?")

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from dsp.arrays import Samples
-from instruments.drivers.base.rf_source import LoadedRecord
 from instruments.drivers.base.scpi_rf_source import ScpiRfSource
+from instruments.rack.loaded_record import LoadedRecord
 from instruments.rack.settings import InstrumentSettings
 from instruments.roles import RfLimits
 

@@ -30,4 +30,7 @@ class MiniCircuitsRcdat(AttenuatorDriver):
         command = f":SETATT={db:g}"
         if (status := self.connection.ask(command)) != "1":  # 0 is failed, 2 is clamped
             raise self.connection.fault(f"{command!r} was refused: it answered {status!r:.40}")
+        return self.attenuation()
+
+    def attenuation(self) -> float:
         return self.connection.number(":ATT?")

@@ -11,7 +11,8 @@ from pydantic import Field
 
 from dsp.spec import Spec, SpecError
 from dsp.units import Dbm, format_quantity
-from instruments.drivers.base.rf_source import LoadedRecord, RfSourceDriver
+from instruments.drivers.base.rf_source import RfSourceDriver
+from instruments.rack.loaded_record import LoadedRecord
 from instruments.roles import IqCapture, RfLimits
 from instruments.transport.libiio import Iio
 
@@ -84,6 +85,10 @@ class Pluto(RfSourceDriver):
 
     def is_on(self) -> bool:
         return not self.connection.number(f"{_TX_LO} powerdown")
+
+    def live_outputs(self) -> list[str]:
+        """Also as a digitizer, since it transmits from power-on."""
+        return ["its transmitter is on"] if self.is_on() else []
 
     def _model_limits(self) -> RfLimits:
         top_dbm = self._full_scale_dbm + 20 * math.log10(_PEAK)

@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from instruments.drivers.base.rf_source import LoadedRecord
 from instruments.drivers.base.scpi_rf_source import ScpiRfSource
 from instruments.files.samples.wv import encode_wv
+from instruments.rack.loaded_record import LoadedRecord
 from instruments.rack.settings import InstrumentSettings
 from instruments.roles import RfLimits
 

@@ -17,6 +17,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
+from instruments.dut import janitor
 from instruments.dut.process_tree import ProcessTree
 from instruments.errors import InstrumentError
 
@@ -76,7 +77,7 @@ class Program:
         self, data: bytes | memoryview, allowance: Allowance, suffixes: tuple[str, str]
     ) -> Iterator[Process]:
         """The running program. `suffixes` end the names of its input and output files."""
-        with tempfile.TemporaryDirectory(prefix="modembench-", ignore_cleanup_errors=True) as place:
+        with _scratch_folder() as place:
             words, files = self._words[1:], {}
             for mark, suffix in zip(("in", "out"), suffixes, strict=True):
                 if any(f"{{{mark}}}" in word for word in words):
@@ -214,6 +215,17 @@ class Process:
                 kept += chunk
                 if not whole:
                     del kept[:-_STDERR_BYTES]
+
+
+@contextmanager
+def _scratch_folder() -> Iterator[str]:
+    folder = tempfile.TemporaryDirectory(prefix="modembench-", ignore_cleanup_errors=True)
+    try:
+        with folder:
+            janitor.watch(folder.name)
+            yield folder.name
+    finally:
+        janitor.forget(folder.name)
 
 
 def _find(program: str, search: str) -> str | None:

@@ -14,6 +14,7 @@ from dsp.errors import InputError
 from instruments.errors import InstrumentError
 from instruments.rack.catalogue import all_drivers, find_driver, is_derived
 from instruments.rack.members import describe_missing, missing_members
+from instruments.rack.outputs import live_outputs
 from instruments.rack.rack import Rack, WrongModelError, with_needs
 from instruments.rack.settings import InstrumentSettings
 from instruments.roles import ROLES, in_order
@@ -36,17 +37,22 @@ class Finding:
     identity: str = ""
     problem: str = ""
     advice: str = ""
+    live: str = ""  # each output that was found on
 
     @property
     def ok(self) -> bool:
+        """Whether the connection works, whatever is switched on."""
         return not self.problem
 
 
 def check_connections(
-    settings: Mapping[str, InstrumentSettings], roles: Iterable[str] | None = None
+    settings: Mapping[str, InstrumentSettings],
+    roles: Iterable[str] | None = None,
+    *,
+    is_iq: bool = False,
 ) -> list[Finding]:
     """A finding for every role, or for these and what they are made from. Nothing is set."""
-    rack = Rack(settings)
+    rack = Rack(settings, is_iq=is_iq)
     wanted = in_order(rack.settings) if roles is None else roles
     findings: dict[str, Finding] = {}
     try:
@@ -98,7 +104,11 @@ def _check(rack: Rack, role: str, earlier: Mapping[str, Finding]) -> Finding:
         if error.heard and role not in rack.identities:
             return finding("", *_no_identity(error.heard, address, kind))
         return finding("", problem, _silent(address, settings, kind.port))
-    return finding(rack.identities[role])
+    try:
+        return finding(rack.identities[role], live=" and ".join(live_outputs(driver, role)))
+    except Exception as error:  # a user's driver may raise anything
+        problem = f"it does not say whether its output is on ({error})"
+        return finding(rack.identities[role], problem, "check it by hand, and the driver's query")
 
 
 def _wrong_model(identity: str, role: str) -> tuple[str, str]:

@@ -69,6 +69,15 @@ class Control(Spec):
     def allows(self, value: float) -> bool:
         return self.min is not None and self.max is not None and self.min <= value <= self.max
 
+    def agrees(self, found: float, wanted: float) -> bool:
+        """Whether a value that was read back is the wanted one, within `tolerance`."""
+        return abs(found - wanted) <= self.tolerance * abs(wanted)
+
+    def describe(self, value: float) -> str:
+        if self.switch:
+            return "on" if value else "off"
+        return f"{value:g} {self.unit}".strip()
+
 
 class Readout(Spec):
     """A number to ask for. `simulated` is its simulated value, or the control that it follows."""

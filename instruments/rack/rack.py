@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import functools
 import re
-from collections.abc import Iterable, Mapping
-from contextlib import nullcontext
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, Self
 
@@ -13,11 +13,13 @@ from dsp.errors import InputError
 from instruments.errors import InstrumentError
 from instruments.rack.arguments import check_arguments
 from instruments.rack.catalogue import find_driver, is_derived
+from instruments.rack.ceiling import DEFAULT_MAX_DBM, keep_ceiling, with_ceilings
 from instruments.rack.members import (
     describe_missing,
     missing_members,
     misspelling_of,
 )
+from instruments.rack.outputs import switch_off
 from instruments.rack.settings import InstrumentSettings
 from instruments.roles import in_order
 from instruments.transport.address import Address, parse_address
@@ -43,7 +45,8 @@ class Rack:
     """Opens roles on demand, with one connection for all the roles at an address.
 
     Opening sets nothing on an instrument. A `transcript` records all that passes; a `replay`
-    answers from such a record, with no instrument.
+    answers from such a record, with no instrument. An RF generator with no `max_dbm` gets
+    `default_max_dbm`, and with `is_iq` the generator has the next channel too.
     """
 
     def __init__(
@@ -52,8 +55,12 @@ class Rack:
         *,
         transcript: Transcript | Path | str | None = None,
         replay: Replay | Path | str | None = None,
+        default_max_dbm: float | None = DEFAULT_MAX_DBM,
+        is_iq: bool = False,
     ) -> None:
-        self.settings = complete(settings)
+        # A transcript has the ceilings that held when it was recorded.
+        self.settings = with_ceilings(complete(settings), None if replay else default_max_dbm)
+        self._is_iq = is_iq
         self._replay = Replay(replay) if isinstance(replay, Path | str) else replay
         self._transcript = (
             Transcript(transcript) if isinstance(transcript, Path | str) else transcript
@@ -132,32 +139,40 @@ class Rack:
                 return self._incomplete(driver, role)
         return None
 
-    def make_safe(self) -> list[str]:
-        """Switch off every open role's outputs, and return a sentence for each that may be on.
+    @contextmanager
+    def aside(self) -> Iterator[None]:
+        """For talk that is no part of the measurement, and that a replay passes over."""
+        try:
+            with self._transcript.aside() if self._transcript else nullcontext():
+                yield
+        finally:
+            for connection in self._connections.values():
+                connection.lose_step()  # so that a replay goes on alike
 
-        No failure keeps the others from being tried. Ctrl-C is held back until all have been.
+    def make_safe(self, roles: Iterable[str] | None = None) -> list[str]:
+        """Switch off these open roles, or all, and return a sentence for each that may be on.
+
+        The signal goes off before the supplies, and each output is read back. No failure keeps
+        the others from being tried. Ctrl-C is held back until all have been.
         """
         unsafe: list[str] = []
         interrupt: BaseException | None = None
-        with self._transcript.aside() if self._transcript else nullcontext():
-            for role, driver in () if self._replay else list(self._drivers.items()):
-                failure: BaseException | None = None
+        with self.aside():
+            for role in () if self._replay else in_order(roles or self._drivers):
+                failure: BaseException
                 for anew in (False, True):
                     try:
                         if anew:
                             for connection in self._connections_under(role):
                                 self._reconnect(connection)
-                        getattr(driver, "make_safe", lambda: None)()
+                        switch_off(self._drivers[role], role)
                         break
                     except BaseException as error:
                         failure = error
                         if not isinstance(error, Exception):
                             interrupt = error
                 else:
-                    reason = str(failure) or type(failure).__name__
-                    unsafe.append(f"the {role} may still be ON; switch it off by hand ({reason})")
-        for connection in self._connections.values():
-            connection.lose_step()  # so a replay, which passes over all this, goes on alike
+                    unsafe.append(may_be_on(role, failure))
         if interrupt and not unsafe:  # else the warning matters more, and the caller is ending
             raise interrupt
         return unsafe
@@ -185,8 +200,18 @@ class Rack:
         """A driver may leave out what its user never calls, but a misspelt name is a mistake."""
         if any(misspelling_of(driver, role, name) for name in missing_members(driver, role)):
             raise self._incomplete(driver, role)
+        keep_ceiling(driver, self.settings[role], role)
         check_arguments(driver, self.settings[role], role)
+        if role == "generator" and hasattr(driver, "claim_quadrature") and self._has_quadrature():
+            driver.claim_quadrature()
         return driver
+
+    def _has_quadrature(self) -> bool:
+        """Whether the generator's next channel carries Q, and is no other role's."""
+        channels = {self.settings[role].channel_for(role) for role in self._sharers("generator")}
+        return (
+            self._is_iq and self.settings["generator"].channel_for("generator") + 1 not in channels
+        )
 
     def _incomplete(self, driver: Any, role: str) -> InputError:
         reason = describe_missing(driver, role, missing_members(driver, role))
@@ -286,6 +311,11 @@ class Rack:
             connection.identity = before
             connection.wire.close()
             raise
+
+
+def may_be_on(role: str, cause: BaseException) -> str:
+    reason = str(cause) or type(cause).__name__
+    return f"the {role} may still be ON; switch it off by hand ({reason})"
 
 
 @functools.cache

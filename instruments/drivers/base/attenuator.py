@@ -21,6 +21,10 @@ class AttenuatorDriver(Driver, ABC):
     def _set(self, db: float) -> float:
         """Set a step, and read it back."""
 
+    @abstractmethod
+    def attenuation(self) -> float:
+        """Ask for the present step, in dB."""
+
     def set_attenuation(self, db: float) -> float:
         if not 0 <= db <= self.max_db:
             raise self.refusal(f"{db:g} dB is outside 0 to {self.max_db:g} dB")

@@ -5,63 +5,28 @@ from __future__ import annotations
 import math
 import operator
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from dsp.units import format_quantity
 from instruments.drivers.base.driver import Driver
+from instruments.rack.ceiling import over_ceiling
+from instruments.rack.loaded_record import LoadedRecord
 from instruments.roles import RfLimits
 
 if TYPE_CHECKING:
     from dsp.arrays import Samples
 
 MOST_TIMES = 1000
-_MOST_OVERSHOOT_DB = 12.0  # of an interpolated envelope over its largest sample
-_PHASES = 8
-
-
-@dataclass(frozen=True, eq=False)
-class LoadedRecord:
-    """I + jQ as a generator has it."""
-
-    samples: Samples
-    sample_rate: float
-    rms: float
-    largest: float  # of the samples' magnitudes
-
-    @property
-    def seconds(self) -> float:
-        return len(self.samples) / self.sample_rate
-
-    @cached_property
-    def crest_db(self) -> float:
-        """The peak envelope power over the mean, with the peaks that lie between samples."""
-        from scipy import fft
-
-        spectrum = fft.fft(self.samples)
-        step = np.exp(2j * np.pi / _PHASES * fft.fftfreq(len(spectrum))).astype(np.complex64)
-        least, most = math.inf, 0.0
-        for _ in range(_PHASES):
-            power = np.abs(fft.ifft(spectrum)) ** 2
-            least, most = min(least, float(power.min())), max(most, float(power.max()))
-            spectrum *= step
-        # The power is band-limited too, which bounds its rise between two of these instants.
-        most += (most - least) / 2 * (1 / math.cos(math.pi / _PHASES) - 1)
-        return round(10 * math.log10(most / self.rms**2), 4)
-
-    def exceeds(self, mean_dbm: float, max_dbm: float) -> bool:
-        """Whether a peak passes `max_dbm`. Far below it, the samples alone tell."""
-        bound_dbm = mean_dbm + 20 * math.log10(self.largest / self.rms) + _MOST_OVERSHOOT_DB
-        return bound_dbm > max_dbm and mean_dbm + self.crest_db > max_dbm + 1e-9
 
 
 class RfSourceDriver(Driver, ABC):
     """Fills the RF roles from a few steps. RF comes on only at a power checked for this record."""
 
     roles: ClassVar[tuple[str, ...]] = ("generator", "interferer")
+    keeps_max_dbm = True  # so the rack need not
     _is_tuned = False
     _record: LoadedRecord | None = None
     _dbm: float | None = None
@@ -120,12 +85,9 @@ class RfSourceDriver(Driver, ABC):
         self._check_range(
             "play", sample_rate, limits.min_sample_rate, limits.max_sample_rate, "Sa/s"
         )
-        samples = samples.astype(np.complex64)
-        size = np.abs(samples)
-        if not 1e-4 <= size.max() <= 1 + 1e-6:
+        record = LoadedRecord.of(samples.astype(np.complex64), sample_rate)
+        if not 1e-4 <= record.largest <= 1 + 1e-6:
             raise self.refusal("samples must be finite, not silent, and of magnitude 1 at most")
-        rms = math.sqrt(np.mean(size**2, dtype=float))
-        record = LoadedRecord(samples, sample_rate, rms, float(size.max()))
         self._record = self._dbm = None
         self._switch_off()
         self._store(record)
@@ -138,11 +100,11 @@ class RfSourceDriver(Driver, ABC):
         if not limits.min_dbm <= dbm < math.inf:
             raise self.refusal(f"cannot set {dbm:.2f} dBm; the least is {limits.min_dbm:g} dBm")
         if record.exceeds(dbm, limits.max_dbm):
-            own = limits.max_dbm < self._model_limits().max_dbm
+            reason = f"over its most ({limits.max_dbm:g} dBm)"
+            if limits.max_dbm < self._model_limits().max_dbm:
+                reason = over_ceiling(self.role, limits.max_dbm)
             raise self.refusal(
-                f"at {dbm:.2f} dBm the record peaks at {dbm + record.crest_db:.2f} dBm, over "
-                f"{f'instruments.{self.role}.max_dbm' if own else 'its most'} "
-                f"({limits.max_dbm:g} dBm)"
+                f"at {dbm:.2f} dBm the record peaks at {dbm + record.crest_db:.2f} dBm, {reason}"
             )
         if record.exceeds(dbm + 0.005, limits.max_dbm):  # it must not round up past the limit
             dbm = math.floor(dbm * 100 + 1e-6) / 100

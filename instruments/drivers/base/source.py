@@ -124,9 +124,20 @@ class SourceDriver(ScpiDriver, ABC):
     def is_on(self) -> bool:
         return all(map(self._state, self._playing))
 
+    def live_outputs(self) -> list[str]:
+        return [f"output {n} is on" for n in self._own_channels() if self._state(n)]
+
     def make_safe(self) -> None:
-        for n in [n for n, role in self.scpi.channels.items() if role == self.role]:
+        for n in self._own_channels():
             self._switch(n, False)
+
+    def claim_quadrature(self) -> None:
+        """Answer for the Q channel before any record is loaded: a killed run may have used it."""
+        if self.channel < self._channel_count():
+            self.scpi.channels.setdefault(self.channel + 1, self.role)
+
+    def _own_channels(self) -> list[int]:
+        return [n for n, role in self.scpi.channels.items() if role == self.role]
 
     def _switch(self, n: int, on: bool) -> None:
         self.scpi.write(f"OUTP{n} {'ON' if on else 'OFF'}")

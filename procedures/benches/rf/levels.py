@@ -6,6 +6,8 @@ import math
 from abc import abstractmethod
 from dataclasses import replace
 
+import numpy as np
+
 from dsp.errors import InputError
 from dsp.link import Interferer, Link, RfRecord, interferer_record
 from dsp.units import THERMAL_NOISE_DBM
@@ -16,6 +18,8 @@ from procedures.notebook import Notebook
 from procedures.points.point import Point
 
 PEAKS_DB = 12.0  # allowed for above a record's mean power, which Gaussian noise reaches
+_AT_THE_TOP_DB = 0.1  # a search rounds its highest level
+_FLAT_ENVELOPE = 1e-3  # of full scale: a tone's magnitude varies only by rounding
 _ABOVE_THERMAL_DB, _USUAL_MOST_DBM = 70.0, -30.0
 _GATES, _FEW_ERRORS = 6, 12  # a gate may cost an upload, and few errors show no clusters anyway
 _SWAMPING_DB = 30.0  # added noise over thermal, at which a noise figure of 10 dB costs 0.04 dB
@@ -27,6 +31,7 @@ class Feed:
     def __init__(self, notebook: Notebook, generator: RfGenerator, role: str) -> None:
         self.generator, self._notebook, self._role = generator, notebook, role
         self._excess_db = 0.0
+        self._peaks_db = PEAKS_DB
 
     def loss_db(self, offset: float = 0.0) -> float:
         return self._notebook.cabling.loss_db_at((self._notebook.link.carrier or 0.0) + offset)
@@ -40,10 +45,18 @@ class Feed:
         self.generator.tune((carrier or 0.0) + record.offset)
         self.generator.load(record.samples, record.sample_rate)
         self._excess_db = record.excess_db
+        is_tone = self._role == "interferer" and np.ptp(np.abs(record.samples)) < _FLAT_ENVELOPE
+        self._peaks_db = 0.0 if is_tone else PEAKS_DB
 
     def set_level(self, dbm: float, offset: float = 0.0) -> float:
         """Set the level of the signal that the record was made for, and give what was taken."""
         above_db = self._excess_db + self.loss_db(offset)
+        if abs(dbm - self.span(offset, self._peaks_db)[1]) < _AT_THE_TOP_DB:
+            self._notebook.warn(
+                f"the {self._role} has reached its ceiling of {self.generator.limits.max_dbm:g} "
+                f"dBm, peaks included; if the DUT is connected and safe with more, and the model "
+                f"has more, raise instruments.{self._role}.max_dbm"
+            )
         return self.generator.set_power(dbm + above_db) - above_db
 
     def confirm(self) -> None:

@@ -1,0 +1,61 @@
+"""Switches one role's outputs off and reads them back, whatever its driver adds or leaves out."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from instruments.errors import InstrumentError, LinkLostError
+from instruments.roles import ROLES
+
+SOURCES = ("generator", "noise_source", "interferer")
+
+
+def has_output(driver: Any, role: str) -> bool:
+    """Whether the role drives something that the bench can read back."""
+    return _has_switch(driver, role) or hasattr(driver, "live_outputs")
+
+
+def live_outputs(driver: Any, role: str) -> list[str]:
+    """What the instrument says is on, each as "output 2 is on". Nothing is set."""
+    if hasattr(driver, "live_outputs"):
+        return list(driver.live_outputs())
+    if not _has_switch(driver, role):
+        return []
+    if not hasattr(driver, "is_on"):
+        raise InstrumentError("its driver has no is_on, so the output cannot be read back")
+    state = driver.is_on()
+    if state is None:  # a method that forgot its `return` must not read as off
+        raise InstrumentError("its driver's is_on gives neither True nor False")
+    return ["the output is on"] if state else []
+
+
+def switch_off(driver: Any, role: str) -> None:
+    """Raise if anything reads as on afterwards, or if the driver's own `make_safe` fails."""
+    if _has_switch(driver, role):  # the bench's own step comes first, since the driver's may hang
+        try:
+            driver.output(False)
+        except LinkLostError:
+            raise  # the rack reconnects, and takes every step again
+        except Exception:  # `make_safe` may yet succeed, and the read-back decides
+            pass
+    try:
+        if role == "attenuator" and hasattr(driver, "set_attenuation"):
+            _attenuate_fully(driver)
+    finally:
+        if hasattr(driver, "make_safe"):
+            driver.make_safe()
+    if live := live_outputs(driver, role):
+        raise InstrumentError(f"after it was switched off, {' and '.join(live)}")
+
+
+def _attenuate_fully(attenuator: Any) -> None:
+    taken = attenuator.set_attenuation(attenuator.max_db)
+    if taken is not None and taken < attenuator.max_db - attenuator.step_db:
+        raise InstrumentError(f"it took {taken:g} dB for {attenuator.max_db:g} dB")
+
+
+def _has_switch(driver: Any, role: str) -> bool:
+    """A generator that only plays bursts is silent between them, and needs no switch."""
+    if role in SOURCES:
+        return hasattr(driver, "output") or not hasattr(driver, "play_burst")
+    return role not in ROLES and callable(getattr(driver, "output", None))
