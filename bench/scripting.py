@@ -12,13 +12,15 @@ from bench.execution.interrupts import stoppable
 from bench.execution.jupyter import usual_watcher
 from bench.execution.notebook import log
 from bench.execution.procedure_catalogue import find_procedure
-from bench.execution.runner import run_procedure
+from bench.execution.runner import procedure_of, resume_run, run_procedure, stored_config
 from bench.execution.session import Session, Wanted
+from bench.execution.trust import require_trust
+from bench.results.store import open_run
 from dsp.errors import InputError, nearest_hint
 from instruments.roles import ROLES
 
 if TYPE_CHECKING:
-    from bench.execution.procedure_catalogue import ProcedureLike
+    from bench.execution.procedure_catalogue import Procedure, ProcedureLike
     from bench.results.store import Run
     from dsp.link import Link
     from instruments import roles
@@ -130,14 +132,46 @@ class Bench:
         self._refuse_if_closed()
         config = self._config.changed(overrides, seed=seed, snr=snr, sweep=sweep, title=title)
         found = find_procedure(procedure)
-        self._release([key for key in self._sessions if not key or found.roles.keys() & key])
+        beside = self._release_for(found)
         kept = [role for group in self._sessions for role in group]
         config = _with_only(config, [role for role in config.instruments if role not in kept])
-        beside = [session for session, _ in self._sessions.values()]
         self._has_simulated |= config.bench.mode == "simulated" and bool(found.instruments(config))
         run = run_procedure(found, config, out, usual_watcher(), beside)
         self._has_simulated |= run.simulated
         return run
+
+    def resume(
+        self,
+        folder: FilePath,
+        *,
+        overrides: Changes = None,
+        procedure: ProcedureLike | None = None,
+        trust: bool = False,
+    ) -> Run:
+        """Finish a run that a script began, as `bench.resume` does.
+
+        First set each further instrument as it was then. The run compares their settings, and
+        waits again for the readings that the script had waited for.
+        """
+        self._refuse_if_closed()
+        run = open_run(folder)
+        if trust is not True:
+            require_trust(run, uses_procedure=procedure is None)
+        functions = {f"dut.{part}": each for part, each in self._config.functions.items()}
+        config = stored_config(run).changed(functions).changed(overrides)
+        beside: list[Session] = []
+        if not run.finished:
+            for role in self._further:
+                self._open(self._group_of(role))
+            beside = self._release_for(procedure_of(run, procedure))
+        run = resume_run(folder, config, procedure, usual_watcher(), beside)
+        self._has_simulated |= run.simulated
+        return run
+
+    def _release_for(self, procedure: Procedure) -> list[Session]:
+        """Let go of the instruments that a run opens for itself, and give the others."""
+        self._release([key for key in self._sessions if not key or procedure.roles.keys() & key])
+        return [session for session, _ in self._sessions.values()]
 
     def _counting(self) -> Counter:
         session = self._open(_SIGNAL_PATH)

@@ -5,13 +5,15 @@ from __future__ import annotations
 import hashlib
 import itertools
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
+from typing import Any
 
 from bench.config import Config
 from bench.execution.calling import call_procedure
 from bench.execution.chart_check import missing_columns
+from bench.execution.identity.guard import PROCEDURE, IdentityGuard
 from bench.execution.interrupts import STOPS, shielded, stops_unwrapped
 from bench.execution.notebook import RunNotebook, Watcher
 from bench.execution.procedure_catalogue import Procedure
@@ -22,16 +24,28 @@ from bench.results.record import Connection
 from bench.results.store import Run, now
 from dsp.errors import InputError
 from instruments.errors import InstrumentError, InvalidReadingError, LinkLostError
+from instruments.roles import ROLES
 
 _PASSING_FAULTS = (LinkLostError, InvalidReadingError)
 FIRST_PAUSE, LONGEST_PAUSE = 0.25, 30.0  # seconds between tries to reconnect; it doubles
+
+
+class _GuardedNotebook(RunNotebook):
+    """Records a point only while the DUT and its conditions are those that the run began with."""
+
+    guard: IdentityGuard | None = None
+
+    def record(self, point: Mapping[str, Any], status: str = "ok", **columns: Any) -> None:
+        if self.guard:
+            self.guard.confirm()
+        super().record(point, status, **columns)
 
 
 class Attempt:
     """A first run, a resume or a replay, on a folder that the caller holds."""
 
     def __init__(self, run: Run, procedure: Procedure, config: Config, watcher: Watcher) -> None:
-        self.notebook = RunNotebook(run, config, watcher)
+        self.notebook = _GuardedNotebook(run, config, watcher)
         self._run, self._procedure, self._config, self._watcher = run, procedure, config, watcher
         self._options, self._wanted = procedure.options(config), procedure.instruments(config)
 
@@ -55,18 +69,34 @@ class Attempt:
             with shielded():
                 self._conclude()
 
-    def measure(self, replay: Path | None = None) -> None:
-        """Take the points that have no row, from the instruments or from their transcript."""
+    def measure(self, replay: Path | None = None, beside: Sequence[Session] = ()) -> None:
+        """Take the points that have no row, from the instruments or from their transcript.
+
+        `beside` holds the further instruments that a script keeps open.
+        """
         record = self._run.record
+        is_unchecked = bool(record.connections) and not record.identity
+        is_procedure_checked = PROCEDURE in record.identity
+        guard = None if replay else IdentityGuard(self._run, self._procedure, self._config, beside)
+        self.notebook.guard = guard
         transcript = self._new_transcript() if self._wanted and not replay else None
         config = self._config
         if record.connections and record.simulated:  # the first attempt's noise is spent
             config = config.changed(seed=_later_seed(record.seed, len(record.connections)))
         session = Session(self.notebook.warn, unsafe=record.unsafe)
+        if guard:
+            session.default_max_dbm = guard.default_max_dbm
         with session.opened(config, self._wanted, transcript=transcript, replay=replay):
-            if not replay:
+            if guard:
                 self._note_simulation(session)
+                guard.note_instruments(session)
+                if is_unchecked:
+                    self._note_unchecked()
             self._note_changes(session)
+            if not is_procedure_checked and self._procedure.sha256 != record.procedure_sha256:
+                self.notebook.warn(
+                    f"the code of {record.procedure} has changed since the run began"
+                )
             record.connections.append(
                 Connection(
                     started=now(),
@@ -82,7 +112,8 @@ class Attempt:
                 self._watcher.warned(sentence)
             measured = False
             try:
-                self._call_until_done(session, patient=not replay)
+                with guard.watching() if guard else nullcontext():
+                    self._call_until_done(session, patient=not replay)
                 measured = True
                 for problem in missing_columns(self._run) if self._procedure.is_users else ():
                     self.notebook.warn(problem)
@@ -132,8 +163,18 @@ class Attempt:
         for role, identity in session.rack.identities.items():
             if (before := record.instruments.setdefault(role, identity)) != identity:
                 self.notebook.warn(f"the {role} was {before}, and after a resume is {identity}")
-        if self._procedure.sha256 != record.procedure_sha256:
-            self.notebook.warn(f"the code of {record.procedure} has changed since the run began")
+
+    def _note_unchecked(self) -> None:
+        """An earlier release kept no identity, so the record must not vouch for what follows."""
+        record, dut = self._run.record, self._config.dut
+        if dut and (dut.receive or dut.has_own_signal):
+            self.notebook.warn(
+                "an earlier release began this run, so the DUT's files could not be compared"
+            )
+        for role in record.instrument_settings.keys() - ROLES.keys() - self._wanted.keys():
+            settings = record.instrument_settings[role]
+            settings |= {name: f"{value} (until the resume)" for name, value in settings.items()}
+            self.notebook.warn(f"a script had set the {role}, whose state since then is not known")
 
     def _new_transcript(self) -> Path:
         names = (

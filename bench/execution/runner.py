@@ -101,7 +101,7 @@ def run_procedure(
         attempt = Attempt(run, procedure, config, watcher or Watcher())
         try:
             with attempt.concluded():
-                attempt.measure()
+                attempt.measure(beside=beside)
         except Exception as error:
             # Nothing was learnt, so the same command may be given again once the cause is fixed.
             if not run.rows and (isinstance(error, InputError) or not run.record.connections):
@@ -117,6 +117,7 @@ def resume_run(
     config: Config,
     wanted: ProcedureLike | None = None,
     watcher: Watcher | None = None,
+    beside: Sequence[Session] = (),
 ) -> Run:
     with stoppable(), locked(run_folder(folder)):
         run = open_run(folder)
@@ -136,7 +137,7 @@ def resume_run(
         attempt = Attempt(run, procedure, config, watcher or Watcher())
         try:
             with attempt.concluded():
-                attempt.measure()
+                attempt.measure(beside=beside)
         except Exception as error:
             if isinstance(error, InputError) and len(run.rows) == points:
                 run.record = before  # it was refused, so it stands as it did

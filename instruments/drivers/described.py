@@ -79,6 +79,15 @@ class DescribedInstrument(ScpiDriver):
                 )
         return found
 
+    @property
+    def controls_set(self) -> list[str]:
+        """The controls that have been set since the instrument was opened."""
+        return [
+            name
+            for name, control in self._controls.items()
+            if control.command.lstrip(":") in self.recorded
+        ]
+
     def controls_now(self) -> dict[str, float]:
         """Ask for every control. A switch is 1 or 0."""
         self._select()

@@ -2,6 +2,7 @@
 
 import json
 import os
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -134,3 +135,21 @@ def test_a_level_that_the_samples_cannot_hold_is_never_counted(modem, rms, statu
     assert set(run.points.status) == {status}
     assert "ber" not in run.points
     assert "dut.rms" in run.record.warnings[0]
+
+
+@pytest.mark.slow
+def test_a_killed_bench_leaves_no_process_and_no_folder(modem, tmp_path):
+    """The fixture sees to it that the receiver and its child have ended."""
+    arguments = modem(CHILD + "open('ready', 'w').close()\ntime.sleep(60)", "workers = 1")
+    (scratch := tmp_path / "scratch").mkdir()
+    command = [sys.executable, "-m", "bench", *arguments]
+    with subprocess.Popen(command, env=os.environ | {"TMPDIR": str(scratch)}) as running:
+        while not Path("my modem/ready").exists():
+            assert running.poll() is None
+            time.sleep(0.02)
+        assert list(scratch.glob("modembench-*"))
+        running.kill()
+    deadline = time.monotonic() + 10
+    while list(scratch.glob("modembench-*")):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)

@@ -186,7 +186,8 @@ def test_an_interrupted_search_resumes_to_the_same_points(run, tmp_path):
     whole = run(keys)
 
     def failing(samples):
-        if len(bench.open_run("cut").rows) == 4:
+        if len(bench.open_run("cut").rows) == 4 and not (tmp_path / "failed").exists():
+            (tmp_path / "failed").touch()
             raise RuntimeError("out of memory")
         return receive(samples)
 
@@ -194,7 +195,7 @@ def test_an_interrupted_search_resumes_to_the_same_points(run, tmp_path):
         run(keys | {"dut.receive": failing}, out="cut")
     with pytest.raises(InputError, match="was a Python function"):
         bench.resume("cut")
-    functions = {"dut.transmit": transmit, "dut.receive": receive}
+    functions = {"dut.transmit": transmit, "dut.receive": failing}
     assert bench.resume("cut", overrides=functions).rows == whole.rows
 
 

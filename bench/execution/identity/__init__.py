@@ -1,0 +1,1 @@
+"""A run measures one DUT under one set of conditions. This finds out whether either has changed."""
