@@ -11,6 +11,9 @@ from dsp.spec import SpecError
 from dsp.units import parse_quantity
 
 PLACEHOLDER_KEYS = ("channel", "noise", "connection", "carrier")  # these describe no signal
+# The packaged bench file spells these out, with their default values. A stored run has more.
+_PACKAGED_KEYS = {"scheme", "prs_class", "symbol_rate", "rolloff"}
+_PACKAGED_KEYS |= {"above_nyquist", "filtering", "pattern"}
 
 
 def complete_tables(tables: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -18,7 +21,11 @@ def complete_tables(tables: Mapping[str, Any]) -> Mapping[str, Any]:
     dut, link, measure = (tables.get(name) or {} for name in ("dut", "link", "measure"))
     if not all(isinstance(table, Mapping) for table in (dut, link, measure)):
         return tables
-    if not (dut.get("transmit") or dut.get("recording")) or link.keys() - {*PLACEHOLDER_KEYS}:
+    if not (dut.get("transmit") or dut.get("recording")):
+        return tables
+    if _is_packaged_leftover(link, dut):
+        link = {key: link[key] for key in PLACEHOLDER_KEYS if key in link}
+    if link.keys() - {*PLACEHOLDER_KEYS}:
         return tables
     if "bit_rate" not in dut:
         raise SpecError("dut.bit_rate", "is missing, and there is no [link] to take it from")
@@ -39,6 +46,17 @@ def complete_tables(tables: Mapping[str, Any]) -> Mapping[str, Any]:
     except SpecError as error:
         raise SpecError(f"link.{error.key}", error.reason) from None
     return {**tables, "dut": {"theory": "none", **dut}, "link": placeholder, "measure": measure}
+
+
+def _is_packaged_leftover(link: Mapping[str, Any], dut: Mapping[str, Any]) -> bool:
+    """Whether the link's signal is still that of `bench init`, and the DUT has another rate."""
+    if link.keys() - {*PLACEHOLDER_KEYS} != _PACKAGED_KEYS or "bit_rate" not in dut:
+        return False
+    try:
+        signal = Link(**{key: link[key] for key in _PACKAGED_KEYS})
+        return signal == Link() and parse_quantity(dut["bit_rate"], "b/s") != signal.bit_rate
+    except InputError:
+        return False  # the mistake is named when its table is read
 
 
 def is_placeholder(link: Link) -> bool:

@@ -1,31 +1,183 @@
-"""The power of a signal while it is on, which gaps between bursts must not dilute."""
+"""When a signal is on, and its power then, which gaps and filler must not dilute.
+
+A power that is too low makes a modem look better than it is. So the loudest level is on, and a
+weaker one only if the data need its time or the frames lie in it.
+"""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from dsp.arrays import Samples
+from dsp.arrays import Reals, Samples
+from dsp.errors import InputError
+from dsp.modulation.dips import Mask, spans_of
+from dsp.modulation.repetition import repeated_share
+from dsp.modulation.signal_levels import Level, levels_of
 
-_SILENT = 0.01  # of the power while on
-_GAP_BITS, _GAP_SAMPLES = 16, 32  # a shorter quiet stretch may be part of the modulation
+_CELL_BITS, _CELL_SAMPLES = 2, 4  # the envelope is followed in cells of at least this length
+_TIME_TOLERANCE = 0.03  # of the time that the data need, for ramps and ragged ends
+_HARMLESS_DROP = 0.8  # of the power: a level this near is drift or ripple, and no gap
+_CLICK_POWER, _CLICK_OVER_PEAKS = 16.0, 4.0  # beyond the peaks of OFDM
+_CLICK_TIME = 0.02  # a share of the time; what lasts longer is a part of the signal
+_BLIP_CELLS = 8
+_MOSTLY = 0.6
 
 
-def power_while_on(samples: Samples, samples_per_bit: float) -> tuple[float, int]:
-    """The mean square outside the silent gaps, and the number of samples that it covers.
+@dataclass(frozen=True, eq=False)
+class OnTime:
+    """The mean square while a signal is on, and each burst's first and last-plus-one sample."""
 
-    >>> power_while_on(np.r_[np.zeros(500), np.full(1000, 2.0), np.zeros(70)], 4)
-    (4.0, 1000)
+    power: float
+    spans: NDArray[np.intp]
+
+    @property
+    def length(self) -> int:
+        """The number of samples for which the signal is on."""
+        return int(np.diff(self.spans).sum())
+
+    def without_gaps(self, samples: Samples) -> Samples:
+        return np.concatenate([samples[start:end] for start, end in self.spans])
+
+
+def find_on_time(samples: Samples, bits: int, samples_per_bit: float, frames: int = 0) -> OnTime:
+    """Find the bursts of a signal that carries `bits` of data, perhaps in `frames`.
+
+    Raises `InputError` if the signal's levels do not show which parts carry the data.
+
+    >>> leaky = np.r_[np.full(500, 1.0), np.full(1000, 2.0), np.zeros(70)]
+    >>> on = find_on_time(leaky, bits=250, samples_per_bit=4)
+    >>> on.power, on.spans.tolist()
+    (4.0, [[500, 1500]])
     """
-    from scipy.ndimage import maximum_filter1d, uniform_filter1d
+    # A bit rate that the signal's whole length rules out must not set the scale.
+    per_bit = min(samples_per_bit, len(samples) / bits)
+    cell = min(max(round(_CELL_BITS * per_bit), _CELL_SAMPLES), len(samples))
+    magnitudes = np.abs(samples)
+    powers = _cell_means(np.square(magnitudes), cell)
+    data_cells = bits * per_bit / cell
+    levels = levels_of(powers, _cell_means(magnitudes, cell), data_cells)
 
-    squares = samples.real**2 + samples.imag**2 if np.iscomplexobj(samples) else samples**2
-    if not squares.any():
-        return 0.0, 0
-    width = max(math.ceil(_GAP_BITS * samples_per_bit), _GAP_SAMPLES) | 1
-    local = uniform_filter1d(squares, width, mode="constant")
-    typical = np.square(local, dtype=float).sum() / local.sum(dtype=float)  # gaps weigh nothing
-    on = ~maximum_filter1d(local < _SILENT * typical, width)
-    count = int(np.count_nonzero(on))
-    return float(squares.sum(where=on, dtype=float)) / max(count, 1), count
+    taken = _levels_for_data(levels, data_cells)
+    if not taken:
+        return OnTime(0.0, np.zeros((0, 2), np.intp))
+    on = np.logical_or.reduce([level.cells for level in taken])
+    framed = _with_every_frame(on, levels, frames, data_cells)
+    has_weak_frames = framed is not None and _has_burst_without(framed, taken[0].cells)
+    has_spare_time = np.count_nonzero(on) * cell > (1 + _TIME_TOLERANCE) * bits * samples_per_bit
+    if has_spare_time and not has_weak_frames:
+        _refuse_doubtful_level(samples, cell, powers, taken, data_cells, samples_per_bit)
+    on = _without_blips(on if framed is None else framed, data_cells)
+    on &= ~_clicks(powers, on, taken[0])
+
+    spans = _exact_spans(magnitudes, cell, on, taken[-1].power, powers)
+    energy = sum(float(np.square(magnitudes[start:end]).sum(dtype=float)) for start, end in spans)
+    return OnTime(energy / int(np.diff(spans).sum()), spans)
+
+
+def _cell_means(values: Samples, cell: int) -> Reals:
+    whole = values[: len(values) // cell * cell].reshape(-1, cell)
+    return np.asarray(whole @ np.full(cell, 1 / cell, values.dtype), float)
+
+
+def _levels_for_data(levels: Iterator[Level], data_cells: float) -> list[Level]:
+    """The loudest levels, until they last long enough to hold the data."""
+    taken, cells = [], 0
+    for level in levels:
+        taken.append(level)
+        cells += int(np.count_nonzero(level.cells))
+        if cells >= (1 - _TIME_TOLERANCE) * data_cells:
+            break
+    return taken
+
+
+def _with_every_frame(
+    on: Mask, weaker: Iterator[Level], frames: int, data_cells: float
+) -> Mask | None:
+    """Add the weaker levels that give each frame a burst of its own, if any do."""
+    if frames < 2:
+        return None
+    while True:
+        lengths = np.diff(spans_of(on)).ravel()
+        lengths = lengths[lengths > _MOSTLY * data_cells / frames]
+        if len(lengths) == frames and lengths.min() > _MOSTLY * lengths.max():
+            return on
+        if len(lengths) >= frames or (level := next(weaker, None)) is None:
+            return None
+        on = on | level.cells
+
+
+def _has_burst_without(on: Mask, cells: Mask) -> bool:
+    return any(
+        end - start >= _BLIP_CELLS and not cells[start:end].any() for start, end in spans_of(on)
+    )
+
+
+def _without_blips(on: Mask, data_cells: float) -> Mask:
+    """Peaks of hiss or hum in a gap are too short to be bursts, unless the data need them."""
+    spans, kept = spans_of(on), on.copy()
+    for start, end in spans[np.diff(spans).ravel() < _BLIP_CELLS]:
+        kept[start:end] = False
+    return kept if np.count_nonzero(kept) >= (1 - _TIME_TOLERANCE) * data_cells else on
+
+
+def _refuse_doubtful_level(
+    samples: Samples,
+    cell: int,
+    powers: Reals,
+    taken: list[Level],
+    data_cells: float,
+    samples_per_bit: float,
+) -> None:
+    """The weakest level carries data only if the louder ones are preambles.
+
+    Otherwise they may hold all the data, faster than was stated, and the rest may be gaps.
+    """
+    weakest = taken[-1]
+    if len(taken) == 1:
+        return
+    louder = np.logical_or.reduce([level.cells for level in taken[:-1]])
+    if powers[louder | weakest.cells].mean() > _HARMLESS_DROP * powers[louder].mean():
+        return
+    share = np.count_nonzero(louder) / data_cells
+    if share < _CLICK_TIME or (len(spans_of(louder)) <= 2 and share < 1 - _MOSTLY):
+        return
+    loud = samples[: len(louder) * cell][np.repeat(louder, cell)]
+    if repeated_share(loud, math.ceil(len(loud) / samples_per_bit)) > _MOSTLY:
+        return
+    drop_db = 10 * math.log10(powers[louder].mean() / weakest.power)
+    raise InputError(
+        f"the signal's loudest parts last {share:.0%} of the time that its data need, and it is "
+        f"not clear whether the parts {drop_db:.0f} dB below them are data or gaps"
+    )
+
+
+def _clicks(powers: Reals, on: Mask, level: Level) -> Mask:
+    """Cells far above the signal's level, and far above its usual peaks too."""
+    peaks = np.quantile(powers[on], 1 - _CLICK_TIME)
+    return np.asarray(powers > max(_CLICK_POWER * level.power, _CLICK_OVER_PEAKS * peaks))
+
+
+def _exact_spans(
+    magnitudes: Samples, cell: int, on: Mask, power: float, powers: Reals
+) -> NDArray[np.intp]:
+    """Move each edge, by less than a cell, to the sample at which the level changes."""
+    spans = spans_of(on) * cell
+    spans[spans == len(on) * cell] = len(magnitudes)
+    quiet = powers[~on & (powers < power)]
+    threshold = (power + (quiet.mean() if len(quiet) else 0.0)) / 2
+    shifts = np.arange(-cell, cell)
+    for side, sign in ((0, 1), (1, -1)):
+        edges = spans[:, side]
+        movable = (edges >= cell) & (edges + cell <= len(magnitudes))
+        movable &= np.diff(spans).ravel() > 2 * cell
+        near = np.square(magnitudes[edges[movable, None] + shifts], dtype=float)
+        is_click = near.max(axis=1, initial=0) > _CLICK_POWER * power
+        best = np.argmin(np.cumsum(sign * (near - threshold), axis=1), axis=1)
+        edges[movable] += np.where(is_click, 0, shifts[best] + 1)
+    spans[1:, 0] = np.maximum(spans[1:, 0], spans[:-1, 1])
+    return spans

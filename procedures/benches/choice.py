@@ -7,14 +7,17 @@ from functools import partial
 from typing import Any
 
 from dsp.errors import InputError
+from dsp.link import Link
 from dsp.units import format_quantity
 from instruments.bursts import BurstDigitizer
 from instruments.dut.hardware import DigitizerConnection, PlayedConnection, PortConnection
 from instruments.dut.settings import Dut
 from instruments.dut.software import Functions, SoftwareReceiver, SoftwareTransmitter
 from procedures.benches.batches.arithmetic import ArithmeticBench
+from procedures.benches.batches.leftover_link import SAME_RATE
 from procedures.benches.batches.played import PlayedBench
 from procedures.benches.batches.signals import LinkSignal, RecordedSignal, Signal, TransmittedSignal
+from procedures.benches.batches.size import check_batch_size
 from procedures.benches.batches.traffic import BitTraffic, FrameTraffic, Traffic
 from procedures.benches.interface import SnrBench
 from procedures.benches.rack.bench import RackBench
@@ -118,6 +121,7 @@ def played_bench(
 def _traffic_and_signal(
     notebook: Notebook, dut: Dut, functions: Functions, is_complex: bool | None
 ) -> tuple[Traffic, Signal]:
+    check_batch_size(notebook, dut)
     traffic = FrameTraffic(dut) if dut.counts_frames else BitTraffic(dut)
     signal: Signal
     if dut.transmit:
@@ -125,26 +129,15 @@ def _traffic_and_signal(
     elif dut.recording:
         signal = RecordedSignal(notebook, dut, traffic)
     else:
+        _check_waveform_rate(notebook.link, dut)
         signal = LinkSignal(notebook, dut, traffic, is_complex)
-    _check_link(notebook, dut, is_complex)
     return traffic, signal
 
 
-def _check_link(notebook: Notebook, dut: Dut, is_complex: bool | None) -> None:
-    link = notebook.link
-    if dut.bit_rate and abs(dut.bit_rate / link.bit_rate - 1) > 1e-3:
+def _check_waveform_rate(link: Link, dut: Dut) -> None:
+    if dut.bit_rate and abs(dut.bit_rate / link.bit_rate - 1) > SAME_RATE:
         theirs, ours = (format_quantity(rate, "b/s") for rate in (dut.bit_rate, link.bit_rate))
-        rates = f"the DUT's bit rate is {theirs}, but the link's ({link.scheme}) is {ours}"
-        if not dut.has_own_signal:
-            raise InputError(f"dut.bit_rate: {rates}, and the link's waveform is what is sent")
-        if dut.theory == "link":
-            notebook.warn(
-                f"{rates}; the link is probably a leftover default, so describe the DUT in [link] "
-                'or set dut.theory = "none"'
-            )
-    untracked = [element.kind for element in link.channel if not element.tracked]
-    if untracked and dut.has_own_signal and dut.theory == "link" and not is_complex:
         raise InputError(
-            f"dut.theory: the link cannot predict a {untracked[0]} element on the DUT's own real "
-            'samples, whose carrier it does not know; set dut.theory = "none"'
+            f"dut.bit_rate: the DUT's bit rate is {theirs}, but the link's ({link.scheme}) is "
+            f"{ours}, and the link's waveform is what is sent"
         )

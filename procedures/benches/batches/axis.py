@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from dsp.link import Link
+from procedures.benches.batches.earlier_axis import check_earlier_points
+from procedures.benches.batches.leftover_link import check_link
+from procedures.benches.batches.line_rate import check_bit_rate
 from procedures.benches.batches.signals import Transmission
 from procedures.notebook import Notebook
-
-_LEAST_TRIALS = 10
+from procedures.points.family import swept
 
 
 def check_axis(
@@ -18,15 +20,29 @@ def check_axis(
     transmission: Callable[[int], Transmission],
     bits_per_trial: int,
 ) -> float:
-    """The payload's bit rate while the signal is on.
+    """State the duty and the payload's bit rate while the signal is on, and return that rate.
 
     `first` is the run's first batch, and `transmission` makes one of another number of trials.
+    Raises `InputError` if the signal belies the bit rate or the link.
     """
-    bit_rate = (notebook.dut and notebook.dut.bit_rate) or link.bit_rate
-    carried = len(first.message.sent) * bits_per_trial / first.on_seconds
-    if not 0.1 < carried / bit_rate < 1.05 and len(first.message.sent) >= _LEAST_TRIALS:
-        notebook.warn(
-            f"the signal carries about {carried:.3g} b/s of data, but Eb/N0 counts "
-            f"{bit_rate:g} b/s; check dut.bit_rate and dut.sample_rate"
-        )
-    return carried
+    assert notebook.dut
+    rates = [first.payload_rate]
+    if first.own:
+        bit_rate = notebook.dut.bit_rate or link.bit_rate
+        check_bit_rate(notebook.dut, bit_rate, first, transmission)
+        check_link(notebook, link, first.own)
+        check_earlier_points(notebook, first.own, bit_rate)
+    else:
+        members = swept(notebook.link, notebook.measure.sweep)
+        rates += [first.payload_rate * each.link.bit_rate / link.bit_rate for each in members]
+    notebook.result("duty", first.duty, note="the share of the time for which the signal is on")
+    # A limit must hold for every link of a sweep.
+    lowest, highest = round(min(rates), 6), round(max(rates), 6)
+    notebook.result(
+        "payload_rate",
+        lowest,
+        "b/s",
+        interval=(lowest, highest) if lowest < highest else None,
+        note="while the signal is on",
+    )
+    return first.payload_rate

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import threading
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,16 +15,28 @@ from dsp.arrays import Samples
 from dsp.channel import check_samples, pass_samples
 from dsp.errors import InputError
 from dsp.link import Link, burst_carrier, close_loop, link_burst
-from dsp.modulation import power_while_on
+from dsp.modulation import OnTime, find_on_time
 from dsp.resampling import resample
+from dsp.units import format_quantity
 from instruments.dut.settings import Dut
 from instruments.dut.software import SoftwareTransmitter
 from instruments.files.readers.recordings import open_recording
+from procedures.benches.batches.size import MOST_OWN_SAMPLES, refuse_over
 from procedures.benches.batches.traffic import Message, Traffic
 from procedures.notebook import Notebook
 
 _KEPT_BYTES = 200 << 20  # of a transmitter's output, which serves every SNR
 _CHANNEL_ROOM = 0.01, 1024  # a share of the signal, and samples, for a channel's delay and tails
+
+
+@dataclass(frozen=True, eq=False)
+class OwnSamples:
+    """The DUT's own signal before any channel. `send` gives its transmitter another message."""
+
+    samples: Samples
+    sample_rate: float
+    on: OnTime
+    send: Callable[[Message], OwnSamples] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +48,27 @@ class Transmission:
     sample_rate: float
     power: float
     on_seconds: float
+    own: OwnSamples | None = None  # None for the link's waveform
+
+    @classmethod
+    def of(cls, message: Message, own: OwnSamples) -> Transmission:
+        seconds = own.on.length / own.sample_rate
+        return cls(message, own.samples, own.sample_rate, own.on.power, seconds, own)
+
+    @property
+    def duty(self) -> float:
+        """The share of the time for which the signal is on."""
+        return self.own.on.length / len(self.own.samples) if self.own else 1.0
+
+    @property
+    def payload_rate(self) -> float:
+        """The payload's bits for each second that the signal is on."""
+        return payload_bits(self.message) / self.on_seconds
+
+
+def payload_bits(message: Message) -> int:
+    """The bits of a message's data: a list of payloads, or an array of bits."""
+    return 8 * sum(map(len, message.sent)) if isinstance(message.sent, list) else len(message.sent)
 
 
 class Signal(ABC):
@@ -104,9 +139,18 @@ class OwnSignal(Signal):
     @abstractmethod
     def _as_sent(self, batch: tuple[int, int], abandoned: threading.Event) -> Transmission: ...
 
-    def _measured(self, message: Message, samples: Samples, rate: float) -> Transmission:
-        power, on = power_while_on(samples, rate / self._bit_rate)
-        return Transmission(message, samples, rate, power, on / rate)
+    def _measured(self, message: Message, samples: Samples, rate: float) -> OwnSamples:
+        frames = len(message.sent) if self._dut.counts_frames else 0
+        try:
+            on = find_on_time(samples, payload_bits(message), rate / self._bit_rate, frames)
+        except InputError as error:
+            raise InputError(
+                f"at a bit rate of {format_quantity(self._bit_rate, 'b/s')}, {error}; check "
+                "dut.bit_rate, and send the data at one level or with silence between the frames"
+            ) from None
+        if not on.length:
+            raise InputError("the DUT's signal is silent")
+        return OwnSamples(samples, rate, on)
 
 
 class TransmittedSignal(OwnSignal):
@@ -129,13 +173,17 @@ class TransmittedSignal(OwnSignal):
             return self._kept[batch]
         number, trials = batch
         message = self._traffic.make(trials, np.random.default_rng([self._data_seed, number]))
-        seconds = (trials * self._traffic.bits_per_trial + self._dut.skip) / self._bit_rate
-        sent = self._measured(
-            message, *self._transmitter.transmit(message.written, seconds, abandoned)
-        )
+        # A kept batch outlives `abandoned`, which must not end a later message.
+        send_another = partial(self._send, threading.Event())
+        sent = Transmission.of(message, replace(self._send(abandoned, message), send=send_another))
         if sum(each.samples.nbytes for each in [sent, *self._kept.values()]) <= _KEPT_BYTES:
             self._kept[batch] = sent
         return sent
+
+    def _send(self, abandoned: threading.Event, message: Message) -> OwnSamples:
+        seconds = payload_bits(message) / self._bit_rate
+        samples, rate = self._transmitter.transmit(message.written, seconds, abandoned)
+        return self._measured(message, samples, rate)
 
 
 class RecordedSignal(OwnSignal):
@@ -158,8 +206,11 @@ class RecordedSignal(OwnSignal):
         if not samples.any():
             raise InputError(f"dut.recording: {path} is silent")
         if wanted and wanted != rate:
+            most = max(MOST_OWN_SAMPLES, len(samples))
+            refuse_over(most, len(samples) * wanted / rate, wanted, self._bit_rate)
             samples, rate = resample(samples, rate, wanted), wanted
-        self._sent = self._measured(traffic.read(data.read_bytes()), samples, rate)
+        message = traffic.read(data.read_bytes())
+        self._sent = Transmission.of(message, self._measured(message, samples, rate))
 
     def _as_sent(self, batch: tuple[int, int], abandoned: threading.Event) -> Transmission:
         return self._sent

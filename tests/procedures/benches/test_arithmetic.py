@@ -234,11 +234,6 @@ def test_interference_puts_a_tone_in_the_dut_s_own_band(run):
     assert strong["fer"] > 0.9 > 0.02 > weak["fer"]
 
 
-def test_a_leftover_link_and_a_wrong_bit_rate_are_named(run):
-    assert "leftover" in run(BITS | {"link.scheme": "bpsk"}, snr="9").record.warnings[0]
-    assert "check dut.bit_rate" in run(BITS | {"dut.bit_rate": 500}, snr="9").record.warnings[0]
-
-
 @pytest.mark.parametrize(
     ("keys", "message"),
     [

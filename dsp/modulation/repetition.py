@@ -1,0 +1,89 @@
+"""How much of a signal comes again and again, and so carries no data: preambles and filler."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from dsp.arrays import Reals, Samples
+
+_WINDOW_BITS = 32  # random data this long do not come again by chance
+_WINDOW_FREEDOM = 12  # independent values; dense QAM has too few of them in so many bits
+_SAME = 0.9  # the correlation of two copies, which noise 10 dB down in their band still allows
+_COPIES = 4  # fewer may be a cyclic prefix, or data that are sent twice
+_OUT_OF_BAND = 0.05  # of the signal's usual spectral density
+_HOPS_IN_WINDOW = 4
+_MOST_WORK = 1 << 26  # windows times samples searched, which takes about a second
+_LEAST_WINDOWS, _MOST_WINDOWS = 32, 1024
+_SEARCHED_FRAMES, _SEARCHED_SAMPLES = 12, 1 << 17
+
+
+def repeated_share(samples: Samples, bits: int, frames: int = 0) -> float:
+    """The share of the samples that are found again elsewhere, at any delay, level and phase.
+
+    They carry `bits` of data, in that many `frames` of one length, or else as a stream.
+
+    >>> rng = np.random.default_rng(1)
+    >>> symbols = rng.choice([-1.0, 1.0], (12, 1000))
+    >>> symbols[:, :400] = symbols[0, :400]
+    >>> round(repeated_share(symbols.ravel(), 12 * 600, frames=12), 1)
+    0.4
+    """
+    from scipy import fft
+
+    if frames == 1:
+        frames = 0
+    period = len(samples) // frames if frames else len(samples)
+    window = math.ceil(_WINDOW_BITS * len(samples) / bits)
+    if 2 * window > period:
+        return 0.0
+    cleaned = _in_band(samples[: _SEARCHED_FRAMES * period] if frames else samples, window)
+    searched = cleaned if frames else cleaned[:_SEARCHED_SAMPLES]
+    density = _density(cleaned, window)
+    samples_per_value = window * (density**2).sum() / density.sum() ** 2
+    window = max(window, math.ceil(_WINDOW_FREEDOM * samples_per_value))
+    if 2 * window > min(len(searched), period):
+        return 0.0
+    # Any stretch as long as a frame holds each part of a frame once.
+    tried = searched[period // 2 :][: period + window] if frames else cleaned
+    length = len(tried) - window
+    most = min(max(_MOST_WORK // len(searched), _LEAST_WINDOWS), _MOST_WINDOWS)
+    hop = max(window // _HOPS_IN_WINDOW, math.ceil(length / most))
+    copies = min(_COPIES, frames // 3 + 2) if frames else _COPIES
+
+    size = fft.next_fast_len(len(searched))
+    spectrum = fft.fft(searched, size)
+    total = np.r_[0.0, np.cumsum(np.abs(searched) ** 2, dtype=float)]
+    energies = np.maximum(total[window:] - total[:-window], 1e-6 * total[-1] * window / size)
+    is_repeated = np.zeros(length, bool)
+    for start in range(0, length, hop):
+        piece = tried[start : start + window]
+        products = fft.ifft(spectrum * fft.fft(piece, size).conj())[: len(energies)]
+        same = np.abs(products) ** 2 >= _SAME**2 * np.vdot(piece, piece).real * energies
+        if len(np.unique(np.flatnonzero(same) // window)) >= copies:
+            # On average, the repeated part goes on for half a hop beyond the windows that match.
+            covered = np.arange(start - hop // 2, start + window + hop // 2)
+            covered = covered if hop < window else np.arange(start, start + hop)
+            is_repeated.put(covered, True, mode="wrap" if frames else "clip")
+    return float(is_repeated.mean())
+
+
+def _in_band(samples: Samples, window: int) -> Samples:
+    """The signal without the hiss beside its band, and complex, so that phase is only a factor."""
+    from scipy import fft
+
+    scaled = samples / np.abs(samples).mean()
+    density = _density(scaled, window)
+    passes = density >= _OUT_OF_BAND * np.average(density, weights=density)
+    frequencies = fft.fftfreq(fft.next_fast_len(len(samples)))
+    kept = passes[np.rint(frequencies * window).astype(int)]
+    if not np.iscomplexobj(samples):
+        kept &= frequencies >= 0
+    filtered = fft.ifft(fft.fft(scaled, len(frequencies)) * kept)
+    return np.asarray(filtered[: len(samples)], np.complex64)
+
+
+def _density(samples: Samples, window: int) -> Reals:
+    pieces = samples[: len(samples) // window * window].reshape(-1, window)
+    return np.asarray((np.abs(np.fft.fft(pieces)) ** 2).mean(axis=0, dtype=float))

@@ -1,0 +1,161 @@
+"""Whether a DUT's own signal bears out the bit rate that Eb counts.
+
+The rate may lie above the payload's only by overhead that the signal shows to be overhead. What
+a code adds looks like data, so a code's channel rate is refused.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dsp.errors import InputError
+from dsp.modulation import repeated_share
+from dsp.units import format_quantity
+from instruments.dut.program import DutError
+from instruments.dut.settings import Dut
+from procedures.benches.batches.signals import OwnSamples, Transmission, payload_bits
+from procedures.benches.batches.traffic import BitTraffic, FrameTraffic, Message
+
+_TOLERANCE = 1.03  # HDLC's bit stuffing adds 1.6 %, and a burst's ends are ragged
+_MOST_EXCESS = 1.05  # of the payload's rate over the stated one; this only counts against a DUT
+_EDGE_BITS = 3  # the doubt in a difference between two bursts' lengths
+_CHECKSUM_BITS = 32  # of a frame, which change with its payload
+_LEAST_VARYING = 0.6  # of the data's time; if less seems to vary, the comparison was deceived
+_SHORT_BITS = 4096
+_COMPARED_FRAMES = 12
+_CHARACTER_BITS = (10, 10.5, 11, 12)  # a byte with a start bit, perhaps parity, and stop bits
+_CHARACTER_TOLERANCE = 0.015
+_LETTER, _LOW_BIT_FLIPPED, _HIGH_BIT_FLIPPED, _BITS_APART = b"b", b"c", b"B", 5
+_DIFFERENT = 0.1  # of the signal's rms
+
+_Send = Callable[[Message], OwnSamples]
+
+
+def check_bit_rate(
+    dut: Dut, bit_rate: float, first: Transmission, transmission: Callable[[int], Transmission]
+) -> None:
+    """Refuse a `bit_rate` that the signal belies, naming the rate that it carries."""
+    assert first.own
+    carried = first.payload_rate
+    if carried > _MOST_EXCESS * bit_rate:
+        raise _refusal(dut, bit_rate, f"the signal carries {_rate(carried)} while it is on")
+    if bit_rate <= _TOLERANCE * carried:
+        return
+
+    send = first.own.send
+    added = _added_bits(dut, first, send) if send else None
+    if send and added:
+        bits, seconds = added
+        if seconds * bit_rate <= _TOLERANCE * bits + _EDGE_BITS:
+            return
+        if _has_start_and_stop_bits(dut, bit_rate, 8 * seconds * bit_rate / bits, send):
+            return
+        carried = bits / seconds
+    # A stream may be cut into packets, whose preambles grow with the data too.
+    if not (added and dut.counts_frames):
+        trials = _COMPARED_FRAMES if dut.counts_frames else _SHORT_BITS
+        if _repeats_explain(dut, bit_rate, transmission(trials)):
+            return
+    raise _refusal(
+        dut,
+        bit_rate,
+        f"the signal carries {_rate(carried)} while it is on, and too little of it is preamble "
+        "or filler to explain the difference",
+    )
+
+
+def _refusal(dut: Dut, bit_rate: float, finding: str) -> InputError:
+    stated = "dut.bit_rate is" if dut.bit_rate else "dut.bit_rate is missing, and the link's is"
+    return InputError(
+        f"{stated} {_rate(bit_rate)}, but {finding}; give the rate of the data before any code, "
+        "and check dut.sample_rate"
+    )
+
+
+def _rate(bits_per_second: float) -> str:
+    return format_quantity(float(f"{bits_per_second:.4g}"), "b/s")
+
+
+def _added_bits(dut: Dut, first: Transmission, send: _Send) -> tuple[int, float] | None:
+    """Some bits by which two messages differ, and the time that they add to the signal.
+
+    None if the transmitter takes no other length, or if the time is not in proportion to it.
+    """
+    rng = np.random.default_rng(0)
+    if dut.counts_frames:
+        size = dut.framing.bytes
+        # The middle length is odd, so that a transmitter which pads to whole blocks shows it.
+        half = size // 2 if size >= 16 else size
+        messages = [_frames_of(dut, each).make(1, rng) for each in (half, 3 * half // 2 | 1)]
+        messages.append(_frames_of(dut, 2 * half).make(1, rng))
+    else:
+        more = max(len(first.message.sent), 4 * _SHORT_BITS)
+        messages = [BitTraffic(dut).make(trials, rng) for trials in (_SHORT_BITS, more)]
+    try:
+        seconds = np.array([send(message).on.length for message in messages]) / first.sample_rate
+    except (DutError, InputError):
+        return None
+    bits = np.array([payload_bits(message) for message in messages])
+    added_bits, added_seconds = int(bits[-1] - bits[0]), float(seconds[-1] - seconds[0])
+    if added_seconds <= 0:
+        return None
+    off_line = (seconds - seconds[0]) * added_bits / added_seconds - (bits - bits[0])
+    return (added_bits, added_seconds) if np.abs(off_line).max() <= _EDGE_BITS else None
+
+
+def _frames_of(dut: Dut, size: int) -> FrameTraffic:
+    frames = dut.framing.model_copy(update={"bytes": size})
+    return FrameTraffic(dut.model_copy(update={"frames": frames}))
+
+
+def _has_start_and_stop_bits(dut: Dut, bit_rate: float, bits_per_byte: float, send: _Send) -> bool:
+    """Whether each byte is framed as on a serial line, with its own bits at the stated rate.
+
+    A code of rate 4/5 takes as long for a byte, but spreads the byte's bits over all that time.
+    """
+    is_character = any(
+        abs(bits_per_byte / each - 1) < _CHARACTER_TOLERANCE for each in _CHARACTER_BITS
+    )
+    if not is_character or (dut.transmit_data or dut.data) == "bits":
+        return False
+    rng = np.random.default_rng(0)
+    if dut.counts_frames:
+        message = FrameTraffic(dut).make(1, rng)
+        place = message.written.rfind(message.sent[0][-2:])
+    else:
+        message = BitTraffic(dut).make(_SHORT_BITS, rng)
+        place = len(message.written) // 2
+    before, after = message.written[:place], message.written[place + 1 :]
+    plain, *flipped = (
+        send(Message(message.sent, before + letter + after))
+        for letter in (_LETTER, _LOW_BIT_FLIPPED, _HIGH_BIT_FLIPPED)
+    )
+    low, high = (_first_difference(plain, other) for other in flipped)
+    return abs(abs(high - low) * bit_rate / plain.sample_rate - _BITS_APART) < 0.5
+
+
+def _first_difference(one: OwnSamples, other: OwnSamples) -> int:
+    length = min(len(one.samples), len(other.samples))
+    difference = np.abs(one.samples[:length] - other.samples[:length])
+    return int(np.argmax(difference > _DIFFERENT * np.sqrt(one.on.power)))
+
+
+def _repeats_explain(dut: Dut, bit_rate: float, sent: Transmission) -> bool:
+    """Whether the part of the signal that does not repeat is as short as the data at this rate."""
+    assert sent.own
+    bits, frames = payload_bits(sent.message), len(sent.message.sent) if dut.counts_frames else 0
+    repeated = repeated_share(sent.own.on.without_gaps(sent.own.samples), bits, frames)
+    varying_bits = (1 - repeated) * sent.on_seconds * bit_rate
+    if frames > 1:
+        bits -= 8 * frames * _common_bytes(sent.message.sent)
+    return _LEAST_VARYING * bits <= varying_bits <= _TOLERANCE * bits + _CHECKSUM_BITS * frames
+
+
+def _common_bytes(payloads: list[bytes]) -> int:
+    """The length of the start that all the payloads share, which repeats like a preamble."""
+    for count, column in enumerate(zip(*payloads, strict=False)):
+        if len(set(column)) > 1:
+            return count
+    return 0

@@ -1,0 +1,276 @@
+"""Modems of known curves, whose signals or bench files might mislead the Eb/N0 axis."""
+
+import math
+import tracemalloc
+
+import numpy as np
+import pytest
+from scipy import signal, special
+
+import bench
+from bench.config.config import packaged_file
+from dsp import InputError
+
+RATE, SAMPLES_PER_BIT, PAYLOAD_BYTES = 1000, 2, 64
+PREAMBLE = np.random.default_rng(7).integers(0, 2, 128)
+FRAME_BITS = len(PREAMBLE) + 8 * PAYLOAD_BYTES
+
+
+def modulate(bits):
+    return np.repeat(2.0 * bits - 1, SAMPLES_PER_BIT) + 0j
+
+
+def demodulate(samples):
+    sums = np.convolve(samples.real, np.ones(SAMPLES_PER_BIT))
+    return max((sums[phase::SAMPLES_PER_BIT] for phase in range(SAMPLES_PER_BIT)), key=np.var) > 0
+
+
+def bits_of(data):
+    return np.unpackbits(np.frombuffer(data, np.uint8))
+
+
+def packet_transmitter(gap=lambda count: np.zeros(count), encode=bits_of, is_fixed=False):
+    """Each frame is followed by a gap of twice its length. A fixed one drops a part frame."""
+
+    def transmit(data):
+        last = len(data) - PAYLOAD_BYTES if is_fixed else len(data) - 1
+        parts = [np.zeros(0)]
+        for start in range(0, last + 1, PAYLOAD_BYTES):
+            parts.append(modulate(np.r_[PREAMBLE, encode(data[start : start + PAYLOAD_BYTES])]))
+            parts.append(gap(2 * FRAME_BITS * SAMPLES_PER_BIT))
+        return np.concatenate(parts)
+
+    return transmit
+
+
+def receive_packets(samples):
+    preamble = modulate(PREAMBLE).real
+    match = signal.fftconvolve(samples.real, preamble[::-1], "valid")
+    starts, _ = signal.find_peaks(match, height=0.65 * match.max(), distance=100)
+    sums = np.convolve(samples.real, np.ones(SAMPLES_PER_BIT), "valid")
+    decided = (sums[start + len(preamble) :: SAMPLES_PER_BIT] > 0 for start in starts)
+    return [np.packbits(bits[: 8 * PAYLOAD_BYTES]).tobytes() for bits in decided]
+
+
+def with_parity(factor):
+    """A systematic code that is longer than its data by this factor."""
+
+    def encode(data):
+        bits = bits_of(data) if isinstance(data, bytes) else data
+        return np.r_[bits, (np.cumsum(bits[::-1]) % 2)[: round((factor - 1) * len(bits))]]
+
+    return encode
+
+
+def ideal_ber(ebn0_db):
+    return special.erfc(np.sqrt(10 ** (ebn0_db / 10))) / 2
+
+
+OWN = {"dut.sample_rate": RATE * SAMPLES_PER_BIT, "dut.bit_rate": RATE}
+BITS = OWN | {"dut.transmit": modulate, "dut.receive": demodulate, "measure.bits": 100_000}
+BITS |= {"measure.errors": 10_000}
+FRAMES = OWN | {"dut.transmit": packet_transmitter(), "dut.receive": receive_packets}
+FRAMES |= {"dut.data": "frames", "measure.frames": 400, "measure.errors": 400}
+BRIEF = {"measure.frames": 20, "measure.bits": 20_000}
+GAPS = {
+    "silence": lambda count: np.zeros(count),
+    "dc at -19 dBc": lambda count: np.full(count, 0.11j),
+    "hum at -10 dBc": lambda count: 0.45j * np.sin(np.arange(count) / 6),
+    "hiss at -6 dBc": lambda count: 0.5j * np.random.default_rng(count).normal(size=count),
+    "a carrier at -1 dBc": lambda count: np.full(count, 0.89j),
+}
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, no_figures):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("os.fsync", lambda descriptor: None)
+    (tmp_path / "bench.toml").touch()
+
+    def run(keys, file=None, snr="7", **more):
+        return bench.run("ber-curve", file, overrides=keys, snr=snr, **more)
+
+    return run
+
+
+@pytest.fixture
+def recorded(tmp_path):
+    """The keys of the same DUT, with a recording of its transmitter in that one's place."""
+
+    def record(keys):
+        rng = np.random.default_rng(3)
+        is_frames = "dut.data" in keys
+        data = rng.bytes(20 * PAYLOAD_BYTES) if is_frames else rng.integers(0, 2, 20_000, np.uint8)
+        keys["dut.transmit"](data).astype(np.complex64).tofile(tmp_path / "sent.cf32")
+        (tmp_path / "sent.bin").write_bytes(bytes(data))
+        others = {key: value for key, value in keys.items() if key != "dut.transmit"}
+        return others | {"dut.recording": "sent.cf32", "dut.recording_data": "sent.bin"}
+
+    return record
+
+
+def check_frames(found, ebn0_db=7):
+    (row,) = found.rows
+    expected = 1 - (1 - ideal_ber(ebn0_db)) ** (8 * PAYLOAD_BYTES)
+    assert row["fer"] == pytest.approx(expected, abs=0.08)  # about 0.2 dB
+
+
+def check_bits(found, ebn0_db=4):
+    (row,) = found.rows
+    assert row["ber"] == pytest.approx(ideal_ber(ebn0_db), rel=4 / math.sqrt(row["errors"]))
+
+
+@pytest.mark.parametrize("gap", GAPS)
+def test_what_fills_the_gaps_changes_no_result(run, gap):
+    found = run(FRAMES | {"dut.transmit": packet_transmitter(GAPS[gap])})
+    check_frames(found)
+    duty, rate = found.results["duty"], found.results["payload_rate"]
+    assert duty.value == pytest.approx(1 / 3, rel=0.01)
+    assert (rate.value, rate.unit) == (pytest.approx(800, rel=0.01), "b/s")
+
+
+@pytest.mark.parametrize("is_fixed", [False, True])
+def test_an_idle_carrier_at_full_power_is_overhead(run, is_fixed):
+    transmit = packet_transmitter(lambda count: np.full(count, 1j), is_fixed=is_fixed)
+    found = run(FRAMES | {"dut.transmit": transmit})
+    check_frames(found)
+    assert found.results["payload_rate"].value == pytest.approx(800 / 3, rel=0.01)
+
+
+@pytest.mark.parametrize("gap", GAPS)
+def test_the_gaps_of_a_recording_are_left_out(run, recorded, gap):
+    check_frames(run(recorded(FRAMES | {"dut.transmit": packet_transmitter(GAPS[gap])})))
+
+
+@pytest.mark.parametrize(
+    "lead_in",
+    [lambda count: np.full(count, 0.18j), lambda count: np.r_[100j, np.zeros(99)]],
+    ids=["quiet", "click"],
+)
+def test_a_lead_in_is_no_part_of_the_power(run, lead_in):
+    def transmit(bits):
+        return np.r_[lead_in(SAMPLES_PER_BIT * len(bits)), modulate(bits)]
+
+    check_bits(run(BITS | {"dut.transmit": transmit}, snr="4"))
+
+
+def test_the_link_s_waveform_states_its_duty_and_the_rates_of_a_sweep(run):
+    keys = {"link": {"scheme": "bpsk", "pulse": "rectangular", "samples_per_symbol": 2}}
+    found = run(keys | BRIEF | {"dut.receive": demodulate}, sweep="symbol_rate=1000,500")
+    assert found.results["duty"].value == 1
+    assert found.results["payload_rate"].value == 500
+    assert tuple(found.results["payload_rate"].interval) == (500, 1000)
+
+
+@pytest.mark.parametrize("factor", [0.5, 1.14, 1.33, 2, 10])
+@pytest.mark.parametrize("is_recorded", [False, True])
+def test_a_wrong_rate_of_bits_is_refused(run, recorded, factor, is_recorded):
+    with pytest.raises(InputError, match="the signal carries 1 kb/s"):
+        run((recorded(BITS) if is_recorded else BITS) | {"dut.bit_rate": factor * RATE})
+
+
+@pytest.mark.parametrize("factor", [1.14, 1.25, 1.33, 2])
+@pytest.mark.parametrize("kind", ["any length", "fixed length", "recording"])
+def test_a_code_s_channel_rate_is_refused_and_its_data_rate_is_taken(run, recorded, factor, kind):
+    transmit = packet_transmitter(encode=with_parity(factor), is_fixed=kind == "fixed length")
+    keys = FRAMES | BRIEF | {"dut.transmit": transmit}
+    keys = recorded(keys) if kind == "recording" else keys
+    with pytest.raises(InputError, match="dut.bit_rate is 1 kb/s, but the signal carries"):
+        run(keys)
+    assert run(keys | {"dut.bit_rate": RATE / factor}).rows
+
+
+def test_a_long_preamble_is_told_from_the_rate(run):
+    keys = BITS | {"dut.transmit": lambda bits: np.r_[np.full(60_000, 1j), modulate(bits)]}
+    assert run(keys | BRIEF).results["payload_rate"].value < RATE / 2
+    with pytest.raises(InputError, match="the signal carries 1 kb/s"):
+        run(keys | {"dut.bit_rate": 1.14 * RATE})
+
+
+def test_a_stream_in_packets_may_state_its_line_rate(run):
+    def transmit(bits):
+        packets = np.split(bits, range(256, len(bits), 256))
+        return modulate(np.concatenate([np.r_[PREAMBLE, each] for each in packets]))
+
+    keys = BITS | BRIEF | {"dut.transmit": transmit}
+    assert run(keys).results["payload_rate"].value == pytest.approx(RATE / 1.5, rel=0.01)
+    with pytest.raises(InputError, match="the signal carries"):
+        run(keys | {"dut.bit_rate": 1.14 * RATE})
+
+
+def test_start_and_stop_bits_are_overhead(run):
+    def characters(data):
+        return np.pad(bits_of(data).reshape(-1, 8), [(0, 0), (1, 1)], constant_values=(0, 1)).ravel()
+
+    keys = FRAMES | BRIEF | {"dut.transmit": packet_transmitter(encode=characters)}
+    assert run(keys).rows
+    with pytest.raises(InputError, match="the signal carries 800 b/s"):
+        run(keys | {"dut.bit_rate": 1.1 * RATE})  # as if there were two stop bits
+
+
+def test_on_off_keying_keeps_its_spaces(run):
+    transmit = packet_transmitter(lambda count: np.full(count, -1))
+    found = run(FRAMES | BRIEF | {"dut.transmit": lambda data: transmit(data) + 1})
+    assert found.results["duty"].value == pytest.approx(1 / 3, rel=0.05)
+
+
+@pytest.mark.parametrize("theory", [{}, {"dut.theory": "none"}])
+def test_the_packaged_link_gives_way_to_a_dut_s_own_signal(run, theory):
+    found = run(BITS | theory, packaged_file(), snr="4")
+    check_bits(found)
+    assert "ber_predicted" not in found.rows[0] and found.rows[0]["ebn0_db"] == 4
+
+
+@pytest.mark.parametrize("theory", ["link", "none"])
+@pytest.mark.parametrize(
+    "link", [{"link.scheme": "bpsk"}, {"link.rolloff": 0.2}, {"link.bit_rate": RATE}]
+)
+def test_a_link_that_is_not_the_dut_s_is_refused(run, theory, link):
+    with pytest.raises(InputError, match=r"the \[link\] is a leftover"):
+        run(BITS | link | {"dut.theory": theory}, packaged_file())
+
+
+def test_the_packaged_link_lends_a_dut_no_bit_rate(run):
+    keys = {key: value for key, value in BITS.items() if key != "dut.bit_rate"}
+    with pytest.raises(InputError, match=r"dut\.bit_rate is missing.* carries 1 kb/s"):
+        run(keys, packaged_file())
+
+
+def test_a_function_s_complex_samples_may_fade_with_no_sample_format(run):
+    link = {"scheme": "bpsk", "symbol_rate": RATE, "channel": [{"kind": "rayleigh", "doppler": 5}]}
+    keys = BITS | BRIEF | {"link": link}
+    assert run(keys).rows[0]["ber_predicted"] > 0.01
+    with pytest.raises(InputError, match="own real samples"):
+        run(keys | {"dut.transmit": lambda bits: modulate(bits).real})
+
+
+@pytest.mark.parametrize("sample_rate", [48e6, 48e9])
+@pytest.mark.parametrize("source", ["transmitter", "recording", "link"])
+def test_a_huge_sample_rate_is_refused_before_memory_is_taken(run, recorded, sample_rate, source):
+    link = {"link.scheme": "bpsk", "link.symbol_rate": RATE, "dut.receive": demodulate}
+    keys = {"transmitter": BITS, "recording": recorded(BITS), "link": link}[source]
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match=r"dut\.sample_rate: at 48 .Hz"):
+            run(keys | {"dut.sample_rate": sample_rate})
+        assert tracemalloc.get_traced_memory()[1] < 100e6
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("gap", ["silence", "dc at -19 dBc"])
+def test_a_run_of_an_earlier_version_resumes_only_if_its_axis_was_right(run, tmp_path, gap):
+    def failing(samples):
+        if bench.open_run("cut").rows:
+            raise RuntimeError("unplugged")
+        return receive_packets(samples)
+
+    functions = {"dut.transmit": packet_transmitter(GAPS[gap]), "dut.receive": receive_packets}
+    with pytest.raises(Exception, match="unplugged"):
+        run(FRAMES | BRIEF | functions | {"dut.receive": failing}, snr="6,7", out="cut")
+    (tmp_path / "cut" / "axis.npz").unlink()  # which that version did not write
+    if gap == "silence":
+        assert len(bench.resume("cut", overrides=functions).rows) == 2
+    else:
+        with pytest.raises(InputError, match=r"4\.7 dB too low; start a new run"):
+            bench.resume("cut", overrides=functions)
