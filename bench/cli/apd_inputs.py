@@ -11,6 +11,7 @@ from typer import Option
 
 from bench.cli.output import note
 from bench.config import Config
+from bench.config.config import parse_overrides
 from dsp.errors import InputError
 from dsp.link import Link, close_loop
 from dsp.noise import APD
@@ -36,6 +37,12 @@ def quantity(flag: str, text: str, unit: str) -> float:
         return parse_quantity(text, unit)
     except InputError as error:
         raise InputError(f"{flag}: {error}") from None
+
+
+def link_with_rate(config: Config, overrides: Sequence[str] | None) -> Link | None:
+    """The link, if the user gave its rate. The packaged one's says nothing of their receiver."""
+    is_set = {"link.bit_rate", "link.symbol_rate"} & parse_overrides(overrides).keys()
+    return config.link if is_set or config.link.symbol_rate != Link().symbol_rate else None
 
 
 def read_site(
@@ -79,9 +86,18 @@ def series_of(files: Sequence[str]) -> list[str]:
 
 
 def systems_of(
-    names: str | None, config: Config, false_alarm: float | None, hold: bool
+    names: str | None,
+    config: Config,
+    overrides: Sequence[str] | None,
+    false_alarm: float | None,
+    hold: bool,
 ) -> dict[str, System]:
-    """Spaulding's systems, or the bench's link with each scheme."""
+    """Spaulding's systems, or the bench's link with each scheme, at any bit rate that was set."""
+    rate = (
+        {"link.bit_rate": config.link.bit_rate}
+        if "link.bit_rate" in parse_overrides(overrides)
+        else {}
+    )
     if not names:
         systems: dict[str, System] = {config.link.scheme: Modem(config.link)}
     else:
@@ -93,7 +109,7 @@ def systems_of(
             rate = found.false_alarm if false_alarm is None else false_alarm
             systems[name] = Detection(rate, hold)
         elif isinstance(found, Modem):
-            systems[name] = Modem(config.changed({"link.scheme": found.link.scheme}).link)
+            systems[name] = Modem(config.changed({"link.scheme": found.link.scheme} | rate).link)
     return systems
 
 

@@ -17,7 +17,6 @@ from bench.cli.options import Format
 from bench.cli.output import note, print_rows, warn
 from bench.config import Config, load_config
 from dsp.errors import InputError
-from dsp.link import Link
 from dsp.noise import Measured
 from dsp.rates import SYSTEMS, Detection, Modem, System, predict_in_noise
 from procedures.apd.figures import Figure
@@ -25,6 +24,8 @@ from procedures.apd.margin import (
     Case,
     Row,
     bandwidth_cautions,
+    bandwidth_of_levels,
+    check_margin_for,
     series_figure,
     series_row,
     table_cautions,
@@ -103,11 +104,12 @@ def predict(
     )
     pictures = Pictures(plot, out, force, by_default=False)
     config = load_config(bench, overrides, snr=snr, axis=axis)
-    systems = inputs.systems_of(system, config, false_alarm, hold_false_alarm)
-    own_link = config.link if config.link.symbol_rate != Link().symbol_rate else None
+    systems = inputs.systems_of(system, config, overrides, false_alarm, hold_false_alarm)
+    own_link = inputs.link_with_rate(config, overrides)
     apds = [inputs.read_site(name, flags, filter, offset, own_link)[0] for name in names]
     if len(units := {apd.unit for apd in apds}) > 1:
         raise InputError(f"the APDs of a series need one unit, not {' and '.join(sorted(units))}")
+    holds_for = bandwidth_of_levels(apds)
     signal_db = inputs.level_of("--signal", signal, apds[0], within_db=200)
     noises = [
         Measured.from_apd(apd, inputs.level_of("--reference", reference, apd)) for apd in apds
@@ -129,11 +131,13 @@ def predict(
 
     first, rows, notes, cautions = cases[0], list[Row](), list[str](), list[str]()
     for case in cases:
+        link = case.system.link if isinstance(case.system, Modem) else own_link
+        if own_link and link and signal_db is not None:
+            check_margin_for(link, case.apd)
         found = _rows(case, config, targets, signal_db)
         key = {"system": case.name} if len(cases) > 1 else {}
         rows += [key | ({"file": case.apd.label} if len(apds) > 1 else {}) | row for row in found]
         notes += _notes(case)
-        link = case.system.link if isinstance(case.system, Modem) else own_link
         cautions += bandwidth_cautions(case.apd, link) if link else []
         cautions += [
             f"{case.apd.label}: " * (len(apds) > 1) + each for each in _cautions(case, found)
@@ -150,6 +154,7 @@ def predict(
         figures = _figures(cases, config, title, signal_db)
         zero = f"{first.noise.zero_db:.2f} {first.apd.unit}"
         title += f"; the SNR refers to {'the rms, ' * (not reference)}{zero}"
+    title += f"; {holds_for}"
     if format != Format.table:
         note(title)
     print_rows(shown, format, title)
@@ -157,7 +162,9 @@ def predict(
         note(f"note: {remark}")
     for caution in cautions:
         warn(caution)
-    pictures.make(apds[0] if len(apds) == 1 else title, figures, rows, [*notes, *cautions])
+    pictures.make(
+        apds[0] if len(apds) == 1 else title, figures, rows, [holds_for, *notes, *cautions]
+    )
 
 
 def _offset(name: str, system: System, config: Config) -> float:

@@ -16,8 +16,8 @@ from typing import Any
 from rich.console import Console
 
 from bench.cli.options import Format
-from bench.results.printable import printable
-from bench.results.value_formats import plain, to_cell, to_json, to_text
+from bench.results.printable import printable, printable_line
+from bench.results.value_formats import plain, to_json, to_printable_cell, to_text
 from dsp.errors import InputError
 
 _PICTURES = (".png", ".svg", ".pdf")
@@ -45,8 +45,8 @@ def print_rows(rows: Sequence[Mapping[str, Any]], format: Format, title: str = "
         print(to_json([{name: row.get(name) for name in columns} for row in rows]))
     elif format == Format.csv:
         writer = csv.writer(sys.stdout, lineterminator="\n")
-        writer.writerow(map(to_cell, columns))
-        writer.writerows([to_cell(row.get(name)) for name in columns] for row in rows)
+        writer.writerow(map(to_printable_cell, columns))
+        writer.writerows([to_printable_cell(row.get(name)) for name in columns] for row in rows)
     else:
         _print_title(title)
         lines = zip(*(_aligned(name, rows) for name in columns), strict=True)
@@ -114,7 +114,7 @@ def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
         redirect_stdout=False,
         speed_estimate_period=3600,  # one point may take that long
     ) as bar:
-        task = bar.add_task(description, total=1)
+        task = bar.add_task(printable_line(description), total=1)
         yield lambda fraction: bar.update(task, completed=fraction)
 
 
@@ -162,7 +162,7 @@ def _print_title(title: str) -> None:
 def _aligned(name: str, rows: Sequence[Mapping[str, Any]]) -> list[str]:
     """A column under its heading: numbers to the right, text to the left."""
     values = [plain(row.get(name)) for row in rows]
-    texts = [name, *(to_text(value, name) for value in values)]
+    texts = [printable_line(to_text(value, name)) for value in (name, *values)]
     numeric = any(type(value) in (int, float) for value in values)
     width = max(map(len, texts))
     return [text.rjust(width) if numeric else text.ljust(width) for text in texts]

@@ -17,6 +17,7 @@ from bench.execution.cluster import dask_executor
 from dsp.errors import InputError
 from dsp.link import Link
 from dsp.montecarlo import PATHS, CountedCurve, ImportancePath, simulate
+from dsp.montecarlo.stopping import MOST_COUNT
 from dsp.rates import waterfall_snrs
 from procedures.points.family import Member, swept
 
@@ -111,8 +112,10 @@ def _count(flag: str, text: str, endless: bool = False) -> int | None:
         number = math.nan
     if endless and number == math.inf:
         return None
-    if not (1 <= number <= 1e18 and number.is_integer()):
-        raise InputError(f"{flag}: should be a whole number from 1 to 1e18, not {text!r:.80}")
+    if not (1 <= number <= MOST_COUNT and number.is_integer()):
+        raise InputError(
+            f"{flag}: should be a whole number from 1 to {MOST_COUNT:.0e}, not {text!r:.80}"
+        )
     return int(number)
 
 

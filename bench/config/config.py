@@ -14,6 +14,7 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from bench.config.dut_tables import PLACEHOLDER_KEYS, complete_tables, is_placeholder
 from bench.config.origin import Origin
+from bench.config.text_keys import kinds_at
 from dsp.errors import InputError
 from dsp.link import Link
 from dsp.spec import Spec, SpecError, set_path
@@ -222,6 +223,9 @@ def _build(
                 table["link"].pop(other, None)
         for _, key, value in changes:
             set_path(table, key, _from_here(key, _set_functions_aside(key, value, functions)))
+        for key in ("name", "serial") if isinstance(table.get("dut"), dict) else ():
+            if isinstance(number := table["dut"].get(key), float):  # its spelling is lost by now
+                raise SpecError(f"dut.{key}", f"was read as the number {number}; put it in quotes")
         if isinstance(table.get("dut"), dict) and table["dut"].keys() & _DUT_PATHS:
             own_file = origin.path and origin.path != packaged_file()
             home = origin.path.parent if origin.path and own_file else Path()
@@ -322,7 +326,7 @@ def _with_driver(role: str, table: Any) -> Any:
 
 
 def parse_overrides(overrides: Changes) -> dict[str, Any]:
-    """Read each "key=value" as TOML would, and as text where TOML would not.
+    """Read each "key=value" as TOML would, and as text where TOML would not or the key is text.
 
     >>> parse_overrides(["measure.bits=1e6", "link.symbol_rate=2 MHz", "measure.snr=10:20:05"])
     {'measure.bits': 1000000.0, 'link.symbol_rate': '2 MHz', 'measure.snr': '10:20:05'}
@@ -338,7 +342,11 @@ def parse_overrides(overrides: Changes) -> dict[str, Any]:
             (value,) = tomllib.loads(f"value = {text}").values()
         except (ValueError, RecursionError):
             value = text
-        changes[key] = text if hasattr(value, "isoformat") else value
+        kinds = kinds_at(Config, key)
+        is_quoted = isinstance(value, str)
+        is_words = isinstance(value, list) and tuple in kinds  # a command may be a list
+        wants_text = kinds in ({str}, {str, tuple}) and not (is_quoted or is_words)
+        changes[key] = text if wants_text or hasattr(value, "isoformat") else value
     return changes
 
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
 
 from bench.config import Config
 from bench.config.dut_tables import is_placeholder
-from bench.results.store import POINTS, RECORD, open_run
+from bench.execution.reference_fitness import refuse_unfit
+from bench.results.store import POINTS, RECORD, Run, open_run
 from dsp.errors import InputError
 from instruments.dut.settings import Dut, ReferenceCurve
 from instruments.files.readers.error_rates import read_error_rates
@@ -15,8 +17,16 @@ from instruments.files.readers.error_rates import read_error_rates
 _Points = list[tuple[float, float, float]]  # the level in dB, the rate, the independent errors
 
 
-def with_reference(config: Config) -> Config:
-    """The config with the numbers of its DUT's reference curve, so that a resume needs no file."""
+def with_reference(
+    config: Config,
+    procedure: str = "",
+    instrument_settings: Mapping[str, Mapping[str, str]] | None = None,
+) -> Config:
+    """The config with the numbers of its DUT's reference curve, so that a resume needs no file.
+
+    `procedure` names what is about to run. `instrument_settings` holds, by role, what a script
+    has set the further instruments to.
+    """
     dut = config.dut
     if dut is None or dut.theory in ("link", "none"):
         return config
@@ -27,7 +37,15 @@ def with_reference(config: Config) -> Config:
         is_run = path.is_dir() or (
             path.name in (RECORD, POINTS) and path.with_name(RECORD).exists()
         )
-        axis, points = (_from_run if is_run else _from_table)(path, dut, config)
+        if is_run:
+            run = open_run(path)
+            source = f"the earlier run {run.folder.resolve().name}"
+            theirs = Config(**run.record.config | {"instruments": {}})  # loads none of its drivers
+            refuse_unfit(run, theirs, config, procedure, instrument_settings or {})
+            axis, points = "ebn0", _from_run(run, theirs, dut)
+        else:
+            source = f"the table {path.name}"
+            axis, points = _from_table(path, dut, config)
     except InputError as error:
         raise config.error("dut.theory", str(error)) from None
     # A rate of 0 or 1 is only a bound, which a curve cannot pass through.
@@ -38,26 +56,23 @@ def with_reference(config: Config) -> Config:
     levels, rates, events = zip(*usable, strict=True)
     errors = [math.sqrt((1 - rate) / count) for rate, count in zip(rates, events, strict=True)]
     curve = ReferenceCurve(
-        source=path.name, axis=axis, level_db=levels, rate=rates, uncertainty=errors
+        source=source, axis=axis, level_db=levels, rate=rates, uncertainty=errors
     )
     return config.changed({"dut.reference": curve.table()})
 
 
-def _from_run(path: Path, dut: Dut, config: Config) -> tuple[str, _Points]:
-    run = open_run(path)
+def _from_run(run: Run, theirs: Config, dut: Dut) -> _Points:
+    """Its points against Eb/N0, which does not depend on the bandwidth of its SNR."""
     rate, errors = ("fer", "frame_errors") if dut.counts_frames else ("ber", "errors")
     rows = [
         row for row in run.rows if row.get("status") == "ok" and rate in row and "snr_db" in row
     ]
     if not rows:
-        raise InputError(f"the run {path} has no {rate.upper()} curve")
-    theirs = Config(**run.record.config | {"instruments": {}})  # its drivers must not be loaded
-    if dut.counts_frames and theirs.dut and theirs.dut.framing.bytes != dut.framing.bytes:
-        raise InputError(f"the run {path} sent frames of {theirs.dut.framing.bytes} bytes")
+        raise InputError(f"the run {run.folder} has no {rate.upper()} curve")
     bit_rate = (theirs.dut and theirs.dut.bit_rate) or theirs.link.bit_rate
     bandwidth = theirs.measure.noise_bandwidth or theirs.link.nyquist_bandwidth
     offset_db = 10 * math.log10(bit_rate / bandwidth)
-    return "ebn0", [
+    return [
         (
             row.get("snr_measured_db", row["snr_db"]) - offset_db,
             row[rate],

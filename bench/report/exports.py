@@ -8,14 +8,16 @@ import io
 from bench.report.lot import rows_of
 from bench.report.pictures import Drawing
 from bench.results.store import Run
-from bench.results.value_formats import to_cell
+from bench.results.value_formats import to_printable_cell
 from dsp.errors import InputError, nearest_hint
 
 
 def table_csv(runs: list[Run]) -> bytes:
     """With the byte-order mark by which Excel knows UTF-8."""
     rows, text = rows_of(runs), io.StringIO()
-    csv.writer(text).writerows(map(to_cell, line) for line in [rows[0], *map(dict.values, rows)])
+    csv.writer(text).writerows(
+        map(to_printable_cell, line) for line in [rows[0], *map(dict.values, rows)]
+    )
     return text.getvalue().encode("utf-8-sig", "backslashreplace")
 
 

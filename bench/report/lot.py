@@ -8,12 +8,15 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
+from fnmatch import fnmatchcase
 from typing import Any
 
 import numpy as np
 
 from bench.config import flatten
+from bench.report.drift import drift_of
 from bench.results import descriptions, traceability
+from bench.results.conditions import further_settings
 from bench.results.record import Result
 from bench.results.store import Run
 from bench.results.verdict import headline, outcome_of, verdict_word
@@ -21,7 +24,16 @@ from dsp.statistics import binomial_interval
 
 _CONFIDENCE = 0.95
 _LEAST_FOR_A_SLOPE = 4  # runs
-_CONDITIONS = ("link.", "limits.", "procedure.", "measure.sweep", "measure.snr")
+# A retest may differ in these keys. Any other, known today or not, makes it another test.
+_FREE_IN_A_RETEST = (
+    "bench.*",  # the title is taken from the record
+    "simulation.*",  # it stands for the unit's own faults
+    *("measure.errors", "measure.bits", "measure.frames", "measure.precision_db"),
+    *("dut.notes", "dut.folder", "dut.port", "dut.baud_rate", "dut.timeout"),
+    *("dut.workers", "dut.scheduler", "uncertainty.selftest", "uncertainty.residuals.*"),
+    *("instruments.*.address", "instruments.*.timeout", "instruments.*.visa"),
+    *("instruments.*.baud_rate", "instruments.*.calibrated", "instruments.*.calibration_due"),
+)
 
 
 def in_time_order(runs: Iterable[Run]) -> list[Run]:
@@ -141,9 +153,14 @@ class Yield:
 
 def _test_of(run: Run) -> str:
     """What a retest must share with a run: a pass in easier conditions replaces no fail."""
-    keys = flatten(run.record.config)
-    conditions = {key: value for key, value in keys.items() if key.startswith(_CONDITIONS)}
-    return json.dumps([run.record.procedure, run.record.title, conditions], sort_keys=True)
+    record = run.record
+    keys = {
+        key: value
+        for key, value in flatten(record.config).items()
+        if not any(fnmatchcase(key, free) for free in _FREE_IN_A_RETEST)
+    }
+    conditions = keys | further_settings(record.instrument_settings)
+    return json.dumps([record.procedure, record.title, conditions], sort_keys=True)
 
 
 def _worst(verdicts: Iterable[str]) -> str:
@@ -174,8 +191,6 @@ class Trend:
 
     @property
     def summary(self) -> str:
-        from scipy import stats
-
         values, unit = np.array([each.value for each in self.results]), self.results[0].unit
         step = "dB" if unit.startswith("dB") else unit
         mean = descriptions.quantity(float(values.mean()), unit)
@@ -187,12 +202,16 @@ class Trend:
         )
         if len(values) < _LEAST_FOR_A_SLOPE or not np.ptp(values):
             return text
-        line = stats.linregress(self.places, values)
-        if line.pvalue >= 1 - _CONFIDENCE:
-            return f"{text} No drift is significant at {_percent(_CONFIDENCE)}."
-        reach = line.stderr * stats.t.ppf((1 + _CONFIDENCE) / 2, len(values) - 2)
-        slope = f"{abs(line.slope):.2g} ± {reach:.2g} {step}".strip()
-        return f"{text} It {'rises' if line.slope > 0 else 'falls'} by {slope} a run."
+        drift = drift_of(np.array(self.places, float), values, _CONFIDENCE)
+        if drift.is_significant:
+            slope = f"{abs(drift.slope):.2g} ± {drift.reach:.2g} {step}".strip()
+            text += f" It {'rises' if drift.slope > 0 else 'falls'} by {slope} a run."
+        else:
+            text += f" No drift is significant at {_percent(_CONFIDENCE)}."
+        if drift.outliers:
+            runs = "1 run that lies" if drift.outliers == 1 else f"{drift.outliers} runs that lie"
+            text += f" That leaves out {runs} far from the others."
+        return text
 
 
 def trends_of(runs: list[Run]) -> list[Trend]:

@@ -15,6 +15,7 @@ from bench.config import flatten
 from bench.report import lot
 from bench.report.definitions import definitions_of
 from bench.report.pictures import Picture, is_predicted
+from bench.report.redaction import redacted
 from bench.report.settings import by_table, settings_of
 from bench.results import budgets, causes, descriptions, traceability
 from bench.results.record import Result
@@ -39,6 +40,7 @@ class Gauge:
 
 
 def run_page(run: Run, pictures: Sequence[Picture]) -> str:
+    run = redacted(run)
     record, half = run.record, MOST_ROWS // 2
     first, noted = headline(record) or next(iter(record.results), None), run.noted_rows
     left_out = max(len(run.rows) - MOST_ROWS, 0)
@@ -71,6 +73,7 @@ def run_page(run: Run, pictures: Sequence[Picture]) -> str:
 
 def overlay_page(runs: Mapping[str, Run], pictures: Sequence[Picture], title: str = "") -> str:
     """The page of several runs, which are given in time order."""
+    runs = {label: redacted(run) for label, run in runs.items()}
     listed = list(runs.values())
     days = sorted(run.record.started[:10] for run in listed)
     intervals = {descriptions.interval_name(run.record) for run in listed}

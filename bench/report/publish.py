@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from bench.report.junit import junit_xml
 from bench.report.page import REFRESH_SECONDS, run_page
 from bench.report.pictures import pictures_of
+from bench.report.redaction import redacted
 from bench.results.disk import replace_file
 from bench.results.store import JUNIT, RECORD, Run, open_run
 from dsp.errors import InputError
@@ -29,7 +30,7 @@ def publish(run: Run) -> list[str]:
 
 
 def _draw(run: Run) -> list[str]:
-    replace_file(run.folder / JUNIT, junit_xml(run))
+    replace_file(run.folder / JUNIT, junit_xml(redacted(run)))
     pictures = pictures_of(run)
     for picture in pictures:
         if picture.png:
@@ -53,7 +54,7 @@ def following(run: Run) -> Iterator[None]:
                     drawn = state
             pause = max(REFRESH_SECONDS, (time.thread_time() - began) / _MOST_LOAD)
 
-    replace_file(run.folder / JUNIT, junit_xml(run))
+    replace_file(run.folder / JUNIT, junit_xml(redacted(run)))
     replace_file(run.report, run_page(run, []))
     thread = threading.Thread(target=follow, name="report", daemon=True)
     thread.start()

@@ -14,3 +14,8 @@ def printable(text: str) -> str:
     \x1b[2Jcleared
     """
     return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text.replace("\r\n", "\n"))
+
+
+def printable_line(text: str) -> str:
+    """As `printable`, for text that must not begin a line of its own."""
+    return " ".join(printable(text).replace("\t", " ").splitlines())

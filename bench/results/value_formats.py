@@ -8,6 +8,8 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from bench.results.printable import printable
+
 _INTEGER = re.compile(r"[+-]?\d{1,30}", re.ASCII)
 _REAL = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|nan)", re.ASCII | re.IGNORECASE)
 _TRUTHS = {"true": True, "false": False}
@@ -49,6 +51,11 @@ def to_cell(value: Any) -> str:
     text = " ".join(str(value).replace("\0", " ").splitlines())
     marked = text.lstrip().startswith(_MARKED_STARTS) or from_cell(text) != text
     return f"'{text}" if marked else text
+
+
+def to_printable_cell(value: Any) -> str:
+    """A cell for a table that may reach a terminal."""
+    return printable(to_cell(value))
 
 
 def from_cell(cell: str) -> Any:

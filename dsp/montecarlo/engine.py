@@ -216,7 +216,7 @@ def _snr_list(snr_db: ArrayLike) -> list[float]:
         snr_db = parse_steps(snr_db)
     try:
         levels = np.asarray(snr_db, float).ravel().tolist()
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         levels = []
     if not levels or not all(abs(x) <= _WIDEST_SNR_DB or x == math.inf for x in levels):
         span = f"from -{_WIDEST_SNR_DB} to {_WIDEST_SNR_DB} dB (or inf, for no noise)"

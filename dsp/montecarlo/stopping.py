@@ -9,12 +9,14 @@ from pydantic import Field
 from dsp.montecarlo.tally import Tally
 from dsp.spec import Spec
 
+MOST_COUNT = 10**15  # of bits or errors at a point; at 1 Gb/s that many bits take twelve days
+
 
 class StopRules(Spec):
     """A point ends by the first rule that it meets. `None` turns a rule off."""
 
-    errors: int | None = Field(ge=1)
-    bits: int = Field(ge=1, le=10**18)
+    errors: int | None = Field(ge=1, le=MOST_COUNT)
+    bits: int = Field(ge=1, le=MOST_COUNT)
     precision: float | None = Field(gt=0, lt=1)  # relative to the BER
     confidence: float = Field(gt=0, lt=1)
 

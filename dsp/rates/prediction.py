@@ -29,6 +29,7 @@ Measure: TypeAlias = Literal["ber", "ser", "rail_ser"]
 NOISELESS_DB = 300.0
 TOO_FEW_FADES = "its sample has too few fades that deep; use bench simulate"
 _MEASURES = ("ber", "ser", "rail_ser")
+_WIDEST_SNR_DB = 2000  # twice what a run may ask for, since its theory reaches past its points
 _RESOLVED = 0.2
 _BASELESS = 0.5
 
@@ -209,10 +210,15 @@ def checked_snrs(snr_db: ArrayLike) -> Reals:
         snr_db = parse_steps(snr_db)
     try:
         snrs = np.array(snr_db, float, ndmin=1)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         snrs = np.array([math.nan])
     if snrs.ndim > 1 or np.isnan(snrs).any():
         raise InputError(f"the SNR should be a number of dB or a list of them, not {snr_db!r:.80}")
+    if (absurd := snrs[np.isfinite(snrs) & (np.abs(snrs) > _WIDEST_SNR_DB)]).size:
+        raise InputError(
+            f"the SNR should lie within ±{_WIDEST_SNR_DB} dB, or be inf for no noise, "
+            f"not {absurd[0]:g}"
+        )
     return snrs
 
 

@@ -114,6 +114,8 @@ def _scale(
     """Theory's own SNR, if it covers the rates on both sides of the target."""
     rates = [point.rate or point.interval(0.95)[1] for point in points]
     above = max((index for index, rate in enumerate(rates) if rate > target), default=0)
+    if theory and theory.extended:
+        theory = theory.extended
     if theory and np.isfinite(theory.snrs_for([target, *rates[above : above + 2]])).all():
         return _Scale(theory.snrs_for, theory, 1.0)
     return _FRAMES if frames else _BITS

@@ -27,9 +27,13 @@ class RateCurve:
 
     `uncertainty` is the relative standard error of a prediction that was sampled. If a better
     receiver could beat the prediction, `bound` is a curve that none can.
+
+    A curve that was measured has no value beyond its `ends`. Its `extended` curve goes on from
+    there, and lends only a shape, to join points or to fit one that lies near an end.
     """
 
     bound: RateCurve | None = None
+    extended: RateCurve | None = None
 
     def __init__(self, snr_db: Reals, rate: Reals, uncertainty: ArrayLike = 0.0) -> None:
         from scipy.interpolate import PchipInterpolator
@@ -183,6 +187,8 @@ class ShiftFit:
         best = float(_SHIFTS[np.argmin(total)])
         if best == _RIGHTMOST_DB and math.isfinite(low):  # the bits are no better than chance
             best = low
+        if best == _LEFTMOST_DB and math.isfinite(high):  # the rates lie below the curve's end
+            best = high
         low, high = widened(best, low, high, spread * self._common_db)
         return Loss(best, low, high, _typical_rate(kept), len(kept))
 
@@ -235,7 +241,10 @@ def loss_from_ratios(
 
 def _deviance(point: Counted, among: int) -> Reals:
     """Twice the log-likelihood that each shift gives away, against a perfect fit."""
-    expected = point.bits * point.curve(point.snr_db - _SHIFTS)
+    curve = point.curve
+    if curve.extended and math.isfinite(curve.snr_for(point.errors / point.bits)):
+        curve = curve.extended
+    expected = point.bits * curve(point.snr_db - _SHIFTS)
     right = point.bits - point.errors
     lost = special.kl_div(point.errors, expected) + special.kl_div(right, point.bits - expected)
     # An uncertain SNR scatters the count as so many more errors would (Wedderburn, 1974).

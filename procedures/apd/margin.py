@@ -22,6 +22,7 @@ from dsp.rates import (
     required_snr_in_noise,
     snr_for_frames,
 )
+from dsp.rates.impulsive.frames import MOST_FRAME_BITS
 from dsp.units import format_quantity
 from procedures.apd.figures import Figure
 from procedures.notebook import Chart, Series
@@ -61,6 +62,10 @@ class Case:
     offset_db: float
     frame_bits: int | None = None
     duration: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.frame_bits and self.frame_bits > MOST_FRAME_BITS:
+            raise InputError(f"--frame-bits should be {MOST_FRAME_BITS:,} at most")
 
     @property
     def rate(self) -> str:
@@ -103,6 +108,8 @@ class Case:
             row[f"level{kind}_db"] = snr_db + self.noise.zero_db
             if signal_db is not None:
                 row[f"margin{kind}_db"] = signal_db - row[f"level{kind}_db"]
+        if self.apd.bandwidth:
+            row["bandwidth_hz"] = self.apd.bandwidth
         return row
 
     def frame_rates(self, snr_db: Sequence[float]) -> dict[str, Reals]:
@@ -126,6 +133,8 @@ def series_row(rows: Sequence[Row], rate: str, signal_db: float | None) -> Row:
             if signal_db is not None:
                 row[f"margin{kind}_db"] = signal_db - float(levels.max())
                 row[f"share_met{kind}"] = float(np.mean(levels <= signal_db))
+    if "bandwidth_hz" in rows[0]:
+        row["bandwidth_hz"] = rows[0]["bandwidth_hz"]
     return row
 
 
@@ -144,6 +153,35 @@ def series_figure(rows: Sequence[Row], rate: str, unit: str) -> Figure:
     series = [Series("level_db", "share", source="met", by="case")]
     title = "The share of the time in which the target is met"
     return Figure(Chart(title, f"signal level ({unit})", "time (%)", series), {"met": columns})
+
+
+def bandwidth_of_levels(apds: Sequence[APD]) -> str:
+    """A phrase that says which receiver's bandwidth the levels hold for."""
+    stated = sorted(apd.bandwidth for apd in apds if apd.bandwidth)
+    if not stated:
+        return (
+            "levels hold only for the bandwidth that the noise was measured in, which is not stated"
+        )
+    least, most = (format_quantity(each, "Hz") for each in (stated[0], stated[-1]))
+    if len(stated) < len(apds) or stated[-1] / stated[0] - 1 > _SAME_BANDWIDTH:
+        other = "one that is not stated" if len(stated) < len(apds) else most
+        raise InputError(f"the APDs of a series need one bandwidth, not {least} and {other}")
+    return f"levels hold for a receiver's bandwidth of {most}"
+
+
+def check_margin_for(link: Link, apd: APD) -> None:
+    """Refuse a margin for the user's own link if it is unknown, or would be too good."""
+    own = format_quantity(link.nyquist_bandwidth, "Hz")
+    if not apd.bandwidth:
+        raise InputError(
+            f"{apd.label} does not state its bandwidth, so it gives no margin for a link of {own}; "
+            "give the bandwidth that it was measured in with --bandwidth"
+        )
+    if link.nyquist_bandwidth / apd.bandwidth - 1 > _SAME_BANDWIDTH:
+        raise InputError(
+            f"{apd.label} was measured in {format_quantity(apd.bandwidth, 'Hz')}, and a link of "
+            f"{own} meets more noise than that shows; measure the APD in {own}"
+        )
 
 
 def bandwidth_cautions(apd: APD, link: Link) -> list[str]:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from dsp.arrays import Reals
 from dsp.errors import InputError
 from dsp.link import Link
 from dsp.modulation import usual_name
@@ -23,6 +24,9 @@ AXIS_LABELS = {"snr": "SNR (dB)", "ebn0": "Eb/N0 (dB)"}
 RATE_LABELS = {"ber": "bit error ratio", "fer": "frame error ratio"}
 _FIRST_BER = 0.04  # leaves a modem room to lose a few dB before the counter loses the pattern
 _MOST_POINTS, _WIDEST_DB = 14, 50.0
+_OVERHANG_DB = 0.5  # of a line, beyond the points
+_LINE_POINTS = 120
+_FEWEST_ERRORS_SHOWN = 0.03  # in the longest count; a line ends at that rate
 
 
 def planned_snrs(link: Link, measure: Measure) -> list[float]:
@@ -81,17 +85,21 @@ def chart_curves(
 ) -> None:
     """Chart the points beside each (value of `by`, link, theory, SNRs), and each point's loss."""
     scale, rules = Scale.of(notebook, notebook.link), notebook.measure
-    x, rate, lines = x or f"{scale.axis}_measured_db", scale.rate, []
-    rarest = 0.03 / (rules.frames if scale.frames else rules.bits)
+    x = x or f"{scale.axis}_measured_db"
+    rate = scale.rate
+    rarest = _FEWEST_ERRORS_SHOWN / (rules.frames if scale.frames else rules.bits)
+    lines, planned = [], []
     for value, link, curve, snrs in curves:
+        offset_db = Scale.of(notebook, link).axis_offset_db
+        planned += [snr - offset_db for snr in snrs]
         if curve is not None:
-            dense = np.linspace(min(snrs) - 0.5, max(snrs) + 0.5, 120)
-            shown = dense[curve(dense) >= min(rarest, float(curve(dense[1])))]
-            level_db = shown - Scale.of(notebook, link).axis_offset_db
-            lines.append((level_db, curve(shown), np.full(shown.size, value or 0)))
+            shown = _snrs_to_draw(curve, snrs, rarest)
+            lines.append((shown - offset_db, curve(shown), np.full(shown.size, value or 0)))
+    span = [min(planned) - _OVERHANG_DB, max(planned) + _OVERHANG_DB]
     series = [Series(x, rate, "measured", None, "marks", f"{rate}_low", f"{rate}_high", by)]
-    title = f"{describe_run(notebook)}: measured" + f" and {label}" * bool(lines)
+    title = f"{describe_run(notebook)}: measured"
     if lines:
+        title += f" and {label}"
         swept = by if curves[0][0] is not None else None  # else one theory serves every member
         levels, rates, members = map(np.concatenate, zip(*lines, strict=True))
         notebook.save(
@@ -99,12 +107,7 @@ def chart_curves(
         )
         series.insert(0, Series("level_db", rate, label, source="predicted", by=swept))
     if (target := notebook.limits.target) is not None:
-        ends = [
-            snr - Scale.of(notebook, link).axis_offset_db
-            for _, link, _, snrs in curves
-            for snr in snrs
-        ]
-        notebook.save("target", level_db=[min(ends) - 0.5, max(ends) + 0.5], rate=[target, target])
+        notebook.save("target", level_db=span, rate=[target, target])
         series.append(Series("level_db", "rate", "target", source="target", style="dashed"))
     x_label = AXIS_LABELS[scale.axis]
     if scale.axis == "snr" and rules.noise_bandwidth:
@@ -114,10 +117,17 @@ def chart_curves(
         return
     series = [Series(x, "loss_db", "measured", None, "marks", "loss_low_db", "loss_high_db", by)]
     if (limit_db := notebook.limits.max_loss_db) is not None:
-        notebook.save("limit", level_db=[min(levels), max(levels)], loss_db=[limit_db, limit_db])
+        notebook.save("limit", level_db=span, loss_db=[limit_db, limit_db])
         series.insert(0, Series("level_db", "loss_db", "limit", source="limit", style="dashed"))
     title = f"Each point's distance from the {label} curve"
     notebook.chart("loss", Chart(title, x_label, "loss (dB)", series))
+
+
+def _snrs_to_draw(curve: RateCurve, snrs: Sequence[float], rarest: float) -> Reals:
+    """A prediction is drawn along the points, and a measured curve where it was measured."""
+    ends = curve.ends if curve.extended else (min(snrs) - _OVERHANG_DB, max(snrs) + _OVERHANG_DB)
+    dense = np.linspace(*ends, _LINE_POINTS)
+    return dense[curve(dense) >= min(rarest, float(curve(dense[1])))]
 
 
 def describe_run(notebook: Notebook) -> str:

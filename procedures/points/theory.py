@@ -15,15 +15,28 @@ from dsp.rates import Data, beyond_frames, frame_error_rate, predict, rough_snr,
 from dsp.statistics import RateCurve
 from procedures.notebook import Notebook
 from procedures.points.family import swept
+from procedures.points.reference_curve import curve_through
 from procedures.points.scale import Scale
 
 if TYPE_CHECKING:
     from instruments.dut.settings import ReferenceCurve
 
 _COHERENT_GAIN_DB = 6.0  # more than tracking the phase can gain over ignoring it
-_EXTENDED_DB = (1.0, 3.0, 10.0, 40.0)  # beyond each end of a reference curve
-_EXTENSION_ERROR = 0.2  # of the change in log rate that an extension assumes
 _DRAWN_FRAMES_ERROR = 0.03
+_SAME_DB = 1e-5  # a row's SNR is rounded
+_ANY_SNR_DB = 10.0  # a link's method of prediction is the same at all SNRs
+
+_EXACT = "the link's exact curve"
+_SIMULATION = "a simulation of the link"
+_BOUND = "a bound on the link's curve"
+_KIND_OF_METHOD = {
+    **dict.fromkeys(("closed-form", "exact-isi", "gauss-quadrature", "series"), _EXACT),
+    **dict.fromkeys(("semi-analytic", "importance-sampling"), _SIMULATION),
+    **dict.fromkeys(("chernoff", "moment-bounds", "union-bound"), _BOUND),
+}
+_APPROXIMATION = "an approximation of the link's curve"  # by any other method
+
+_WITHOUT_THEORY = 'set dut.theory = "none" and judge by limits.target and limits.max_required_db'
 
 
 class Theory:
@@ -36,13 +49,18 @@ class Theory:
     def __bool__(self) -> bool:
         return bool(self.label)
 
+    @property
+    def description(self) -> str:
+        """What the run is compared with, in a short phrase; empty with no theory."""
+        return ""
+
     def curve(self, link: Link, snrs: Sequence[float]) -> RateCurve | None:
         """The error rate around these SNRs, and far enough to each side for any likely loss."""
         return None
 
     def rate(self, link: Link, snr_db: float) -> float | None:
-        curve = self.curve(link, [snr_db])
-        return None if curve is None else float(curve(snr_db))
+        """The error rate at one SNR, if the theory has one there."""
+        return None
 
     def snr_for(self, link: Link, rate: float) -> float:
         """The SNR that reaches an error rate; infinite if none does, and NaN with no theory."""
@@ -50,7 +68,7 @@ class Theory:
 
 
 class LinkTheory(Theory):
-    """The link's prediction. A frame is lost if any bit of its payload is wrong."""
+    """The link's prediction. A frame is lost if any symbol of its payload is wrong."""
 
     label = "predicted"
 
@@ -59,6 +77,17 @@ class LinkTheory(Theory):
         self._bits = 8 * dut.framing.bytes if dut and dut.counts_frames else 1
         self.is_bound = self._bits == 1 and not (dut and dut.has_own_signal)
         self.is_bound &= notebook.link.noise.kind == "gaussian"  # a limiter beats impulses
+
+    @property
+    def description(self) -> str:
+        members = swept(self._notebook.link, self._notebook.measure.sweep)
+        return " or ".join(dict.fromkeys(self._kind(member.link) for member in members))
+
+    def _kind(self, link: Link) -> str:
+        if self._bits > 1 and link.noise.at_input:  # the frames' bursts are drawn
+            return _SIMULATION
+        method = predict(link, _ANY_SNR_DB, data=self.data).method
+        return _KIND_OF_METHOD.get(method, _APPROXIMATION)
 
     def curve(self, link: Link, snrs: Sequence[float]) -> RateCurve:
         grid = RateCurve.grid(min(snrs), max(snrs))
@@ -73,21 +102,21 @@ class LinkTheory(Theory):
         return float(self._predict(link, np.array([snr_db]))[0][0])
 
     def snr_for(self, link: Link, rate: float) -> float:
-        ber = rate if self._bits == 1 else -math.expm1(math.log1p(-rate) / self._bits)
         offset_db = Scale.of(self._notebook, link).link_offset_db
-        if self._bits > 1 and link.noise.at_input:
-            return snr_for_frames(link, rate, self._bits) - offset_db
-        return rough_snr(link, ber, data=self.data) - offset_db
+        if self._bits > 1:
+            return snr_for_frames(link, rate, self._bits, data=self.data) - offset_db
+        return rough_snr(link, rate, data=self.data) - offset_db
 
     def _predict(self, link: Link, snrs: Reals) -> tuple[Reals, Reals]:
-        offset_db = Scale.of(self._notebook, link).link_offset_db
-        if self._bits > 1 and link.noise.at_input:
-            rates = frame_error_rate(link, snrs + offset_db, self._bits)
+        """The rates, and their relative uncertainties."""
+        snrs = snrs + Scale.of(self._notebook, link).link_offset_db
+        if self._bits == 1:
+            predicted = predict(link, snrs, data=self.data)
+            return predicted.ber, predicted.uncertainty
+        rates = frame_error_rate(link, snrs, self._bits, data=self.data)
+        if link.noise.at_input:
             return rates, _DRAWN_FRAMES_ERROR * (1 - rates)
-        predicted = predict(link, snrs + offset_db, data=self.data)
-        ber = predicted.ber
-        rates = ber if self._bits == 1 else -np.expm1(self._bits * np.log1p(-ber))
-        return rates, predicted.uncertainty
+        return rates, predict(link, snrs, data=self.data).uncertainty
 
 
 def _unimpaired(link: Link) -> Link:
@@ -106,43 +135,35 @@ def _unimpaired(link: Link) -> Link:
 
 
 class ReferenceTheory(Theory):
-    """A table or an earlier run. Beyond its ends it is extended, with a growing uncertainty."""
+    """A table or an earlier run. It holds for the run's own link, and only where it has points."""
 
     label = "reference"
 
     def __init__(self, notebook: Notebook, reference: ReferenceCurve) -> None:
-        from scipy.optimize import isotonic_regression
-
-        scale = Scale.of(notebook, notebook.link)
-        snrs = np.array(reference.level_db) + scale.snr_over_ebn0_db * (reference.axis == "ebn0")
-        rates, errors = np.array(reference.rate), np.array(reference.uncertainty)
-        # Counted rates scatter, so neighbours that rise with the SNR are pooled.
-        weights = 1 / (errors**2 + 1e-4)
-        pooled = isotonic_regression(np.log(-np.log(rates)), weights=weights)
-        starts = pooled.blocks[:-1]
-        snrs = np.add.reduceat(snrs * weights, starts) / pooled.weights
-        heights, errors = pooled.x[starts], np.minimum.reduceat(errors, starts)
-        if len(starts) < 2:
-            raise InputError(f"dut.theory: the error rate of {reference.source} does not fall")
-        lowest, highest = rates.min(), rates.max()
-        if (target := notebook.limits.target) and not lowest <= target <= highest:
+        self._notebook, self._source = notebook, reference.source
+        self._curve = curve_through(reference, Scale.of(notebook, notebook.link).snr_over_ebn0_db)
+        target = notebook.limits.target
+        if target and math.isinf(self._curve.snr_for(target)) and not notebook.rows:
+            highest, lowest = self._curve(self._curve.ends)
             raise InputError(
                 f"dut.theory: {reference.source} runs from {highest:.2g} to {lowest:.2g}, so it "
                 f"does not say what reaches limits.target = {target:g}"
             )
-        steps = np.array(_EXTENDED_DB)
-        slopes = np.diff(heights) / np.diff(snrs)
-        snrs = np.r_[snrs[0] - steps[::-1], snrs, snrs[-1] + steps]
-        heights = np.r_[
-            heights[0] - slopes[0] * steps[::-1], heights, heights[-1] + slopes[-1] * steps
-        ]
-        logs = -np.exp(np.minimum(heights, 6.5))
-        known = np.clip(logs, logs[-len(steps) - 1], logs[len(steps)])
-        errors = np.hypot(np.pad(errors, len(steps), "edge"), _EXTENSION_ERROR * (logs - known))
-        self._curve = RateCurve(snrs, np.exp(logs), errors)
 
-    def curve(self, link: Link, snrs: Sequence[float]) -> RateCurve:
-        return self._curve
+    @property
+    def description(self) -> str:
+        return self._source
+
+    def curve(self, link: Link, snrs: Sequence[float]) -> RateCurve | None:
+        if link == self._notebook.link:
+            return self._curve
+        _give_up(self._notebook, _changed_link(self._source, "changes the link"))
+        return None
+
+    def rate(self, link: Link, snr_db: float) -> float | None:
+        first, last = self._curve.ends
+        is_inside = first - _SAME_DB <= snr_db <= last + _SAME_DB
+        return float(self._curve(snr_db)) if is_inside and link == self._notebook.link else None
 
     def snr_for(self, link: Link, rate: float) -> float:
         return self._curve.snr_for(rate)
@@ -155,15 +176,44 @@ def theory_of(
 
     `sampling` gives the rate at which noise is made for a link, and the carrier of real samples.
     """
-    dut = notebook.dut
+    dut, sweep = notebook.dut, notebook.measure.sweep
     if dut is None or dut.theory == "link":
         impulsive = notebook.link.noise.kind != "gaussian"
         for member in swept(notebook.link, notebook.measure.sweep) if impulsive else []:
             if reason := _unpredicted(notebook, member.link, sampling):
                 notebook.warn(f"there is no predicted curve, because {reason}")
                 return Theory()
+        if reason := _unpredicted_frames(notebook):
+            _give_up(notebook, reason)
+            return Theory()
         return LinkTheory(notebook, data)
-    return ReferenceTheory(notebook, dut.reference) if dut.reference else Theory()
+    if not dut.reference:
+        return Theory()
+    if sweep:
+        _give_up(notebook, _changed_link(dut.reference.source, f"sweeps {sweep.parameter}"))
+        return Theory()
+    return ReferenceTheory(notebook, dut.reference)
+
+
+def _give_up(notebook: Notebook, reason: str) -> None:
+    """Refuse a run whose loss would be judged. Any other, or one that has begun, is told why."""
+    if notebook.limits.max_loss_db is not None and not notebook.rows:
+        raise InputError(f"dut.theory: {reason}; {_WITHOUT_THEORY}")
+    notebook.warn(f"there is no theory to compare with, because {reason}")
+
+
+def _changed_link(source: str, change: str) -> str:
+    return f"{source} is one curve under one set of conditions, and this run {change}"
+
+
+def _unpredicted_frames(notebook: Notebook) -> str:
+    dut = notebook.dut
+    if not (dut and dut.counts_frames):
+        return ""
+    for member in swept(notebook.link, notebook.measure.sweep):
+        if reason := beyond_frames(member.link, 8 * dut.framing.bytes):
+            return f"the link does not predict its frame error ratio, since {reason}"
+    return ""
 
 
 def _unpredicted(

@@ -1,4 +1,4 @@
-"""Frame error rates in impulsive noise. Any wrong symbol loses a frame.
+"""Frame error rates, also in impulsive noise. Any wrong symbol loses a frame.
 
 Errors that come together cost fewer frames than as many errors spread evenly. With bursts, the
 stretches' powers are drawn for many frames, and the Gaussian noise is averaged by formula.
@@ -18,6 +18,7 @@ from dsp.link import Link
 from dsp.link.input_noise import at_decisions, beyond_prediction, filter_energy
 from dsp.noise.filtering import averaged, input_mixture
 from dsp.noise.models import Gaussian
+from dsp.rates.clusters import cause_of_clusters
 from dsp.rates.model.response import Data
 from dsp.rates.prediction import check_target, checked_snrs, predict
 
@@ -25,7 +26,8 @@ _PARTS, _REACH = 8, 6  # of a symbol; and the filter's, in symbols each way
 _SYMBOLS, _FEWEST_FRAMES, _MOST_FRAMES, _CHUNK = 1 << 22, 1000, 20_000, 1 << 16
 _STEP_DB = 0.2
 _TABLE_DB = np.arange(-30.0, 70.0, 0.25)
-LONGEST_FRAME = 1 << 16  # symbols
+LONGEST_FRAME = 1 << 16  # symbols, in bursts
+MOST_FRAME_BITS = 10**9
 
 
 def frame_error_rate(
@@ -33,28 +35,35 @@ def frame_error_rate(
 ) -> Reals:
     """The share of frames of so many bits that are lost. Without `bursts`, errors fall evenly.
 
+    With `bursts`, a link is refused if its errors come together in a way that no method predicts.
+
     >>> print(f"{frame_error_rate(Link(scheme='bpsk'), 8.4, 100)[0]:.3f}")
     0.010
     """
-    snrs, symbols = checked_snrs(snr_db), math.ceil(bits / link.modulation.bits_per_symbol)
+    snrs, symbols = checked_snrs(snr_db), _symbols_in(link, bits)
+    if bursts and (reason := beyond_frames(link, bits)):
+        raise InputError(f"no method predicts this link's frames: {reason}")
+    if bursts and link.differential:
+        # The code doubles each error, but a frame is whole if the decisions under it are right.
+        link, symbols = link.model_copy(update={"differential": False}), symbols + 1
     if not (bursts and link.noise.at_input):
         ser = np.minimum(predict(link, snrs, data=data).ser, 1 - 1e-12)
         return -np.expm1(symbols * np.log1p(-ser))
-    if reason := beyond_frames(link, bits):
-        raise InputError(f"no method predicts this link's frames in bursts: {reason}")
     powers_db, counts, odds = _frames(link, symbols)
     logs = np.interp(np.clip(snrs, -1e3, 1e3) - powers_db[:, None], _TABLE_DB, _log_ser(link, data))
     return odds @ -np.expm1(counts @ np.log1p(-np.exp(logs)))
 
 
-def snr_for_frames(link: Link, target: float, bits: int, *, bursts: bool = True) -> float:
+def snr_for_frames(
+    link: Link, target: float, bits: int, *, bursts: bool = True, data: Data = "random"
+) -> float:
     """The SNR in dB at which that share of frames is lost; infinite if none is enough."""
     from scipy.optimize import brentq
 
     check_target(target)
 
     def excess(snr_db: float) -> float:
-        rate = frame_error_rate(link, snr_db, bits, bursts=bursts)[0]
+        rate = frame_error_rate(link, snr_db, bits, bursts=bursts, data=data)[0]
         return math.log(max(rate, 1e-300) / target)
 
     if excess(-60) <= 0:
@@ -63,12 +72,22 @@ def snr_for_frames(link: Link, target: float, bits: int, *, bursts: bool = True)
 
 
 def beyond_frames(link: Link, bits: int) -> str:
-    """Why `frame_error_rate` does not hold in the link's bursts, or nothing."""
-    if any(element.random for element in link.channel):
-        return "fades also bring errors together"
-    if bits > LONGEST_FRAME * link.modulation.bits_per_symbol:
-        return f"a frame has over {LONGEST_FRAME:,} symbols"
-    return beyond_prediction(link)
+    """Why `frame_error_rate` does not hold for the link, or nothing."""
+    symbols = _symbols_in(link, bits)
+    if link.noise.at_input:
+        if any(element.random for element in link.channel):
+            return "fades also bring errors together"
+        if symbols > LONGEST_FRAME:
+            return f"a frame has over {LONGEST_FRAME:,} symbols"
+    return beyond_prediction(link) or cause_of_clusters(link, symbols)
+
+
+def _symbols_in(link: Link, bits: int) -> int:
+    if not 1 <= bits <= MOST_FRAME_BITS:
+        raise InputError(
+            f"a frame should have from 1 to {MOST_FRAME_BITS:,} bits, not {bits!r:.40}"
+        )
+    return math.ceil(bits / link.modulation.bits_per_symbol)
 
 
 @lru_cache(maxsize=8)

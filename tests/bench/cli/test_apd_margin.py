@@ -106,3 +106,31 @@ def test_a_recording_is_surveyed_in_a_narrower_bandwidth(rows, tmp_path):
     link = "--set=link.scheme=bpsk", "--set=link.symbol_rate=1e5", "--sample-rate=1e6"
     (row,), _ = rows("apd", "predict", path, *link, "--target", 1e-3)
     assert row["level_db"] - row["snr_db"] == pytest.approx(facts["rms_db"])
+
+
+@pytest.mark.parametrize("rate", ["link.bit_rate=100e3", "link.symbol_rate=234.4e3"])
+def test_a_margin_for_the_users_link_needs_the_apds_bandwidth(cli, rows, saved, rate):
+    words = (
+        "apd",
+        "predict",
+        str(saved(SITE, -90)),
+        "--system=qpsk",
+        "--target=1e-5",
+        "--signal=-60",
+    )
+    refused = cli(*words, "--set", rate)
+    assert refused.status == 2 and "--bandwidth" in refused.err
+    (row,), said = rows(*words, "--set", rate, "--bandwidth=10MHz")
+    assert row["bandwidth_hz"] == 10e6 and "bandwidth of 10 MHz" in said
+    assert "measured in, which is not stated" in rows(*words)[1]
+
+
+def test_a_link_that_is_wider_than_the_apd_gets_no_margin(cli, saved):
+    words = "apd", "predict", str(saved(SITE, -90, bandwidth=50e3)), "--signal=-60"
+    assert cli(*words, "--system=qpsk", "--set=link.bit_rate=100e3").status == 0
+    assert "link of 100 kHz" in cli(*words, "--system=bpsk", "--set=link.bit_rate=100e3").err
+
+
+def test_a_series_has_one_bandwidth(cli, saved):
+    files = saved(SITE, -90, bandwidth=50e3), saved(SITE, -80, bandwidth=1e6)
+    assert "one bandwidth" in cli("apd", "predict", *map(str, files), "--target=1e-3").err

@@ -92,3 +92,9 @@ def test_an_interrupt_still_prints_what_was_counted(bench, monkeypatch):
 def test_a_mistake_gets_one_message(bench, line, message):
     out, err = bench(line, status=2)
     assert (out, message in err) == ("", True)
+
+
+@pytest.mark.parametrize("flag", ["--bits", "--errors"])
+def test_a_count_that_could_never_end_is_refused(cli, flag):
+    done = cli("simulate", flag, "1e18")
+    assert done.status == 2 and f"{flag}: should be a whole number from 1 to 1e+15" in done.err

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bench.config import Config, load_config, packaged_file
+from bench.config.config import parse_overrides
 from bench.execution.procedure_catalogue import find_procedure, procedure_names
 from dsp.channel.element import Element
 from dsp.errors import InputError
@@ -162,3 +163,23 @@ def test_the_manual_names_every_key_of_every_table():
     for name in set(procedure_names()) - {"compare"}:
         keys += find_procedure(name).options(config)
     assert [key for key in keys if f"`{key}`" not in manual] == []
+
+
+@pytest.mark.parametrize(
+    ("override", "value"),
+    [
+        ("instruments.supply.identity=34401", "34401"),
+        ("instruments.supply.controls.v.unit=1", "1"),
+        ("link.channel.0.file=1e5", "1e5"),
+        ("link.noise.file=true", "true"),
+        ("dut.receive=true", "true"),
+        ('dut.receive=["rx", "-q"]', ["rx", "-q"]),
+        ('dut.serial="007"', "007"),
+        ("link.prs_class=1", 1),
+        ("link.differential=true", True),
+        ("measure.snr=[1, 2]", [1, 2]),
+        ("measure.sweep.values=3", 3),
+    ],
+)
+def test_only_a_text_key_keeps_its_text(override, value):
+    assert list(parse_overrides(override).values()) == [value]

@@ -8,11 +8,14 @@ import re
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 import bench
+from bench.report.drift import drift_of
 from bench.report.lot import Yield, trends_of
 from bench.report.pictures import overlaid
+from bench.results.value_formats import from_cell
 from procedures.notebook import Chart, Series
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -95,6 +98,82 @@ def test_a_drift_is_told_from_scatter(unit):
     assert "rises by 0.098 ± 0.018 dB a run" in rising.summary
     (level,) = trends_of([unit("", loss) for loss in (0.2, 0.4, 0.1, 0.3)])
     assert "No drift" in level.summary
+
+
+def test_one_bad_unit_neither_hides_a_drift_nor_feigns_one(unit):
+    scatter = np.random.default_rng(1).normal(0.3, 0.02, 10)
+    losses = scatter + 0.05 * np.arange(10) + 3 * (np.arange(10) == 2)
+    (rising,) = trends_of([unit("", loss) for loss in losses.tolist()])
+    slope = float(re.search(r"rises by (\S+) ±", rising.summary)[1])
+    assert slope == pytest.approx(0.05, abs=0.005) and "leaves out 1 run" in rising.summary
+    (level,) = trends_of([unit("", loss) for loss in [0.3] * 6 + [3.3, 3.4]])
+    assert "No drift" in level.summary
+
+
+def test_a_drift_is_seldom_found_in_scatter_alone():
+    lots = np.random.default_rng(0).normal(size=(400, 8))
+    found = [drift_of(np.arange(8.0), lot, 0.95).is_significant for lot in lots]
+    assert np.mean(found) == pytest.approx(0.05, abs=3 * np.sqrt(0.05 * 0.95 / len(lots)))
+
+
+def test_a_pass_at_another_supply_voltage_is_no_retest():
+    control = {"command": "VOLT", "unit": "V", "min": 0, "max": 4}
+    supply = {"driver": "scpi", "identity": "PSU", "controls": {"voltage": control}}
+
+    def at(volts, loss_db):
+        def known_loss(notebook):
+            notebook.result("loss_db", loss_db, "dB", high=1)
+
+        with bench.connect(overrides={"dut.serial": "A", "instruments.supply": supply}) as lab:
+            lab.supply.set("voltage", volts)
+            return lab.run(known_loss)
+
+    failed = at(1.8, 2.0)
+    assert Yield.of([failed, at(3.6, 0.2)]).verdicts == {"fail": 1}
+    assert Yield.of([failed, at(1.8, 0.2)]).verdicts == {"pass": 1}
+
+
+@pytest.mark.parametrize(
+    ("keys", "verdict"),
+    [
+        ({"measure.level": 0.5}, "fail"),
+        ({"measure.axis": "ebn0"}, "fail"),
+        ({"measure.confidence": 0.6}, "fail"),
+        ({"cabling.loss_db": 3}, "fail"),
+        ({"dut.theory": "none"}, "fail"),
+        ({"dut.bit_rate": 100}, "fail"),
+        ({"measure.errors": 999, "bench.seed": 7, "dut.notes": "repaired"}, "pass"),
+    ],
+)
+def test_any_other_condition_makes_another_test(unit, keys, verdict):
+    assert Yield.of([unit("A", 1.5), unit("A", 0.3, **keys)]).verdicts == {verdict: 1}
+
+
+@pytest.mark.parametrize("serial", ["4471E812", "007", "1e5", "true", "0x1F", "1_0", "1.10", "[1]"])
+def test_a_serial_number_keeps_its_text(cli, serial):
+    def nothing(notebook):
+        notebook.result("loss_db", 0.1, "dB", high=1)
+
+    run = bench.run(nothing, overrides=[f"dut.serial={serial}", f"bench.title={serial}"])
+    (row,) = json.loads(cli("report", str(run.folder), "--format", "json").out)
+    assert row["serial"] == row["title"] == serial
+    (row,) = rows_in(cli("report", str(run.folder), "--format", "csv").out)
+    assert from_cell(row["serial"]) == serial
+    assert f">{serial}<" in run.report.read_text(encoding="utf-8")
+
+
+def test_a_serial_number_that_the_bench_file_made_a_number_is_refused(cli):
+    Path("bench.toml").write_text("[dut]\nserial = 4471E812\n", encoding="utf-8")
+    assert "put it in quotes" in cli("run", "ber-curve").err
+
+
+@pytest.mark.parametrize("format", ["csv", "json", "table"])
+def test_escape_codes_do_not_reach_the_terminal(unit, cli, format):
+    text = "A\x1b[2J\x9b\x07\u202e\nPASS"
+    unit(text, 0.1, **{"bench.title": text, "bench.operator": text}), unit("B", 0.2)
+    done = cli("report", "lot", "--format", format, "--out", "lot.csv")
+    for printed in (done.out + done.err, Path("lot.csv").read_text(encoding="utf-8")):
+        assert not re.search("[\x1b\x9b\x07\u202e]|\nPASS", printed)
 
 
 def test_a_run_has_one_colour_in_every_figure_and_a_large_lot_has_one_for_each_verdict(unit):
