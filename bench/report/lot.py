@@ -19,7 +19,7 @@ from bench.results import descriptions, traceability
 from bench.results.conditions import further_settings
 from bench.results.record import Result
 from bench.results.store import Run
-from bench.results.verdict import headline, outcome_of, verdict_word
+from bench.results.verdict import headline, outcome_of
 from dsp.statistics import binomial_interval
 
 _CONFIDENCE = 0.95
@@ -62,7 +62,7 @@ def _figures(run: Run) -> list[str]:
 
 def _row(run: Run, names: Iterable[str]) -> dict[str, Any]:
     record, cause = run.record, run.results.get("main_cause")
-    first = {"run": str(run.folder), "serial": serial_of(run), "verdict": verdict_word(record)}
+    first = {"run": str(run.folder), "serial": serial_of(run), "verdict": record.verdict}
     last = {
         "main_cause": cause and cause.value,
         "simulated": record.simulated,
@@ -110,7 +110,7 @@ class Yield:
     @classmethod
     def of(cls, runs: list[Run]) -> Yield:
         units: dict[object, dict[str, list[str]]] = {}
-        judged = [run for run in runs if verdict_word(run.record) != "complete"]
+        judged = [run for run in runs if run.record.verdict != "complete"]
         judged = [run for run in judged if not run.record.replay_of]
         for run in in_time_order(judged):
             name = run.record.config.get("dut", {}).get("name")

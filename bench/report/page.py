@@ -21,7 +21,7 @@ from bench.results import budgets, causes, descriptions, traceability
 from bench.results.record import Result
 from bench.results.store import Run
 from bench.results.value_formats import bounded, distinct_columns, main_columns, to_text
-from bench.results.verdict import headline, outcome_of, verdict_word
+from bench.results.verdict import headline, outcome_of
 
 REFRESH_SECONDS = 5
 MOST_COLUMNS = 11
@@ -174,6 +174,5 @@ def _templates() -> Environment:
         "causes": causes,
         "traceability": traceability,
     }
-    templates.globals["verdict_word"] = verdict_word
     templates.filters |= {"text": to_text, "base64": lambda png: base64.b64encode(png).decode()}
     return templates

@@ -15,7 +15,6 @@ import numpy as np
 
 from bench.report import lot
 from bench.results.store import Run
-from bench.results.verdict import verdict_word
 from dsp.errors import InputError
 from procedures.notebook import Chart, Series
 
@@ -119,7 +118,7 @@ def overlaid(runs: Mapping[str, Run]) -> list[Drawing]:
 def _legend(runs: Mapping[str, Run]) -> dict[str, tuple[str, int]] | None:
     """A run has one colour in every figure. More runs than colours are told apart by verdict."""
     if len(runs) > _MOST_COLOURS:
-        words = {label: verdict_word(run.record) for label, run in runs.items()}
+        words = {label: run.record.verdict for label, run in runs.items()}
         return {label: (word, _VERDICT_COLOURS[word]) for label, word in words.items()}
     charts = [chart for run in runs.values() for chart in run.record.charts.values()]
     if any(series.by for chart in charts for series in chart.series):
@@ -145,7 +144,7 @@ def _drawing(
 
 def _trend(name: str, trend: lot.Trend) -> Drawing:
     results, unit = trend.results, trend.results[0].unit
-    words = [verdict_word(run.record) for run in trend.runs]
+    words = [run.record.verdict for run in trend.runs]
     low, high = np.array([each.interval or (each.value,) * 2 for each in results], float).T
     table = {
         "run": np.array(trend.places),

@@ -182,7 +182,3 @@ def _gaps(record: Record, rows: Rows) -> Iterable[str]:
 
 def _finite(value: float | str) -> float | None:
     return None if isinstance(value, str) or not math.isfinite(value) else float(value)
-
-
-def verdict_word(record: Record) -> str:
-    return record.verdict

@@ -66,11 +66,6 @@ def predicted_curve(link: Link, snrs: Sequence[float], data: Data = "pattern") -
     return RateCurve(grid, predicted.ber, predicted.uncertainty)
 
 
-def counts_of(row: Row) -> tuple[int, int]:
-    """A row's frames and frame errors, or its bits and errors."""
-    return (row["frames"], row["frame_errors"]) if "frames" in row else (row["bits"], row["errors"])
-
-
 def measured(rows: Sequence[Row]) -> list[Row]:
     return [row for row in rows if row.get("status", "ok") == "ok"]
 

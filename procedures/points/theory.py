@@ -43,7 +43,6 @@ class Theory:
     """No theory. The kinds below give error rates against the run's SNR."""
 
     label = ""  # in a chart's legend
-    description = ""
     is_bound = False  # whether no DUT can beat its curves, or their own `bound`
 
     def __bool__(self) -> bool:

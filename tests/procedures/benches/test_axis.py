@@ -200,7 +200,9 @@ def test_a_stream_in_packets_may_state_its_line_rate(run):
 
 def test_start_and_stop_bits_are_overhead(run):
     def characters(data):
-        return np.pad(bits_of(data).reshape(-1, 8), [(0, 0), (1, 1)], constant_values=(0, 1)).ravel()
+        return np.pad(
+            bits_of(data).reshape(-1, 8), [(0, 0), (1, 1)], constant_values=(0, 1)
+        ).ravel()
 
     keys = FRAMES | BRIEF | {"dut.transmit": packet_transmitter(encode=characters)}
     assert run(keys).rows
