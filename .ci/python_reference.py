@@ -30,9 +30,14 @@ MEMBERS = {
     "Recorded": "from_samples",
     "Gate": "ber",
     "CountingBench": "set_up measure",
+    "Notebook": (
+        "link dut cabling measure limits uncertainty has_instruments rows rng plan extend todo "
+        "record progress save load path result cannot_judge withhold_pass fail mark chart warn"
+    ),
     "Point": "ok rate columns",
     "SnrBench": "set_up measure set_snr count conclude",
 }
+GIVEN = {"Point"}  # which users are given, and do not make
 
 HEAD = """\
 # Python reference
@@ -71,7 +76,7 @@ def _paragraphs() -> Iterator[str]:
 
 
 def _usage(name: str, item: Any) -> str:
-    if inspect.isfunction(item) or dataclasses.is_dataclass(item):
+    if name not in GIVEN and (inspect.isfunction(item) or dataclasses.is_dataclass(item)):
         return name + _parameters(item)
     return ""
 
@@ -95,7 +100,7 @@ def _description(item: Any) -> str:
 
 
 def _members(name: str, item: Any) -> list[str]:
-    if not getattr(item, "_is_protocol", False):
+    if name in MEMBERS or not getattr(item, "_is_protocol", False):
         return MEMBERS.get(name, "").split()
     ours = [base for base in item.__mro__[::-1] if base.__module__.split(".")[0] in PACKAGES]
     return list({member: None for base in ours for member in vars(base) if member[0] != "_"})

@@ -139,11 +139,10 @@ def swept(case: Case, duts: int, half_width_db: float) -> Outcome:
     while True:
         runs = []
         for bench in (RandomBench(case, seed) for seed in range(duts)):
-            rows = []
+            points = []
             for snr_db in np.arange(first, last + step / 2, step):
-                point = replace(bench.set_snr(snr_db), count=bench.count(round(trials)))
-                rows.append(point.columns | {"snr_db": snr_db})
-            runs.append((bench, reading.crossing(rows)))
+                points.append(replace(bench.set_snr(snr_db), count=bench.count(round(trials))))
+            runs.append((bench, reading.crossing(points)))
         if (outcome := Outcome.of(runs)).half_width_db <= half_width_db:
             return outcome
         trials *= min(max(outcome.half_width_db / half_width_db, 1.03), 1.25)

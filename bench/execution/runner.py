@@ -29,6 +29,7 @@ from bench.results.record import Record, fingerprint
 from bench.results.store import Run, discard, locked, new_folder, now, open_run, run_folder
 from dsp.errors import InputError
 from instruments.version import product_version
+from procedures.limits import Limits
 
 _PACKAGES = ("numpy", "scipy", "numba", "pyvisa", "pyvisa-py", "pyserial")
 # Where an instrument is, and how patiently it is awaited, is no part of what is measured.
@@ -179,7 +180,16 @@ def stored_config(run: Run) -> Config:
             f"the plan in {run.folder / 'run.json'} has changed since the run began; "
             "put the file back as it was, or start a new run"
         )
-    return Config(**run.record.config)
+    return Config(**run.record.config | {"limits": _limits_as_written(run.record)})
+
+
+def _limits_as_written(record: Record) -> dict[str, Any]:
+    """Versions before 0.3 stored the default of `min_loss_db` as if the user had written it."""
+    limits = dict(record.config.get("limits", {}))
+    is_older = record.versions.get("modembench", "").startswith(("0.1.", "0.2."))
+    if is_older and limits.get("min_loss_db") == Limits().min_loss_db:
+        del limits["min_loss_db"]
+    return limits
 
 
 def procedure_of(run: Run, wanted: ProcedureLike | None) -> Procedure:

@@ -11,11 +11,10 @@ from dsp.noise.models import Noise
 from dsp.noise.source import Band, noise_samples
 from dsp.receiver.noise_record import metered_apd
 from procedures.benches.rack.noise_check import (
-    CROSSINGS_RESULT,
     MOST_CROSSING_ERROR,
-    RESULT,
     crossing_error,
 )
+from procedures.results import NOISE_APD_ERROR, NOISE_CROSSING_ERROR
 
 SITE = {"kind": "class-a", "index": 0.1, "gaussian_ratio": 0.01}
 LINK = {"scheme": "bpsk", "pulse": "rectangular", "samples_per_symbol": 8, "symbol_rate": 1000}
@@ -101,7 +100,10 @@ def test_a_rack_plays_the_bursts_and_its_meter_checks_them(measure):
     keys = RACK | {"measure.errors": 1000, "simulation.noise_gain_db": 2}
     run = measure("ber-curve", keys, snr="14,18")
     assert run.loss_db == pytest.approx(0, abs=0.25)
-    assert run.results[RESULT].value < 0.2 and run.results[CROSSINGS_RESULT].value < 0.05
+    assert (
+        run.results[NOISE_APD_ERROR.name].value < 0.2
+        and run.results[NOISE_CROSSING_ERROR.name].value < 0.05
+    )
 
 
 @pytest.mark.slow

@@ -35,7 +35,12 @@ def test_an_outage_across_two_stretches_is_unavailable_time(measure):
         count, seconds = error_counter.count, iter(range(60))
         spoiled = {3: Gate(20_000, 1), 5: Gate(20_000, 20)}
         spoiled |= dict.fromkeys(range(14, 26), Gate(0, 0, "no-sync"))
-        error_counter.count = lambda bits, errors: spoiled.get(next(seconds)) or count(bits)
+
+        def count_with_outage(bits, errors):
+            is_second = bits == 20_000  # the control counts have other lengths
+            return (is_second and spoiled.get(next(seconds))) or count(bits, errors)
+
+        error_counter.count = count_with_outage
         roles = generator, noise_source, analyzer, error_counter, receiver
         soak(notebook, RackBench(notebook, *roles), duration=60, check_every=20)
 

@@ -94,9 +94,15 @@ def test_a_table_better_than_any_receiver_is_a_calibration_fault_on_any_link(com
     assert run.verdict == "fail" and "calibration fault" in reasons(run)
 
 
-def test_a_table_better_than_an_impaired_theory_gets_a_note(compare):
-    run = compare("Eb/N0,errors,bits", map(counted, (6, 8)), {"link.receiver.phase_error": 10})
-    assert run.verdict == "pass" and run.results["better_than_theory_db"].value > 0.4
+def test_a_table_better_than_an_impaired_theory_passes_only_within_half_a_db(compare):
+    def run(degrees, **limits):
+        keys = {"link.receiver.phase_error": degrees, "limits": limits}
+        return compare("Eb/N0,errors,bits", map(counted, (6, 8)), keys)
+
+    near, far = run(6), run(12)
+    assert near.verdict == "pass" and 0.1 < near.results["better_than_theory_db"].value < 0.5
+    assert far.verdict == "inconclusive" and "does not describe it" in reasons(far)
+    assert run(12, min_loss_db=-2).verdict == "pass"
 
 
 @pytest.mark.parametrize(

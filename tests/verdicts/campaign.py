@@ -6,7 +6,7 @@ import numpy as np
 
 from dsp.statistics.clustering import clumping
 from dsp.statistics.gating import Gating
-from procedures.judging.judgement import count_columns
+from procedures.points.point import count_columns
 from tests.verdicts import duts
 from tests.verdicts.judging import Judged
 

@@ -1,5 +1,6 @@
 """The product's judgement of rows, without a run folder."""
 
+import math
 from types import SimpleNamespace
 
 from bench.results.record import Result
@@ -7,6 +8,14 @@ from bench.results.verdict import outcome_of
 from dsp import Link
 from procedures.judging.judgement import judge_curves
 from procedures.limits import Limits
+from procedures.points.point import read_points
+from procedures.points.scale import Scale
+from procedures.results import declared
+from procedures.rules.data import check_data
+
+
+def points_of(rows, *, frames=False, confidence=0.95):
+    return read_points(rows, Scale("snr", frames, confidence, 0.0, 0.0))
 
 
 class Judged:
@@ -17,10 +26,19 @@ class Judged:
         self.results, self.marks, self.warnings = {}, {}, []
         self.link = Link(scheme="bpsk")
         self.warn = self.warnings.append
-        self.loss = judge_curves(self, {"": [(theory, row) for row in rows]}, is_bound=is_bound)[""]
+        points = points_of(rows, confidence=confidence)
+        curve = [(theory, point) for point in points]
+        self.loss = judge_curves(self, {"": curve}, self.limits.target, is_bound=is_bound)[""]
+        check_data(self, points, self.limits.target)
 
-    def result(self, name, value, unit="", **rest):
-        self.results[name] = Result(value=value, unit=unit, **rest)
+    def result(self, name, value, *, high=None, **rest):
+        quantity = declared(name)
+        highs = high, self.limits.on(quantity).get(f"max_{quantity.key}")
+        high = min((each for each in highs if each is not None), default=None)
+        self.results[quantity.name] = Result(value=value, high=high, **rest)
+
+    def withhold_pass(self, name, reason):
+        self.results[name] = Result(value=math.nan, note=reason)
 
     def mark(self, row, text, excused=False):
         self.marks[row["snr_db"]] = text

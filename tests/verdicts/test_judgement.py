@@ -1,4 +1,4 @@
-"""The rules of docs/verdicts.md, on rows that are written down."""
+"""The method of docs/curves.md, on rows that are written down."""
 
 import math
 
@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from dsp.errors import InputError
 from dsp.statistics.loss import RateCurve
-from procedures.judging.judgement import count_columns
 from procedures.limits import Limits
+from procedures.points.point import count_columns
 from tests.verdicts.campaign import shares, trial
 from tests.verdicts.duts import CLASSES, curve_of, gaussian
 from tests.verdicts.judging import Judged
@@ -110,7 +110,6 @@ def test_a_short_table_is_not_stretched_past_its_ends():
 def test_without_theory_or_limit_nothing_is_checked():
     judged = Judged(with_losses(5), None, target=2e-2)
     assert set(judged.outcomes.values()) == {None}
-    assert Judged(with_losses(0), None, max_loss_db=0.5).verdict == "inconclusive"
 
 
 def test_a_limit_on_the_snr_replaces_the_default_one_on_the_loss():

@@ -62,9 +62,8 @@ def test_bad_input_has_status_2_and_writes_nothing(cli, words, message):
 def test_csv_and_json_are_alone_on_standard_output(cli):
     as_csv, as_json = (cli("run", LEVELS, "--format", format) for format in ("csv", "json"))
     facts = json.loads(as_json.out)
-    assert (facts["verdict"], facts["simulated"]) == ("pass", True) and Path(
-        facts["report"]
-    ).exists()
+    assert (facts["verdict"], facts["simulated"]) == ("complete", True)
+    assert Path(facts["report"]).exists()
     powers = [float(row["power_dbm"]) for row in csv.DictReader(io.StringIO(as_csv.out))]
     assert powers == [row["power_dbm"] for row in facts["points"]]
     assert "COMPLETE (SIMULATED)" in as_csv.err and len(list(Path("runs").iterdir())) == 2

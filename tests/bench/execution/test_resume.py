@@ -49,10 +49,10 @@ def test_a_kill_at_any_write_leaves_a_run_that_opens_and_finishes(simulator, aft
             continue
         killed = bench.open_run(folder)
         assert len(killed.rows) >= count
-        assert killed.verdict != "pass" or len(killed.rows) == 3
+        assert killed.verdict == "inconclusive" or len(killed.rows) == 3
         run = bench.resume(folder)
         assert run.rows[: len(killed.rows)] == killed.rows
-        assert run.verdict == "pass" and are_right(run.rows)
+        assert run.verdict == "complete" and are_right(run.rows)
         assert 'id="verdict">COMPLETE' in run.report.read_text(encoding="utf-8")
 
 

@@ -73,7 +73,7 @@ def test_a_missing_role_is_named(simulator):
 def test_after_a_passing_fault_the_point_is_measured_anew(simulator, after, fault):
     after(1, lambda: simulator.inject("analyzer", fault, at=READING))
     run = bench.run(LEVELS, overrides=QUICK)
-    assert run.verdict == "pass" and are_right(run.rows)
+    assert run.verdict == "complete" and are_right(run.rows)
     assert "analyzer" in run.record.warnings[0] and "anew" in run.record.warnings[0]
 
 

@@ -39,7 +39,7 @@ def test_every_error_is_counted_in_any_phase_and_lag(rng, row, lead):
     count = check_bits(sent, received, skip=101)
     assert (count.bits, count.slips, count.lost_bits) == (N - 101 - TAIL, 0, 0)
     assert count.errors == wrong[101:-TAIL].sum()
-    assert np.all(abs(count.block_bits - 1000) < 20)
+    assert np.all(abs(count.blocks[:, 0] - 1000) < 20)
 
 
 @pytest.mark.parametrize("ber", [0, 0.1, 0.2, 0.25])

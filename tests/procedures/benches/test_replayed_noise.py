@@ -7,7 +7,8 @@ from dsp.noise.models import ClassA
 from dsp.statistics.intervals import binomial_interval
 from instruments.drivers.keysight_33500 import Keysight33500
 from instruments.files.readers.apd import write_apd
-from procedures.benches.rack.noise_check import RESULT, level_error_db
+from procedures.benches.rack.noise_check import level_error_db
+from procedures.results import NOISE_APD_ERROR
 
 CLASS_A = {"link.noise.kind": "class-a"}
 SMALL = {"instruments.noise_source.max_points": 300_000, "measure.errors": 1000}
@@ -15,7 +16,7 @@ SNRS = {"bpsk": "3,7,10", "prs7": "16,20,23"}
 
 
 def assert_agrees(run):
-    assert (run.verdict, run.results[RESULT].value < 0.2) == ("pass", True)
+    assert (run.verdict, run.results[NOISE_APD_ERROR.name].value < 0.2) == ("pass", True)
     low, high = run.results["loss_db"].interval
     assert low < 0 < high < low + 0.35
     for point in run.rows:
@@ -72,7 +73,7 @@ def test_the_meter_catches_a_source_that_limits_its_impulses(measure, monkeypatc
 
     monkeypatch.setattr(Keysight33500, "_play", limiting)
     run = measure("ber-curve", CLASS_A | SMALL, snr=18)
-    assert run.results[RESULT].value > 1 and run.verdict == "fail"
+    assert run.results[NOISE_APD_ERROR.name].value > 1 and run.verdict == "fail"
 
 
 def test_the_meters_error_is_a_shift_of_level():

@@ -9,6 +9,7 @@ import bench
 from bench.cli import main
 from dsp.errors import InputError
 from dsp.statistics import Budget, Term
+from procedures.results import LOSS, declared
 
 WORKED = {
     "mismatch": [[0.2, 0.1]],
@@ -42,7 +43,7 @@ def test_a_budget_is_that_of_the_gum_tree_calculator(seed):
     assert budget.coverage_factor == pytest.approx(gtc.reporting.k_factor(total.df, 99))
 
 
-@pytest.mark.parametrize("name", ["loss_db", "required_db", "loss at 0.05", "sensitivity_dbm"])
+@pytest.mark.parametrize("name", ["loss_db", "required_db", LOSS.at("0.05"), "sensitivity_dbm"])
 @pytest.mark.parametrize(
     ("value", "verdict"), [(0.4, "pass"), (0.6, "inconclusive"), (1.6, "fail")]
 )
@@ -51,7 +52,9 @@ def test_the_guard_band_judges_by_the_expanded_uncertainty(measure, name, value,
     keys = {"uncertainty.terms.own": 0.4 / 1.96, "limits.guard_band": True}
     run = measure(procedure, keys)
     assert run.verdict == verdict
-    assert run.results[name].interval == pytest.approx((value - 0.5, value + 0.5), abs=1e-4)
+    assert run.results[declared(name).name].interval == pytest.approx(
+        (value - 0.5, value + 0.5), abs=1e-4
+    )
     assert "leaves out what is not known" in run.record.warnings[0]
     assert measure(procedure, keys | {"limits.guard_band": False}).verdict != "inconclusive"
 

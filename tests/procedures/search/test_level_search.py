@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 import pytest
-from procedures.points.rows import count_columns
 from scipy import optimize, special, stats
 
 from dsp.statistics import Count, find_crossing
+from procedures.points.point import count_columns
 from procedures.search.level_search import LevelSearch
 from procedures.search.refinement import Refinement
+from tests.verdicts.judging import points_of
 
 
 def ber(db):
@@ -27,7 +28,7 @@ FRAME_RATES = {
 def search(rate_at, target, rng, *, start, precision_db=0.25, frames=True, locks_db=-math.inf):
     refinement = Refinement(target, precision_db, 0.95, frames)
     searcher, rows, used = LevelSearch(refinement, start, -30.0, 60.0), [], 0
-    while step := searcher.next_step(rows):
+    while step := searcher.next_step(points_of(rows, frames=frames)):
         row = {"snr_db": step.level, "status": "no-sync"}
         if step.level >= locks_db:  # in two batches, as a bench counts
             half, rate = math.ceil(step.trials / 2), rate_at(step.level)
@@ -37,7 +38,7 @@ def search(rate_at, target, rng, *, start, precision_db=0.25, frames=True, locks
             row |= count_columns(trials, errors, 0.95, frames=frames) | {"status": "ok"}
             used += trials
         rows.append(row)
-    return searcher.crossing(rows), used
+    return searcher.crossing(points_of(rows, frames=frames)), used
 
 
 def truth_of(rate_at, target):
@@ -91,23 +92,24 @@ def test_a_floor_at_half_the_target_is_measured_without_endless_counts():
     assert precise >= 0.95 * runs and np.mean(used) <= 2 * np.median(used)
 
 
-def rows_of(*counts):
-    return [
+def frames_at(*counts):
+    rows = [
         {"snr_db": db, "status": "ok"} | count_columns(frames, lost, 0.95, frames=True)
         for db, frames, lost in counts
     ]
+    return points_of(rows, frames=True)
 
 
 def test_a_short_count_that_holds_the_crossing_above_a_floor_is_repeated():
-    rows = rows_of((7.5, 900, 270), (10.6, 900, 45), (11.1, 20, 4), (12.1, 900, 44))
-    assert Refinement(0.1, 0.25, 0.95, True).next_snr(rows) == pytest.approx(11.1, abs=0.015)
+    points = frames_at((7.5, 900, 270), (10.6, 900, 45), (11.1, 20, 4), (12.1, 900, 44))
+    assert Refinement(0.1, 0.25, 0.95, True).next_snr(points) == pytest.approx(11.1, abs=0.015)
 
 
 def test_far_counts_on_a_floor_do_not_send_the_next_one_away_from_the_crossing():
-    rows = rows_of((5.8, 20, 19), (7.3, 20, 8), (8.8, 40, 4), (17.8, 160, 10), (29.8, 160, 10))
+    points = frames_at((5.8, 20, 19), (7.3, 20, 8), (8.8, 40, 4), (17.8, 160, 10), (29.8, 160, 10))
     refinement = Refinement(0.1, 0.25, 0.95, True)
-    snr_db = refinement.next_snr(rows)
-    assert snr_db == pytest.approx(8.8, abs=0.6) and refinement.budget(rows, snr_db)[0] <= 1200
+    snr_db = refinement.next_snr(points)
+    assert snr_db == pytest.approx(8.8, abs=0.6) and refinement.budget(points, snr_db)[0] <= 1200
 
 
 @pytest.mark.parametrize("start", [-30.0, 0.0, 60.0])
