@@ -16,7 +16,7 @@ from procedures.charts.curve import RATE_LABELS, chart_curves, describe_run
 from procedures.judging.judgement import HIGH_BER, HIGH_BER_WARNING, state_calibration
 from procedures.notebook import Chart, Notebook, Series
 from procedures.points.count import Count
-from procedures.points.point import Axis, Point, Purpose, Status, read_points
+from procedures.points.point import MOST_LOST, Axis, Point, Purpose, read_points
 from procedures.points.theory import LinkTheory
 from procedures.results import BER, FER, LOSS, REQUIRED, SENSITIVITY, Quantity, declared, measures
 from procedures.search.conditions import Condition, at_given_snr, at_level_limit, at_snr_limits
@@ -25,6 +25,7 @@ from procedures.search.control import clumping_shown, find_clusters, near_aim
 _CHECK_BER, _USUAL_TARGET = 0.01, 1e-5
 _FALL_PER_DB = 3.0  # how fast a rate is taken to fall where no theory says
 _CHECK_GATES = 64
+_FIRST_GATE, _GATE_GROWTH = 1_000_000, 10  # so that a DUT that loses its data is soon given up
 _LEAST_ERRORS = 30  # that a DUT at the limit would make, so that bursts of its own may show
 
 
@@ -73,13 +74,16 @@ def count_until_decided(
     """Count gate by gate. Also gives the test, widened for the clusters that they show."""
     total, expected = Count(), test.clumping
     while total.sent < most_trials and not total.fault:
+        if total.lost > min(total.trials, MOST_LOST * most_trials):
+            break
         if (short := least_trials - total.sent) > 0:
             more_trials = more_errors = short
-        elif test.decide(total.trials, total.errors) or total.lost > total.trials:
+        elif test.decide(total.trials, total.errors):
             break
         else:
             more_trials, more_errors = test.next_gate(total.trials, total.errors)
-        total += bench.count(min(more_trials, most_trials - total.sent), more_errors)
+        longest = min(max(_GATE_GROWTH * total.sent, _FIRST_GATE), most_trials - total.sent)
+        total += bench.count(min(more_trials, longest), more_errors)
         total += bench.count_rest()
         if total.errors and degrees_of_freedom(total.blocks[:, 0]) >= GATES / 2:
             test = replace(test, clumping=round(max(expected, total.cluster_size), 3))
@@ -116,11 +120,7 @@ class _Test:
         if not point.ok:
             note = f'the count at {point.place} has the status "{point.row["status"]}"'
             notebook.result(quantity, math.nan, note=note, judges=condition.judges)
-            is_deaf = point.status is Status.NO_SYNC
-            loses_too_much = point.lost > 2 * self._target * (point.trials + point.lost)
-            if (is_deaf or loses_too_much) and not condition.unverified:
-                fault = "gives no data that can be followed" if is_deaf else "loses too many bits"
-                notebook.fail("reception", f"at {point.place}, the DUT {fault}")
+            condition.check_reception(point, self._target)
             return
         test = self._sequential(point)
         notebook.result(

@@ -82,6 +82,8 @@ def soak(
     bench.send_unbroken(0)
     _state(condition, limit, min_availability, max_drift_db)
     _state_unbroken(notebook)
+    if not counted(points := read_points(notebook.rows, bench.scale)):
+        condition.check_reception(points[-1], limit)
 
 
 def _highest_rate(bench: SnrBench, max_ber: float | None) -> float:

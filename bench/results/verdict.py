@@ -37,7 +37,7 @@ def findings(record: Record, rows: Rows) -> list[Finding]:
     checks = [
         _finding(record, name, outcome)
         for name, result in record.results.items()
-        if (outcome := outcome_of(result))
+        if (outcome := outcome_of(result)) and not _is_told_by_its_greatest(record, result)
     ]
     for name, objection in record.objections.items():
         if objection.fails or has_judged(record):
@@ -89,6 +89,13 @@ def provisos(record: Record) -> list[str]:
     if record.not_judged:
         found.append(f"not judged: {', '.join(record.not_judged)}")
     return found
+
+
+def _is_told_by_its_greatest(record: Record, member: Result) -> bool:
+    greatest = record.results.get(member.of)
+    if greatest is None or greatest.value != member.value:
+        return False
+    return outcome_of(greatest) == outcome_of(member)
 
 
 def _is_judged(name: str, result: Result) -> bool:

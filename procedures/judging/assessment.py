@@ -289,9 +289,8 @@ class _Assessor:
         found, ideal_db = self.found, theory.snr_for(target)
         if math.isinf(ideal_db):
             if self.limits.max_loss_db is not None:
-                found.loss = Figure(
-                    math.nan, note=f"theory never has a {self.rate} of {target:.3g}"
-                )
+                note = f"theory has no {self.rate} of {target:.3g} near these points"
+                found.loss = Figure(math.nan, note=note)
             return
         loss = _shifted(self._required(crossing, target), ideal_db)
         assert loss.interval

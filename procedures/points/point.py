@@ -159,6 +159,14 @@ class Point:
         return f"{round(self.shown(self.x), 1) + 0:g} {self.axis.unit}"
 
     @property
+    def finding(self) -> str:
+        """What was found and where, in words."""
+        if not self.ok:
+            return f'the status "{self.status}" at {self.place}'
+        rate = f"{self.scale.rate.upper()} {self.rate:.1e}" if self.rate else "no error"
+        return f"{rate} at {self.place}"
+
+    @property
     def columns(self) -> dict[str, Any]:
         """The point's row, for `notebook.record`."""
         scale, count = self.scale, self.count

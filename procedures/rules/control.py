@@ -11,7 +11,7 @@ from procedures.benches.interface import SnrBench
 from procedures.benches.rf.levels import LevelBench
 from procedures.notebook import Notebook
 from procedures.points.point import Axis, Point, Purpose, counted
-from procedures.rules.theory import is_beyond_shannon
+from procedures.rules.theory import check_shannon
 from procedures.search.control import count_control, is_saturated, lowest_x, quick_aim
 from procedures.search.sensitivity import usual_dbm
 
@@ -26,7 +26,8 @@ def check_control(bench: SnrBench, points: Sequence[Point], target: float | None
     measured = [point for point in counted(points) if point.trials]
     best = min(measured, key=lambda point: point.interval(_SURE)[1], default=None)
     if best is None or is_saturated(best):
-        notebook.withhold_pass(CONTROL, "no count shows that the DUT receives anything")
+        if not notebook.has_failed:
+            notebook.withhold_pass(CONTROL, "no count shows that the DUT's data can be followed")
         return []
     worse = next((point for point in points if _shows_errors(point, best)), None)
     added: list[Point] = []
@@ -36,14 +37,15 @@ def check_control(bench: SnrBench, points: Sequence[Point], target: float | None
             for point in _descent(bench, points, best, target or 0.0):
                 added.append(point)
                 worse = point if _shows_errors(point, best) else None
-                if worse or is_beyond_shannon(notebook, bench, point):
+                check_shannon(notebook, bench, [point])
+                if worse or notebook.has_failed:
                     break
         except InputError as error:  # the counts stand, whatever the bench cannot do
             obstacle = f": {error}"
     if worse:
-        notebook.result(CONTROL, "errors are seen", note=f"{_found(worse)}, and {_found(best)}")
+        notebook.result(CONTROL, "errors are seen", note=f"{worse.finding}, and {best.finding}")
     elif not notebook.has_failed:
-        lowest = f", even with {_found(added[-1])}" if added else ""
+        lowest = f", even with {added[-1].finding}" if added else ""
         reason = f"no count shows that the bench can see this DUT's errors{lowest}{obstacle}"
         notebook.withhold_pass(CONTROL, reason)
     return added
@@ -87,10 +89,3 @@ def _descent(
         if not point.ok:
             return
         x -= _STRIDE_DB
-
-
-def _found(point: Point) -> str:
-    if not point.ok:
-        return f'the status "{point.status}" at {point.place}'
-    rate = f"{point.scale.rate.upper()} {point.rate:.1e}" if point.errors else "no error"
-    return f"{rate} at {point.place}"

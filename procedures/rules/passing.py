@@ -17,13 +17,14 @@ from procedures.points.point import Point, read_points
 from procedures.points.scale import Scale
 from procedures.rules.control import check_control, check_silence
 from procedures.rules.data import check_data
-from procedures.rules.theory import check_theory
+from procedures.rules.theory import check_shannon, check_theory
 
 
 def apply_rules(notebook: Notebook, bench: SnrBench | None, roles: Mapping[str, Any]) -> None:
     """`bench` is None for a procedure that counted by its own means, or not at all."""
     points = _every_count(notebook, bench)
     target = _target(notebook)
+    check_shannon(notebook, bench, points)
     if bench:
         points += check_control(bench, points, target)
     elif {"generator", "error_counter"} <= roles.keys():

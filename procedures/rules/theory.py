@@ -13,9 +13,9 @@ from procedures.benches.rf.levels import LevelBench
 from procedures.judging.evidence import BesideTheory, evidence_of, without_theory
 from procedures.judging.judgement import state_calibration
 from procedures.notebook import Notebook
-from procedures.points.point import Axis, Point, counted
+from procedures.points.point import Axis, Point, Purpose, counted
 from procedures.points.theory import LinkTheory
-from procedures.results import CALIBRATION, LOSS
+from procedures.results import CALIBRATION, LOSS, NOISE_FIGURE
 from procedures.search.control import count_control, has_enough_errors, level_of_0_db, near_aim
 
 THEORY = "theory"
@@ -27,16 +27,8 @@ _NEAR_THE_AIM = 3.0  # a count at a higher rate than this times the aim says lit
 def check_theory(
     notebook: Notebook, bench: SnrBench | None, points: Sequence[Point], target: float | None
 ) -> None:
-    if bench and bench.theory:
+    if bench and bench.theory and _is_compared(notebook, points):
         notebook.result(THEORY, bench.theory.description)
-    for point in points:
-        if is_beyond_shannon(notebook, bench, point):
-            notebook.fail(
-                THEORY,
-                f"{point.scale.rate.upper()} {point.rate:.1e} at {point.place} is beyond Shannon's "
-                "limit, which no receiver can be: does the DUT's output depend on its input, does "
-                "it get all the noise, and is its bit rate right?",
-            )
     if bench and bench.theory.is_bound and CALIBRATION.name not in notebook.results:
         suspects = _beside_theory(bench, points)
         state_calibration(notebook, suspects, _SURE, is_bound=True)
@@ -52,7 +44,23 @@ def check_theory(
         )
 
 
-def is_beyond_shannon(notebook: Notebook, bench: SnrBench | None, point: Point) -> bool:
+def _is_compared(notebook: Notebook, points: Sequence[Point]) -> bool:
+    own = (point for point in points if point.purpose is not Purpose.CONTROL)
+    return NOISE_FIGURE.name in notebook.results or any(p.predicted is not None for p in own)
+
+
+def check_shannon(notebook: Notebook, bench: SnrBench | None, points: Sequence[Point]) -> None:
+    for point in points:
+        if _is_beyond_shannon(notebook, bench, point):
+            notebook.fail(
+                THEORY,
+                f"{point.finding} is beyond Shannon's limit, which no receiver can be: "
+                "does the DUT's output depend on its input, does it get all the noise, and is its "
+                "bit rate right?",
+            )
+
+
+def _is_beyond_shannon(notebook: Notebook, bench: SnrBench | None, point: Point) -> bool:
     """Whether a count surely carries more than any channel can at its Eb/N0 (Shannon, 1948).
 
     A code of any rate and bandwidth carries at most (Eb/N0) / ln 2 for each bit that is sent.

@@ -11,7 +11,7 @@ from procedures.benches.interface import SnrBench
 from procedures.benches.rf.levels import LevelBench
 from procedures.judging.budget import guard_band_db
 from procedures.judging.judgement import NO_THEORY
-from procedures.points.point import Axis, Point
+from procedures.points.point import Axis, Point, Status
 from procedures.results import LOSS, REQUIRED, SENSITIVITY
 from procedures.search.sensitivity import UNCALIBRATED
 
@@ -58,6 +58,18 @@ class Condition:
             return self.bench.set_snr(self.setting)
         assert isinstance(self.bench, LevelBench)
         return self.bench.set_level(self.setting)
+
+    def check_reception(self, point: Point, target: float) -> None:
+        """A count with no error rate fails the DUT, if the fault is the DUT's own."""
+        if self.unverified:
+            return
+        if point.status is Status.NO_SYNC:
+            fault = "gives no data that can be followed"
+        elif not point.ok and point.lost > 2 * target * (point.trials + point.lost):
+            fault = "loses too many bits"
+        else:
+            return
+        self.bench.notebook.fail("reception", f"at {point.place}, the DUT {fault}")
 
 
 def at_given_snr(bench: SnrBench, level_db: float) -> Condition:
