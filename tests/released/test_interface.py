@@ -7,6 +7,8 @@ import pytest
 from tests.released.listing import interface
 
 RELEASES = sorted(Path(__file__).parent.glob("*.txt"))
+UPGRADE_STEPS = (Path(__file__).parents[2] / "CHANGELOG.md").read_text(encoding="utf-8")
+CHANGED = ["procedures.Point"]  # on purpose, each with its step in CHANGELOG.md
 
 
 def by_position(parameters):
@@ -37,7 +39,8 @@ def test_every_release_keeps_its_names_parameters_flags_and_keys():
     today = interface()
     lines = [line for path in RELEASES for line in path.read_text(encoding="utf-8").splitlines()]
     assert len(lines) > 500
-    assert list(breaks(lines, today)) == []
+    assert [found.partition("(")[0] for found in breaks(lines, today)] == CHANGED
+    assert all(f"`{name}`" in UPGRADE_STEPS for name in CHANGED)
 
 
 @pytest.mark.parametrize(
