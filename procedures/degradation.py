@@ -94,6 +94,7 @@ def _find_loss(bench: SnrBench, link: Link, predicted_db: float) -> tuple[Point,
     curve, moved = bench.theory.curve(link, [predicted_db]), 0.0
     bench.set_up(link, lowest_snr_db=predicted_db - _NEAR_DB)
     for _ in range(_MOST_COUNTS):
+        bench.make_room(predicted_db + moved + _NEAR_DB)
         if not (point := bench.measure(predicted_db + moved)).ok:
             return point, NO_LOSS
         (counted,) = evidence_of([(curve, point)])

@@ -117,10 +117,10 @@ class _Test:
 
     def state(self, quantity: Quantity, point: Point) -> None:
         notebook, condition = self._bench.notebook, self.condition
+        condition.check_reception(point, self._target)
         if not point.ok:
             note = f'the count at {point.place} has the status "{point.row["status"]}"'
             notebook.result(quantity, math.nan, note=note, judges=condition.judges)
-            condition.check_reception(point, self._target)
             return
         test = self._sequential(point)
         notebook.result(

@@ -145,7 +145,7 @@ def _count_stretch(
             if gate.fault == Status.CLIPPED and not bench.measures_snr:
                 return bench.conclude(point, gate), {}
             total += Count() if gate.fault else gate
-        tally.add(gate.sent, gate.errors + gate.lost)
+        tally.add(gate.sent, gate.errors + gate.lost, frames=bench.scale.frames)
         bench.notebook.progress((second + 1) / left)
     point = bench.conclude(replace(point, status=Status.OK), total)
     columns = {"drift_db": bench.drift_db(point)} if bench.measures_snr else {}

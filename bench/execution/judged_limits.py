@@ -36,7 +36,7 @@ def account_for_limits(procedure: Procedure, notebook: RunNotebook) -> None:
     judged = {key for result in record.results.values() for key in result.judges}
     owed = _keys(tuple(each for each in procedure.measures or () if each.kind is Kind.MAIN))
     for key, quantity in notebook.limits.written.items():
-        if key in judged or key in record.not_judged:
+        if key in judged or key in record.not_judged or quantity.name in record.results:
             continue
         if key in record.demanded or quantity.key in owed:
             notebook.result(quantity, math.nan, note=f"limits.{key} needs it")

@@ -1,10 +1,10 @@
-"""Errored seconds, severely errored seconds and availability, after ITU-T G.821."""
+"""Errored seconds, severely errored seconds and availability, after ITU-T G.821 and G.826."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
-SEVERE_RATIO = 1e-3
+SEVERE_BER, SEVERE_FER = 1e-3, 0.3
 STREAK = 10  # seconds in a row that change the state, and that belong to the new one
 
 
@@ -27,9 +27,9 @@ class Availability:
     streak_s: int = 0  # the latest seconds that speak for the other state
     streak_errored_s: int = 0
 
-    def add(self, bits: int, errors: int) -> None:
-        """Take the next second. One with no bits had no sync."""
-        severe = errors >= SEVERE_RATIO * bits
+    def add(self, bits: int, errors: int, *, frames: bool = False) -> None:
+        """Take the next second's bits, or its frames. One with none had no sync."""
+        severe = errors >= (SEVERE_FER if frames else SEVERE_BER) * bits
         errored = severe or errors > 0
         self.seconds += 1
         if self.available:

@@ -67,7 +67,7 @@ class SequentialTest:
     def band(self, bits: int, errors: int) -> tuple[float, float]:
         """Rates around the counted one. The test is decided when `limit` lies outside them."""
         low, high = (errors - self.gap) / self._guard, (errors + self.gap) * self._guard
-        return max(low, 0.0) / bits, high / bits
+        return max(low, 0.0) / bits, min(high / bits, 1.0)
 
     def decide(self, bits: int, errors: int) -> Literal["pass", "fail"] | None:
         low, high = self.band(bits, errors) if bits else (0.0, math.inf)

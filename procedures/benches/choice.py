@@ -72,6 +72,8 @@ def plays_bursts(generator: object) -> bool:
 def open_bench(notebook: Notebook, roles: Mapping[str, Any], functions: Functions) -> SnrBench:
     """The bench for the run's DUT. Close it afterwards."""
     dut = notebook.dut
+    if dut and not dut.has_own_signal:
+        _check_waveform_rate(notebook.link, dut)
     if notebook.link.connection == "rf" and "generator" in roles:
         if "interferer" in roles:
             roles["interferer"].output(False)
@@ -129,7 +131,6 @@ def _traffic_and_signal(
     elif dut.recording:
         signal = RecordedSignal(notebook, dut, traffic)
     else:
-        _check_waveform_rate(notebook.link, dut)
         signal = LinkSignal(notebook, dut, traffic, is_complex)
     return traffic, signal
 

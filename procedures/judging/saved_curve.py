@@ -17,7 +17,13 @@ from instruments.files.readers.error_rates import ErrorRates
 from procedures.charts.curve import AXIS_LABELS, RATE_LABELS, chart_curves
 from procedures.judging.assessment import Figure, assess
 from procedures.judging.evidence import BesideTheory, loss_columns
-from procedures.judging.judgement import NO_THEORY, judge_curves, state_greatest, state_shape
+from procedures.judging.judgement import (
+    HIGH_BER,
+    NO_THEORY,
+    judge_curves,
+    state_greatest,
+    state_shape,
+)
 from procedures.notebook import Chart, Notebook, Series
 from procedures.points.point import Point, Row, Status, count_columns
 from procedures.points.scale import Scale
@@ -32,9 +38,20 @@ def judge_saved_curve(notebook: Notebook, rates: ErrorRates, data: Data) -> None
         _judge_against_power(notebook, rates, scale)
     else:
         _judge_against_snr(notebook, rates, scale, data)
+    _check_invalid_rows(notebook, rates)
     if rates.clumping is None and not np.isnan(rates.bits).all():
         note = "the table has only totals; if errors come in clusters, the intervals are too narrow"
         notebook.result("errors", "taken to be independent", note=note)
+
+
+def _check_invalid_rows(notebook: Notebook, rates: ErrorRates) -> None:
+    """Every DUT loses lock somewhere, but not above a level at which it works."""
+    working = rates.axis_db[rates.ber <= max(notebook.limits.target or HIGH_BER, rates.ber.min())]
+    if above := [db for db in rates.invalid_db if db > working.min()]:
+        reason = (
+            f"the table has no valid count at {min(above):g}, although the DUT works below that"
+        )
+        notebook.withhold_pass("lock", reason)
 
 
 def _judge_against_snr(notebook: Notebook, rates: ErrorRates, scale: Scale, data: Data) -> None:
@@ -126,7 +143,10 @@ def _count(rates: ErrorRates, row: int, scale: Scale) -> dict[str, Any]:
         return {scale.rate: float(rates.ber[row])}
     clumping = 1.0 if rates.clumping is None else float(np.fmax(rates.clumping[row], 1.0))
     trials, errors = int(rates.bits[row]), int(rates.errors[row])
-    return count_columns(trials, errors, scale.confidence, clumping=clumping, frames=scale.frames)
+    columns = count_columns(
+        trials, errors, scale.confidence, clumping=clumping, frames=scale.frames
+    )
+    return columns | {name: int(counts[row]) for name, counts in rates.tallies.items()}
 
 
 def _by_curve(

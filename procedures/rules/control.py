@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 
-from dsp.errors import InputError
 from instruments.roles import ErrorCounter, Generator
 from procedures.benches.interface import SnrBench
 from procedures.benches.rf.levels import LevelBench
@@ -31,22 +30,19 @@ def check_control(bench: SnrBench, points: Sequence[Point], target: float | None
         return []
     worse = next((point for point in points if _shows_errors(point, best)), None)
     added: list[Point] = []
-    obstacle = ""
     if worse is None and not notebook.has_failed:
-        try:
-            for point in _descent(bench, points, best, target or 0.0):
-                added.append(point)
-                worse = point if _shows_errors(point, best) else None
-                check_shannon(notebook, bench, [point])
-                if worse or notebook.has_failed:
-                    break
-        except InputError as error:  # the counts stand, whatever the bench cannot do
-            obstacle = f": {error}"
+        for point in _descent(bench, points, best, target or 0.0):
+            added.append(point)
+            worse = point if _shows_errors(point, best) else None
+            check_shannon(notebook, bench, [point])
+            if worse or notebook.has_failed:
+                break
     if worse:
         notebook.result(CONTROL, "errors are seen", note=f"{worse.finding}, and {best.finding}")
     elif not notebook.has_failed:
-        lowest = f", even with {added[-1].finding}" if added else ""
-        reason = f"no count shows that the bench can see this DUT's errors{lowest}{obstacle}"
+        reason = "no count shows that the bench can see this DUT's errors"
+        for last in added[-1:]:
+            reason += f", even with {last.finding}" + (f" ({last.note})" if last.note else "")
         notebook.withhold_pass(CONTROL, reason)
     return added
 

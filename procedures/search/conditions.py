@@ -13,6 +13,7 @@ from procedures.judging.budget import guard_band_db
 from procedures.judging.judgement import NO_THEORY
 from procedures.points.point import Axis, Point, Status
 from procedures.results import LOSS, REQUIRED, SENSITIVITY
+from procedures.search.control import is_saturated
 from procedures.search.sensitivity import UNCALIBRATED
 
 
@@ -60,11 +61,13 @@ class Condition:
         return self.bench.set_level(self.setting)
 
     def check_reception(self, point: Point, target: float) -> None:
-        """A count with no error rate fails the DUT, if the fault is the DUT's own."""
+        """A DUT that hardly receives at all fails, however its errors cluster."""
         if self.unverified:
             return
         if point.status is Status.NO_SYNC:
             fault = "gives no data that can be followed"
+        elif point.ok and is_saturated(point) and point.rate > 2 * target:
+            fault = f"has an error rate of {point.rate:.2g}"
         elif not point.ok and point.lost > 2 * target * (point.trials + point.lost):
             fault = "loses too many bits"
         else:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 
+from dsp.errors import InputError
 from dsp.units import THERMAL_NOISE_DBM
 from procedures.benches.interface import SnrBench
 from procedures.benches.rf.levels import LevelBench
-from procedures.points.point import Axis, Point, Purpose
+from procedures.points.point import Axis, Point, Purpose, Status
 from procedures.search.grid import LOWEST_EBN0_DB
 
 # For bits, and for frames
@@ -72,7 +73,7 @@ def find_clusters(bench: SnrBench, axis: Axis, test_x: float, aim: float) -> Poi
     """
     lowest_snr_db = bench.lowest_snr_db
     found = _erring_count(bench, axis, test_x, aim)
-    if found and found.count and (size := found.count.cluster_size) > 1:
+    if found and found.ok and found.count and (size := found.count.cluster_size) > 1:
         trials = math.ceil(_CLUSTERS * size / found.rate)
         if trials > found.trials:
             longer = _count(bench, axis, found.asked, trials, _CLUSTERS)
@@ -126,13 +127,16 @@ def clumping_shown(control: Point | None, *, only_if_clear: bool = False) -> flo
 
 
 def _count(bench: SnrBench, axis: Axis, x: float, trials: int, errors: int) -> Point:
+    x, trials = math.ceil(100 * x) / 100, max(trials, bench.least_trials)
     with bench.notebook.aside(), bench.counting_for(Purpose.CONTROL):
-        x = math.ceil(100 * x) / 100
-        if axis is Axis.SNR:
-            bench.make_room(x)
-            return bench.measure(x, max(trials, bench.least_trials), errors)
-        assert isinstance(bench, LevelBench)
-        bench.end_second()
-        if bench.lowest_snr_db != math.inf:
-            bench.set_up(bench.link, math.inf)
-        return bench.measure_level(bench.set_level(x), max(trials, bench.least_trials), errors)
+        try:
+            if axis is Axis.SNR:
+                bench.make_room(x)
+                return bench.measure(x, trials, errors)
+            assert isinstance(bench, LevelBench)
+            bench.end_second()
+            if bench.lowest_snr_db != math.inf:
+                bench.set_up(bench.link, math.inf)
+            return bench.measure_level(bench.set_level(x), trials, errors)
+        except InputError as error:  # the run's own counts stand, whatever the bench cannot do
+            return Point(bench.scale, Status.OUT_OF_RANGE, x, axis=axis, note=str(error))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 
 MOST_ROWS = 10_000
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|mean|average)\b", re.IGNORECASE)
+_STATUSES = {"ok", "no-sync", "lost-bits", "clipped", "slipped", "cut-short"}  # of a run's points
+_TALLIES = "slips", "lost_bits", "false_frames"
 _ROUNDING = 0.006  # of a ratio that is printed with three digits
 
 
@@ -53,6 +55,10 @@ class ErrorRates:
     clumping: Reals | None = None  # by how much errors that come together widen the variance
     curves: tuple[str, ...] = ()  # each row's curve, as "unit A", if the table holds several
     counts_frames: bool = False
+    tallies: dict[str, Reals] = field(default_factory=dict)  # what the error rate leaves out
+    invalid_db: tuple[
+        float, ...
+    ] = ()  # where a count was tried, and its status says that it failed
 
     def snr_db(self, link: Link) -> Reals:
         """The axis as the link's SNR."""
@@ -98,11 +104,12 @@ def rates_from_table(table: Table, flags: Flags, frames: bool = False) -> ErrorR
     beside = framed[0] if len(framed) == 1 else Curve(curve.axis, True)
     ber, wrong, sent = _counts(table, curve, beside.trials)
     totals = _is_total(table, axis.levels_db)
-    measured = ~np.isnan(ber) & _in_sync(table) & ~totals
+    statuses = _statuses(table)
+    measured = ~np.isnan(ber) & (statuses == "ok") & ~totals
     in_range = abs(axis.levels_db) < 200
     table.require(~measured | in_range, f"{curve.axis.title} should be a number of dB")
     if not measured.any():
-        raise table.error("no row holds an error rate")
+        raise table.error("no row holds a valid error rate")
     if left_out := table.lines[~measured & ~totals & ~np.isnan(axis.levels_db)].tolist():
         where = line_list(left_out, table.place)
         note(f"{table.source}, {where}: a row with no valid count is left out")
@@ -110,9 +117,11 @@ def rates_from_table(table: Table, flags: Flags, frames: bool = False) -> ErrorR
         note(f"{table.source}, {table.place} {line}: a row of totals is left out")
     labels = row_labels(table, measured, curve)
     names = list(dict.fromkeys(labels[measured].tolist()))
+    invalid = ~np.isin(statuses, ("ok", "skipped")) & ~totals & in_range
     if wanted is not None and len(names) > 1:
         names = [_choose_label(table, names, wanted)]
         measured &= labels == names[0]
+        invalid &= labels == names[0]
     elif wanted not in (None, "1"):
         note(f"{table.source} holds one curve, {curve.name}; --channel is not used")
     rows = np.flatnonzero(measured)[np.argsort(axis.levels_db[measured], kind="stable")]
@@ -131,6 +140,8 @@ def rates_from_table(table: Table, flags: Flags, frames: bool = False) -> ErrorR
         None if clumping is None else clumping[rows],
         tuple(labels[rows].tolist()) if len(names) > 1 else (),
         curve.counts_frames,
+        {name: counts[rows] for name, counts in _tallies(table).items()},
+        tuple(axis.levels_db[invalid].tolist()),
     )
 
 
@@ -224,10 +235,20 @@ def _is_total(table: Table, levels: Reals) -> np.ndarray:
     return totals if np.count_nonzero(totals) == 1 else totals & np.isnan(levels)
 
 
-def _in_sync(table: Table) -> np.ndarray:
-    """A status column that ever says "ok" marks the other rows as no measurement."""
+def _statuses(table: Table) -> np.ndarray:
+    """Each row's. A status column is heeded if it ever says "ok", or another word of a run's."""
     for column in table.columns:
-        words = [column.words.get(row, "ok").lower() for row in range(len(table.lines))]
-        if column.says("^status$") and "ok" in map(str.lower, column.words.values()):
-            return np.equal(words, "ok")
-    return np.ones(len(table.lines), bool)
+        if column.says("^status$") and _STATUSES & set(map(str.lower, column.words.values())):
+            return np.array(
+                [column.words.get(row, "ok").lower() for row in range(len(table.lines))]
+            )
+    return np.full(len(table.lines), "ok")
+
+
+def _tallies(table: Table) -> dict[str, Reals]:
+    return {
+        name: np.nan_to_num(_count(table, column))
+        for name in _TALLIES
+        for column in table.numeric
+        if column.says(f"^{name.replace('_', '[ _]')}$")
+    }
