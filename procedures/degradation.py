@@ -97,7 +97,7 @@ def _find_loss(bench: SnrBench, link: Link, predicted_db: float) -> tuple[Point,
         bench.make_room(predicted_db + moved + _NEAR_DB)
         if not (point := bench.measure(predicted_db + moved)).ok:
             return point, NO_LOSS
-        (counted,) = evidence_of([(curve, point)])
+        (counted,) = evidence_of([(curve, replace(point, x=round(point.x, 6)))])
         loss = counted.loss(bench.notebook.measure.confidence)
         if not math.isfinite(loss.db) or abs(loss.db - moved) < _NEAR_DB:
             return point, loss

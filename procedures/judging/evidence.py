@@ -14,6 +14,7 @@ BesideTheory = Sequence[tuple[RateCurve | None, Point]]
 
 ASSUMED_ERRORS = 20  # behind a ratio that comes without its counts
 _FEW_EVENTS = 5  # too few to show whether errors come together
+_TELLING_ERRORS = {False: 60, True: 20}  # of bits and of frames, which show that they do not
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +49,7 @@ def evidence_of(points: BesideTheory) -> list[Evidence]:
     for curve, point in sorted(measured, key=lambda pair: pair[1].x):
         at = Count(point.x, 1, 0, point.snr_deviation_db or 0.0)
         if point.trials:
-            # The next point below knows better whether this DUT's errors come together.
-            known = point.clumping if point.errors / point.clumping >= _FEW_EVENTS else known
+            known = _clumping_known(point, known)
             clumping = max(point.clumping, known)
             count = replace(at, trials=point.trials / clumping, errors=point.errors / clumping)
             found.append(Evidence(point, curve, count, has_counts=True))
@@ -57,6 +57,13 @@ def evidence_of(points: BesideTheory) -> list[Evidence]:
             count = replace(at, trials=ASSUMED_ERRORS / point.ratio, errors=ASSUMED_ERRORS)
             found.append(Evidence(point, curve, count, has_counts=False))
     return found
+
+
+def _clumping_known(point: Point, below: float) -> float:
+    """A count with few errors may have missed every burst, so the points below know better."""
+    if point.errors >= _TELLING_ERRORS[point.scale.frames]:
+        return point.clumping
+    return max(point.clumping, below) if point.errors / point.clumping >= _FEW_EVENTS else below
 
 
 def without_theory(points: Iterable[Point]) -> list[Evidence]:
@@ -74,7 +81,8 @@ def loss_columns(curve: RateCurve | None, point: Point) -> dict[str, Any]:
     rates = {"loss_db": point.rate}
     if point.trials:
         rates["loss_low_db"], rates["loss_high_db"] = point.interval()
-    losses = {name: point.x - curve.snr_for(rate) for name, rate in rates.items()}
+    snr_db = round(point.x, 6)  # as its row has it
+    losses = {name: snr_db - curve.snr_for(rate) for name, rate in rates.items()}
     return losses if all(map(math.isfinite, losses.values())) else {}
 
 

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from dsp.statistics import Crossing, LocalLine, deviations, fit_local_line
-from procedures.judging.evidence import independent_counts
+from procedures.judging.evidence import independent_counts, without_theory
 from procedures.notebook import Notebook
 from procedures.points.point import Point, counted
 from procedures.search.refinement import Refinement
@@ -24,6 +24,8 @@ _SPREAD = 0.8  # long counts lie at most this far to either side of the target, 
 _SIDES = (1, 0, -1, 0)  # a bend in the curve cannot bias the counts at the crossing itself
 _LEAST_EVENTS = 20  # behind a line, before its interval is trusted
 _MOST_POINTS = 40
+# What the target gives, in bits and in frames, in counts that are long enough to meet a rare burst
+_CONFIRMING_ERRORS = {False: 200, True: 20}
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class LevelSearch:
     start: float
     lowest: float
     highest: float
+    most_trials: float = math.inf  # of one count
 
     @classmethod
     def of(
@@ -54,9 +57,8 @@ class LevelSearch:
         frames = bool(dut and dut.counts_frames)
         lowest, highest = math.ceil(100 * span[0]) / 100, math.floor(100 * span[1]) / 100
         start = min(max(float(round(start)), lowest), highest)
-        return cls(
-            Refinement(target, precision_db, rules.confidence, frames), start, lowest, highest
-        )
+        refinement = Refinement(target, precision_db, rules.confidence, frames)
+        return cls(refinement, start, lowest, highest, rules.frames if frames else rules.bits)
 
     def next_step(self, points: Sequence[Point]) -> Step | None:
         """None once the level is known well enough, or cannot be."""
@@ -64,6 +66,9 @@ class LevelSearch:
             return self._short(self.start)
         if len(points) >= _MOST_POINTS or not (points[-1].ok or points[-1].status.is_out_of_lock):
             return None
+        return self._searching(points) or self._confirming(points)
+
+    def _searching(self, points: Sequence[Point]) -> Step | None:
         bad = max((point.x for point in points if self._fails(point)), default=-math.inf)
         good = min((point.x for point in points if point.x > bad), default=math.inf)
         if math.isinf(good - bad):
@@ -80,6 +85,17 @@ class LevelSearch:
             return None
         level = min(max(level, self.lowest, (_lock_edge(points) + bad) / 2), self.highest)
         return Step(round(level, 2), *self.refinement.budget(locked, level))
+
+    def _confirming(self, points: Sequence[Point]) -> Step | None:
+        """A long count where the DUT is said to meet the target, if the others there are short."""
+        if not math.isfinite(high := self.crossing(points).high):
+            return None
+        errors = _CONFIRMING_ERRORS[self.refinement.frames]
+        needed = math.ceil(min(errors / self.refinement.target, self.most_trials))
+        near = [point for point in _in_lock(points) if abs(point.x - high) <= _NARROW_DB]
+        if sum(point.trials for point in near) >= needed:
+            return None
+        return Step(min(math.ceil(100 * high) / 100, self.highest), needed, 4 * errors)
 
     def crossing(self, points: Sequence[Point]) -> Crossing:
         """A DUT that falls out of lock before it errs enough reaches the target where it locks."""
@@ -111,7 +127,8 @@ class LevelSearch:
         level = min(max(level, self.lowest, (_lock_edge(points) + found.db) / 2), self.highest)
         needed = (deviations(rules.confidence) / line.slope / rules.precision_db) ** 2 / odds
         trials = max(min(needed / 3, line.trials), line.trials / 6, 2 * _SHORT / odds)
-        trials *= max(point.clumping for point in points[-3:])
+        latest = [each for each in without_theory(points) if each.point in points[-3:]]
+        trials *= max((each.point.trials / each.count.trials for each in latest), default=1.0)
         return Step(round(level, 2), math.ceil(trials), math.ceil(4 * trials * rules.target))
 
     def _fails(self, point: Point) -> bool:
