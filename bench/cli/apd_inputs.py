@@ -106,8 +106,8 @@ def systems_of(
         raise InputError("only --system detection has a false-alarm rate")
     for name, found in systems.items():
         if isinstance(found, Detection):
-            rate = found.false_alarm if false_alarm is None else false_alarm
-            systems[name] = Detection(rate, hold)
+            alarms = found.false_alarm if false_alarm is None else false_alarm
+            systems[name] = Detection(alarms, hold)
         elif isinstance(found, Modem):
             systems[name] = Modem(config.changed({"link.scheme": found.link.scheme} | rate).link)
     return systems

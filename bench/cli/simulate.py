@@ -16,8 +16,7 @@ from bench.config import Config, load_config
 from bench.execution.cluster import dask_executor
 from dsp.errors import InputError
 from dsp.link import Link
-from dsp.montecarlo import PATHS, CountedCurve, ImportancePath, simulate
-from dsp.montecarlo.stopping import MOST_COUNT
+from dsp.montecarlo import MOST_COUNT, PATHS, CountedCurve, ImportancePath, simulate
 from dsp.rates import waterfall_snrs
 from procedures.points.family import Member, swept
 

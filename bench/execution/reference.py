@@ -74,7 +74,7 @@ def _from_run(run: Run, theirs: Config, dut: Dut) -> _Points:
     offset_db = 10 * math.log10(bit_rate / bandwidth)
     return [
         (
-            row.get("snr_measured_db", row["snr_db"]) - offset_db,
+            row["snr_measured_db" if "snr_measured_db" in row else "snr_db"] - offset_db,
             row[rate],
             row.get(errors, math.inf) / row.get("clumping", 1.0),
         )

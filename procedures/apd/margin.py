@@ -15,6 +15,7 @@ from dsp.errors import InputError
 from dsp.link import Link
 from dsp.noise import APD, Measured, Noise, burst_length
 from dsp.rates import (
+    MOST_FRAME_BITS,
     Modem,
     System,
     beyond_frames,
@@ -22,7 +23,6 @@ from dsp.rates import (
     required_snr_in_noise,
     snr_for_frames,
 )
-from dsp.rates.impulsive.frames import MOST_FRAME_BITS
 from dsp.units import format_quantity
 from procedures.apd.figures import Figure
 from procedures.notebook import Chart, Series

@@ -135,7 +135,7 @@ def test_an_interferer_that_was_left_on_is_switched_off(measure, procedure, keys
     link = Link(**QPSK["link"], connection="rf", carrier=CARRIER)
     with SimulatedBench(Simulation(**QPSK["simulation"]), tables, seed=1, link=link) as simulated:
         with closing(Rack(simulated.settings)) as rack:
-            start(interferer := rack.open("interferer"), dbm=0)
+            start(interferer := rack.open("interferer"), dbm=-10)
             interferer.output(True)
         assert simulated.outputs_on == ["interferer"]
         run = measure(procedure, QPSK | as_hardware(simulated) | keys)

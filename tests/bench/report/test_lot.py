@@ -25,6 +25,7 @@ pytestmark = pytest.mark.usefixtures("here")
 def unit():
     """`unit(serial, loss_db)`: a run that starts a minute after the one before it."""
     numbers = itertools.count(1)
+    Path("other.toml").write_text("limits.min_blocking_db = 80")  # the default loss limit gives way
 
     def measure(serial, loss_db, limit=1.0, out=None, **keys):
         def known_loss(notebook):
@@ -36,7 +37,8 @@ def unit():
 
         number = next(numbers)
         overrides = {"dut.serial": serial, **keys}
-        run = bench.run(known_loss, out=out or f"lot/r{number}", overrides=overrides)
+        file = "other.toml" if limit is None else None
+        run = bench.run(known_loss, file, out=out or f"lot/r{number}", overrides=overrides)
         run.record.started = f"2026-03-01T10:{number:02}:00+00:00"
         run.save()
         return run

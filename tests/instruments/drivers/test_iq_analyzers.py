@@ -16,8 +16,9 @@ EACH = pytest.mark.parametrize("name", ["keysight-x-series", "rs-fsw"])
 @pytest.fixture
 def bench(simulators, rack_on):
     def make(name, samples=TONE, role="digitizer", simulation=None, **keys):
+        generator = {"driver": "rs-smbv", "max_dbm": 0}  # enough to overload the analyzer
         simulated = simulators(
-            None, simulation, generator="rs-smbv", **{role: {"driver": name, **keys}}
+            None, simulation, generator=generator, **{role: {"driver": name, **keys}}
         )
         rack = rack_on(simulated.settings)
         start(source := rack.open("generator"), samples)

@@ -67,11 +67,12 @@ def test_closing_the_buffer_does_not_silence_it_but_leaving_does(bench):
     assert simulated.outputs_on and pluto.emission.peak_dbm > -90
     pluto.received.clear()
     assert rack.make_safe() == [] and not simulated.outputs_on
-    assert writes(pluto) == [
+    silencing = [
         "iio:device0 OUTPUT voltage0 hardwaregain -89.75",
         *(f"iio:device1 OUTPUT altvoltage{tone} scale 0" for tone in range(4)),
         "iio:device0 OUTPUT altvoltage1 powerdown 1",
     ]
+    assert writes(pluto) == silencing * 2  # the rack's own step, and then the driver's make_safe
     assert float(rack.recorded_settings()["generator"][TX_GAIN]) == -31
 
 
@@ -154,7 +155,8 @@ def test_a_refused_or_altered_setting_stops_it_with_rf_off(bench):
 
 
 def test_it_captures_what_is_on_the_cable_now_over_a_wide_range(simulators, rack_on):
-    simulated = simulators(generator="rs-smbv", digitizer={"driver": "pluto", **CALIBRATED})
+    generator = {"driver": "rs-smbv", "max_dbm": 15}
+    simulated = simulators(generator=generator, digitizer={"driver": "pluto", **CALIBRATED})
     rack = rack_on(simulated.settings)
     source, digitizer = rack.open("generator"), rack.open("digitizer")
     for dbm in (-20, -85, -3):
