@@ -4,6 +4,7 @@ from .eye_closure import peak_distortion as peak_distortion
 from .eye_closure import speed_tolerance as speed_tolerance
 from .eye_closure import worst_sequence_length as worst_sequence_length
 from .impulsive.frames import MOST_FRAME_BITS as MOST_FRAME_BITS
+from .impulsive.frames import are_frames_drawn as are_frames_drawn
 from .impulsive.frames import beyond_frames as beyond_frames
 from .impulsive.frames import frame_error_rate as frame_error_rate
 from .impulsive.frames import snr_for_frames as snr_for_frames

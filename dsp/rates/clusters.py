@@ -32,7 +32,7 @@ def cause_of_clusters(link: Link, symbols: int) -> str:
     """Why the errors in a frame of so many symbols are not independent, or nothing."""
     for element in link.channel:
         if is_fading(element) and not _fades_symbol_by_symbol(element, link):
-            return "fades bring errors together"
+            return "these fades bring errors together, and do more than change the SNR slowly"
         if element.additive and _is_slow(element, link, symbols):
             return f"the {element.kind} element changes so slowly that it brings errors together"
     if link.receiver.detects_sequences:

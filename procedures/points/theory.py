@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,7 +12,15 @@ import numpy as np
 from dsp.arrays import Reals
 from dsp.errors import InputError
 from dsp.link import Link, beyond_prediction, beyond_sampling
-from dsp.rates import Data, beyond_frames, frame_error_rate, predict, rough_snr, snr_for_frames
+from dsp.rates import (
+    Data,
+    are_frames_drawn,
+    beyond_frames,
+    frame_error_rate,
+    predict,
+    rough_snr,
+    snr_for_frames,
+)
 from dsp.statistics import RateCurve
 from procedures.notebook import Notebook
 from procedures.points.family import swept
@@ -83,7 +92,7 @@ class LinkTheory(Theory):
         return " or ".join(dict.fromkeys(self._kind(member.link) for member in members))
 
     def _kind(self, link: Link) -> str:
-        if self._bits > 1 and link.noise.at_input:  # the frames' bursts are drawn
+        if self._bits > 1 and are_frames_drawn(link):
             return _SIMULATION
         method = predict(link, _ANY_SNR_DB, data=self.data).method
         return _KIND_OF_METHOD.get(method, _APPROXIMATION)
@@ -91,11 +100,23 @@ class LinkTheory(Theory):
     def curve(self, link: Link, snrs: Sequence[float]) -> RateCurve:
         grid = RateCurve.grid(min(snrs), max(snrs))
         curve = RateCurve(grid, *self._predict(link, grid))
+        if (far_db := self._target_beyond(link, curve)) is not None:
+            grid = RateCurve.grid(min(*snrs, far_db), max(*snrs, far_db))
+            curve = RateCurve(grid, *self._predict(link, grid))
         gain_db = 0.0 if link.modulation.coherent else _COHERENT_GAIN_DB
         if self.is_bound and ((ideal := _unimpaired(link)) != link or gain_db):
             ideal_rates = self._predict(ideal, grid + gain_db)[0]
             curve.bound = RateCurve(grid, np.minimum(ideal_rates, curve(grid)))
         return curve
+
+    def _target_beyond(self, link: Link, curve: RateCurve) -> float | None:
+        """Where the link reaches the target, if every point lies too far off for the curve."""
+        target = self._notebook.limits.target
+        if target and math.isinf(curve.snr_for(target)):
+            with suppress(InputError):  # no signal at all is needed, or no method holds there
+                if math.isfinite(snr_db := self.snr_for(link, target)):
+                    return snr_db
+        return None
 
     def rate(self, link: Link, snr_db: float) -> float:
         return float(self._predict(link, np.array([snr_db]))[0][0])
@@ -113,7 +134,7 @@ class LinkTheory(Theory):
             predicted = predict(link, snrs, data=self.data)
             return predicted.ber, predicted.uncertainty
         rates = frame_error_rate(link, snrs, self._bits, data=self.data)
-        if link.noise.at_input:
+        if are_frames_drawn(link):
             return rates, _DRAWN_FRAMES_ERROR * (1 - rates)
         return rates, predict(link, snrs, data=self.data).uncertainty
 

@@ -19,7 +19,7 @@ from tests.procedures.benches.test_arithmetic import (
     receive,
 )
 
-FADING = {"link.channel": [{"kind": "rayleigh", "doppler": 1}]}
+FADING = {"link.channel": [{"kind": "rayleigh", "doppler": 100}]}
 TONE = {"link.channel": [{"kind": "tone", "ci_db": 10, "offset": 300}]}
 LINK_FRAMES = {"dut.receive": lambda samples: b"", "dut.data": "frames", "measure.frames": 20}
 LINK_FRAMES |= THEORY | {"limits.target": 0.1}
@@ -60,7 +60,28 @@ def test_frames_whose_errors_cluster_get_no_loss(run, keys):
         run(LINK_FRAMES | keys, snr="14")
 
 
-def test_frames_in_fading_are_still_judged_by_the_snr_that_they_need(run):
+def test_frames_in_slow_fading_have_the_theory_of_whole_frames(run):
+    link = {"link.scheme": "qpsk", "link.symbol_rate": 50e3, "dut.frames.bytes": 64}
+
+    def needed(notebook):
+        theory = theory_of(notebook, "random")
+        assert theory.description == "a simulation of the link"
+        snr_db = theory.snr_for(notebook.link, 0.1)
+        notebook.result("ebn0_db", snr_db - notebook.link.snr_over_ebn0_db)
+
+    slow = {"link.channel": [{"kind": "rayleigh", "doppler": 0.05}]}
+    found = run(LINK_FRAMES | link | slow, needed)
+    assert found.results["ebn0_db"].value == pytest.approx(16.48, abs=0.05)  # by quadrature
+
+
+@pytest.mark.parametrize(("snr", "verdict"), [("-60", "inconclusive"), ("60", "fail")])
+def test_losing_every_frame_far_from_the_curve_is_no_gain_over_theory(run, snr, verdict):
+    found = run(FRAMES | THEORY | {"dut.receive": lambda samples: b""}, snr=snr)
+    assert found.verdict == verdict and "better_than_theory_db" not in found.results
+    assert not any("theory never" in reason for reason in found.record.reasons)
+
+
+def test_frames_in_fast_fading_are_still_judged_by_the_snr_that_they_need(run):
     found = run(LINK_FRAMES | FADING | {"limits.max_required_db": 12}, snr="14")
     assert (found.verdict, found.loss_db) == ("fail", None)
     assert "fades bring errors together" in found.record.warnings[0]

@@ -1,7 +1,7 @@
-"""Frame error rates, also in impulsive noise. Any wrong symbol loses a frame.
+"""Frame error rates, also in impulsive noise and slow fading. Any wrong symbol loses a frame.
 
-Errors that come together cost fewer frames than as many errors spread evenly. With bursts, the
-stretches' powers are drawn for many frames, and the Gaussian noise is averaged by formula.
+Errors that come together cost fewer frames than as many errors spread evenly. The fades, or the
+stretches' powers, are drawn for many frames, and the Gaussian noise is averaged by formula.
 """
 
 from __future__ import annotations
@@ -19,6 +19,7 @@ from dsp.link.input_noise import at_decisions, beyond_prediction, filter_energy
 from dsp.noise.filtering import averaged, input_mixture
 from dsp.noise.models import Gaussian
 from dsp.rates.clusters import cause_of_clusters
+from dsp.rates.faded_frames import faded_frames, without_slow_fade
 from dsp.rates.model.response import Data
 from dsp.rates.prediction import check_target, checked_snrs, predict
 
@@ -26,7 +27,7 @@ _PARTS, _REACH = 8, 6  # of a symbol; and the filter's, in symbols each way
 _SYMBOLS, _FEWEST_FRAMES, _MOST_FRAMES, _CHUNK = 1 << 22, 1000, 20_000, 1 << 16
 _STEP_DB = 0.2
 _TABLE_DB = np.arange(-30.0, 70.0, 0.25)
-LONGEST_FRAME = 1 << 16  # symbols, in bursts
+LONGEST_FRAME = 1 << 16  # symbols, in bursts or fades
 MOST_FRAME_BITS = 10**9
 
 
@@ -46,12 +47,22 @@ def frame_error_rate(
     if bursts and link.differential:
         # The code doubles each error, but a frame is whole if the decisions under it are right.
         link, symbols = link.model_copy(update={"differential": False}), symbols + 1
-    if not (bursts and link.noise.at_input):
+    if not (bursts and are_frames_drawn(link)):
         ser = np.minimum(predict(link, snrs, data=data).ser, 1 - 1e-12)
         return -np.expm1(symbols * np.log1p(-ser))
-    powers_db, counts, odds = _frames(link, symbols)
-    logs = np.interp(np.clip(snrs, -1e3, 1e3) - powers_db[:, None], _TABLE_DB, _log_ser(link, data))
+    if steady := without_slow_fade(link):
+        worse_db, counts, odds = faded_frames(link, symbols)
+    else:
+        steady = link.model_copy(update={"noise": Gaussian()})
+        worse_db, counts, odds = _frames(link, symbols)
+    met_db = np.clip(snrs, -1e3, 1e3) - worse_db[:, None]
+    logs = np.interp(met_db, _TABLE_DB, _log_ser(steady, data))
     return odds @ -np.expm1(counts @ np.log1p(-np.exp(logs)))
+
+
+def are_frames_drawn(link: Link) -> bool:
+    """Whether its frame error rate rests on bursts or fades that are drawn at random."""
+    return bool(link.noise.at_input or without_slow_fade(link))
 
 
 def snr_for_frames(
@@ -74,12 +85,11 @@ def snr_for_frames(
 def beyond_frames(link: Link, bits: int) -> str:
     """Why `frame_error_rate` does not hold for the link, or nothing."""
     symbols = _symbols_in(link, bits)
-    if link.noise.at_input:
-        if any(element.random for element in link.channel):
-            return "fades also bring errors together"
-        if symbols > LONGEST_FRAME:
-            return f"a frame has over {LONGEST_FRAME:,} symbols"
-    return beyond_prediction(link) or cause_of_clusters(link, symbols)
+    if link.noise.at_input and any(element.random for element in link.channel):
+        return "fades also bring errors together"
+    if symbols > LONGEST_FRAME and are_frames_drawn(link):
+        return f"a frame has over {LONGEST_FRAME:,} symbols"
+    return beyond_prediction(link) or cause_of_clusters(without_slow_fade(link) or link, symbols)
 
 
 def _symbols_in(link: Link, bits: int) -> int:
@@ -92,7 +102,7 @@ def _symbols_in(link: Link, bits: int) -> int:
 
 @lru_cache(maxsize=8)
 def _log_ser(link: Link, data: Data) -> Reals:
-    ser = predict(link.model_copy(update={"noise": Gaussian()}), _TABLE_DB, data=data).ser
+    ser = predict(link, _TABLE_DB, data=data).ser
     return np.log(np.clip(ser, 1e-300, 1 - 1e-12))
 
 

@@ -129,7 +129,8 @@ class LevelBench(SnrBench):
         if noise_dbm < self._thermal_dbm(self.link) + _SWAMPING_DB:
             self.notebook.warn(
                 f"the added noise is less than {_SWAMPING_DB:g} dB above thermal noise, so the "
-                "DUT's own noise may count as a loss; raise measure.level_dbm"
+                "DUT's own noise may count as a loss; raise measure.level_dbm, or "
+                "instruments.generator.max_dbm if that holds the level down"
             )
 
     def _thermal_dbm(self, link: Link) -> float:

@@ -116,7 +116,9 @@ def test_a_run_serves_as_theory_without_its_drivers(theirs, here):
     from bench.config import load_config
     from bench.execution.reference import with_reference
 
-    edit(theirs, {"instruments": {"generator": {"driver": "theirs/theirs.py:D"}}}, status="complete")
+    edit(
+        theirs, {"instruments": {"generator": {"driver": "theirs/theirs.py:D"}}}, status="complete"
+    )
     config = with_reference(load_config(None, {"dut.theory": "theirs"}))
     assert len(config.dut.reference.rate) == 3 and not (here / "executed").exists()
 

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy import special, stats
 
 import dsp
 from dsp import InputError, Link
+from dsp.channel.sample_record import Record
 from dsp.montecarlo.tally import wrong_bits
 from dsp.montecarlo.task import find_path
 from dsp.rates import frame_error_rate, snr_for_frames
@@ -41,10 +43,38 @@ def test_a_frame_error_rate_is_that_of_counted_frames(keys):
     assert snr_for_frames(link, counted, bits) == pytest.approx(snr_db, abs=0.1)
 
 
+def faded(doppler):
+    return Link(scheme="bpsk", symbol_rate=1000, channel=[{"kind": "rayleigh", "doppler": doppler}])
+
+
+@pytest.mark.parametrize("target", [0.5, 0.1, 1e-4])
+def test_a_frame_that_is_short_beside_a_fade_meets_one_gain(target):
+    link = faded(1e-6)
+    snr_db = snr_for_frames(link, target, 512)
+    gains = np.geomspace(1e-10, 30, 20_000)
+    wrong = special.erfc(np.sqrt(gains * 10 ** ((snr_db - link.snr_over_ebn0_db) / 10))) / 2
+    lost = np.trapezoid((1 - (1 - wrong) ** 512) * np.exp(-gains), gains)
+    assert lost == pytest.approx(target, rel=0.01)
+
+
+@pytest.mark.parametrize("bits", [100, 1000])
+def test_a_longer_frame_meets_more_fades_as_the_channel_makes_them(bits):
+    link, rng = faded(1), np.random.default_rng(1)
+    snr_db = snr_for_frames(link, 0.2, bits)
+    record, lost = Record(1000, is_complex=True), []
+    for _ in range(20):
+        gains = link.channel[0].apply_to_record(np.ones(300_000, complex), record, rng)
+        ebn0 = np.abs(gains) ** 2 * 10 ** ((snr_db - link.snr_over_ebn0_db) / 10)
+        right = 1 - special.erfc(np.sqrt(ebn0)) / 2
+        lost.append(1 - right.reshape(-1, bits).prod(axis=1).mean())
+    assert np.mean(lost) == pytest.approx(0.2, abs=4 * stats.sem(lost))
+
+
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
         ({"channel": [{"kind": "rayleigh", "doppler": 5}]}, "fades"),
+        ({"scheme": "qam16", "channel": [{"kind": "rayleigh", "doppler": 1}]}, "fades"),
         ({"channel": [{"kind": "tone", "ci_db": 10}]}, "tone element"),
         ({"channel": [{"kind": "tone", "ci_db": 10, "offset": 250}]}, "tone element"),
         ({"channel": [{"kind": "interferer", "ci_db": 10, "symbol_rate": 20}]}, "interferer"),
