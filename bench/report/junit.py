@@ -1,12 +1,14 @@
-"""A run as JUnit XML: a test case for each check. Whatever is no pass fails the suite."""
+"""A run as JUnit XML: a test case for each check, and a skipped one for what was not judged."""
 
 from __future__ import annotations
 
 import re
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from bench.report.objections import unheeded_objections
+from bench.results.record import Record
 from bench.results.store import Run
-from bench.results.verdict import findings
+from bench.results.verdict import findings, provisos
 
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
@@ -15,10 +17,12 @@ def junit_xml(run: Run) -> str:
     record, found = run.record, findings(run.record, run.rows)
     name = record.procedure + (" (simulated)" if record.simulated else "")
     outcomes = [finding.outcome for finding in found]
+    skipped = _skipped(record)
     totals = {
-        "tests": str(len(found)),
+        "tests": str(len(found) + len(skipped)),
         "failures": str(outcomes.count("fail")),
         "errors": str(outcomes.count("inconclusive")),
+        "skipped": str(len(skipped)),
         "time": f"{record.seconds or 0:.3f}",
     }
     root = Element("testsuites", totals)
@@ -26,6 +30,7 @@ def junit_xml(run: Run) -> str:
     facts = {
         "title": record.title,
         "verdict": record.verdict,
+        "provisos": "; ".join(provisos(record)),
         "simulated": str(record.simulated).lower(),
         "seed": record.seed,
         **{key: result.value for key, result in record.results.items()},
@@ -42,8 +47,19 @@ def junit_xml(run: Run) -> str:
             tag = "failure" if finding.outcome == "fail" else "error"
             detail = SubElement(case, tag, type=finding.outcome, message=reason)
             detail.text = "\n".join(filter(None, [reason, record.error]))
+    for key, reason in skipped.items():
+        case = SubElement(suite, "testcase", classname=name, name=key, time="0")
+        SubElement(case, "skipped", message=reason)
     if record.warnings:
         SubElement(suite, "system-err").text = "\n".join(record.warnings)
     indent(root)
     text = _NOT_XML.sub("\ufffd", tostring(root, encoding="unicode"))
     return f'<?xml version="1.0" encoding="utf-8"?>\n{text}\n'
+
+
+def _skipped(record: Record) -> dict[str, str]:
+    """The reason for each case that is neither a pass nor a failure."""
+    cases = {f"limits.{key}": f"not judged: {why}" for key, why in record.not_judged.items()}
+    if record.verdict == "complete" and not cases:
+        cases["limits"] = "there was no limit to meet"
+    return cases | unheeded_objections(record)

@@ -15,11 +15,12 @@ import numpy as np
 
 from bench.config import flatten
 from bench.report.drift import drift_of
+from bench.report.objections import unheeded_objections
 from bench.results import descriptions, traceability
 from bench.results.conditions import further_settings
 from bench.results.record import Result
 from bench.results.store import Run
-from bench.results.verdict import headline, outcome_of
+from bench.results.verdict import headline, outcome_of, provisos
 from dsp.statistics import binomial_interval
 
 _CONFIDENCE = 0.95
@@ -73,6 +74,7 @@ def _row(run: Run, names: Iterable[str]) -> dict[str, Any]:
         "dut": record.config.get("dut", {}).get("name", ""),
         "title": record.title,
         "reasons": "; ".join(record.reasons),
+        "provisos": "; ".join([*provisos(record), *unheeded_objections(record).values()]),
     }
     figures: dict[str, float | None] = {}
     for name in names:
@@ -105,7 +107,7 @@ class Yield:
     verdicts: Mapping[str, int]
     first_passes: int  # units whose every test passed at the first try
     retested: bool
-    uncounted: int  # replays, and runs with no limit
+    uncounted: int  # replays, and runs that judged no limit
 
     @classmethod
     def of(cls, runs: list[Run]) -> Yield:

@@ -14,6 +14,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from bench.config import flatten
 from bench.report import lot
 from bench.report.definitions import definitions_of
+from bench.report.objections import unheeded_objections
 from bench.report.pictures import Picture, is_predicted
 from bench.report.redaction import redacted
 from bench.report.settings import by_table, settings_of
@@ -21,7 +22,7 @@ from bench.results import budgets, causes, descriptions, traceability
 from bench.results.record import Result
 from bench.results.store import Run
 from bench.results.value_formats import bounded, distinct_columns, main_columns, to_text
-from bench.results.verdict import headline, outcome_of
+from bench.results.verdict import headline, outcome_of, provisos
 
 REFRESH_SECONDS = 5
 MOST_COLUMNS = 11
@@ -170,6 +171,8 @@ def _templates() -> Environment:
     templates.globals |= {
         "descriptions": descriptions,
         "outcome_of": outcome_of,
+        "provisos": provisos,
+        "unheeded_objections": unheeded_objections,
         "bounded": bounded,
         "causes": causes,
         "traceability": traceability,

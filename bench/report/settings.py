@@ -8,12 +8,14 @@ from typing import Any
 
 from bench.config import Config, flatten
 from bench.results import descriptions
+from bench.results.record import Record
 from bench.results.store import Run
 from dsp.modulation import all_schemes
 from instruments.dut.settings import Dut
+from procedures.limits import DEFAULT_MAX_LOSS_DB
 
-# The page shows these elsewhere, or they only say where files are.
-_ELSEWHERE = ("bench.", "dut.name", "dut.serial", "dut.notes", "dut.folder")
+# These are shown elsewhere, or they only say where files are.
+_ELSEWHERE = ("bench.", "limits.", "dut.name", "dut.serial", "dut.notes", "dut.folder")
 _CALIBRATION = (".calibrated", ".calibration_due")
 # These are listed even at their defaults; any other key, only if it was changed.
 _OF_A_LINK = {
@@ -22,7 +24,7 @@ _OF_A_LINK = {
 }
 _OF_A_COUNT = {
     *("measure.errors", "measure.bits", "measure.frames", "measure.confidence"),
-    *("limits.max_loss_db", "limits.min_loss_db", "dut.data", "dut.sample_format", "dut.theory"),
+    *("dut.data", "dut.sample_format", "dut.theory"),
 }
 
 
@@ -32,13 +34,14 @@ def settings_of(run: Run) -> dict[str, Any]:
     always = _OF_A_LINK if descriptions.has_subject(record) else set()
     always = always | (_OF_A_COUNT if {"errors", "frame_errors"} & {*run.table.columns} else set())
     unused = (*_ELSEWHERE, *_unused(run))
-    return {
+    listed = {
         key: value
         for key, value in flatten(record.config).items()
         if (key in always or value != defaults.get(key))
         and not key.startswith(unused)
         and not key.endswith(_CALIBRATION)
     }
+    return listed | {f"limits.{key}": value for key, value in _limits_in_force(record).items()}
 
 
 def by_table(settings: Mapping[str, Any]) -> dict[str, dict[str, str]]:
@@ -48,6 +51,21 @@ def by_table(settings: Mapping[str, Any]) -> dict[str, dict[str, str]]:
         table, _, key = dotted.partition(".")
         tables.setdefault(table, {})[key] = descriptions.setting(value)
     return tables
+
+
+def _limits_in_force(record: Record) -> dict[str, Any]:
+    """Those that a result is held to, the default loss limit too, and the keys that tune them."""
+    stored, results = record.config.get("limits", {}), record.results
+    limits = {"max_loss_db": DEFAULT_MAX_LOSS_DB} | stored
+    held = {key for result in results.values() for key in result.judges}
+    for name, result in results.items():  # a run of an earlier release names no keys
+        ends = {f"min_{name}": result.low, f"max_{name}": result.high}
+        held |= {key for key, end in ends.items() if end is not None and end == stored.get(key)}
+    if "max_loss_db" in held:
+        held.add("min_loss_db")
+    if held:
+        held.add("guard_band")
+    return {key: value for key, value in limits.items() if key in held | {"target"}}
 
 
 def _unused(run: Run) -> Iterator[str]:
@@ -66,12 +84,8 @@ def _unused(run: Run) -> Iterator[str]:
             yield f"instruments.{role}."
         elif record.simulated and not record.served:
             yield f"instruments.{role}.address"
-    if record.procedure != "selectivity":
-        yield from (f"limits.min_{kind}" for kind in ("co_", "adjacent", "alternate", "blocking"))
     if record.procedure in descriptions.WITHOUT_NOISE:
-        yield from ("link.noise.", "limits.max_loss_db", "limits.min_loss_db")
-    elif "sensitivity_dbm" not in record.results:
-        yield "limits.max_sensitivity_dbm"
+        yield "link.noise."
     for name in record.config.get("procedure", {}):
         if name.replace("_", "-") != record.procedure.replace("_", "-"):
             yield f"procedure.{name}."
@@ -82,8 +96,6 @@ def _unused(run: Run) -> Iterator[str]:
         yield from ("dut.sample_format", *["dut.data"] * (not dut.get("port")))
     if dut.get("theory") == "link":
         yield "dut.theory"
-    elif dut.get("theory") == "none":
-        yield from ("limits.max_loss_db", "limits.min_loss_db")
     if swept != "scheme" and (scheme := all_schemes().get(link.get("scheme", ""))):
         if len(scheme.response) == 1:
             yield "link.prs_class"

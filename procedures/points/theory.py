@@ -94,8 +94,10 @@ class LinkTheory(Theory):
     def _kind(self, link: Link) -> str:
         if self._bits > 1 and are_frames_drawn(link):
             return _SIMULATION
-        method = predict(link, _ANY_SNR_DB, data=self.data).method
-        return _KIND_OF_METHOD.get(method, _APPROXIMATION)
+        predicted = predict(link, _ANY_SNR_DB, data=self.data)
+        if predicted.method == "semi-analytic" and not predicted.uncertainty.any():
+            return _EXACT  # it passed the whole pattern, and drew nothing
+        return _KIND_OF_METHOD.get(predicted.method, _APPROXIMATION)
 
     def curve(self, link: Link, snrs: Sequence[float]) -> RateCurve:
         grid = RateCurve.grid(min(snrs), max(snrs))

@@ -183,6 +183,7 @@ def test_a_theory_says_what_it_is(run, sheet):
     amplified = {"link.scheme": "qam16", "link.channel": [{"kind": "twt", "backoff_db": 10}]}
     earlier = run(SHORT, snr="3,5", out="golden")
     assert described({"link.scheme": "qpsk"}) == "the link's exact curve"
+    assert described({"link.scheme": "qpsk"}, "pattern") == "the link's exact curve"
     assert described(amplified) == "a simulation of the link"
     assert described(sheet) == "the table sheet.csv"
     assert described(BITS | {"dut.theory": earlier.folder / "run.json"}) == "the earlier run golden"
