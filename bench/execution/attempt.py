@@ -31,7 +31,7 @@ FIRST_PAUSE, LONGEST_PAUSE = 0.25, 30.0  # seconds between tries to reconnect; i
 
 
 class _GuardedNotebook(RunNotebook):
-    """Records a point only while the DUT and its conditions are those that the run began with."""
+    """Records a count only while the DUT and its conditions are those that the run began with."""
 
     guard: IdentityGuard | None = None
 
@@ -39,6 +39,11 @@ class _GuardedNotebook(RunNotebook):
         if self.guard:
             self.guard.confirm()
         super().record(point, status, **columns)
+
+    def log_count(self, row: Mapping[str, Any]) -> None:
+        if self.guard:
+            self.guard.confirm()
+        super().log_count(row)
 
 
 class Attempt:

@@ -5,7 +5,7 @@ A reference that had a harder time than the present run would hide that much of 
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import PureWindowsPath
 from typing import Any
 
@@ -17,11 +17,11 @@ from bench.results.store import Run
 from bench.results.verdict import outcome_of
 from dsp.errors import InputError
 from instruments.roles import ROLES
-from instruments.simulated.settings import DEFAULT_DRIVERS, DEFAULT_RF_DRIVERS
+from procedures.results import Kind, declared
+from procedures.rules.control import CONTROL
 
 _COUNTED_CURVE = "ber-curve"
 _SAVED_CURVE = "compare"  # its table does not say which bench it came from
-_CHECKS_OF_THE_BENCH = ("calibration", "control", "noise_", "ber_with_lost_bits")  # beginnings
 
 Conditions = dict[str, Any]  # by the name that a user knows each by
 
@@ -64,9 +64,10 @@ def _flaw(run: Run, theirs: Config) -> str:
     if not run.finished:
         return "did not finish"
     for name, result in run.results.items():
-        if name.startswith(_CHECKS_OF_THE_BENCH) and outcome_of(result) not in (None, "pass"):
+        is_of_the_bench = declared(result.of or name).kind is Kind.BENCH_CHECK
+        if is_of_the_bench and outcome_of(result) not in (None, "pass"):
             return f"did not pass its {descriptions.label(name)}"
-    return ""
+    return "did not pass its control" if CONTROL in run.record.objections else ""
 
 
 def _of_signal(config: Config, with_scheme: bool) -> Conditions:
@@ -110,25 +111,24 @@ def _file_name(path: str) -> str:
 
 
 def _of_earlier_bench(run: Run, theirs: Config) -> Conditions:
-    tables = run.record.config.get("instruments", {})
-    drivers = {role: table.get("driver") for role, table in tables.items()}
-    mode = "simulated" if run.simulated else "hardware"
-    return _of_bench(theirs, drivers, mode) | further_settings(run.record.instrument_settings)
+    roles, settings = run.record.config.get("instruments", {}), run.record.instrument_settings
+    return _of_bench(theirs, roles, run.simulated) | further_settings(settings)
 
 
 def _of_present_bench(ours: Config, settings: Mapping[str, Mapping[str, str]]) -> Conditions:
-    drivers = {role: table.driver for role, table in ours.instruments.items()}
-    return _of_bench(ours, drivers, ours.bench.mode) | further_settings(settings)
+    has_addresses = any(table.address for table in ours.instruments.values())
+    mode = ours.bench.mode
+    is_simulated = mode == "simulated" or (mode == "auto" and not has_addresses)
+    return _of_bench(ours, ours.instruments, is_simulated) | further_settings(settings)
 
 
-def _of_bench(config: Config, drivers: Mapping[str, str], mode: str) -> Conditions:
+def _of_bench(config: Config, roles: Iterable[str], is_simulated: bool) -> Conditions:
+    """The instruments' models may differ, since each bench calibrates its SNR."""
     has_program = bool(config.dut and config.dut.receive)
-    if has_program and not ROLES.keys() & drivers.keys():
+    if has_program and ROLES.keys().isdisjoint(roles):
         return {"the bench": "software alone"}
-    usual = DEFAULT_RF_DRIVERS if config.link.connection == "rf" else DEFAULT_DRIVERS
     return {
-        "the bench": mode,
-        "the generator's driver": _file_name(drivers.get("generator", usual["generator"])),
+        "the bench": "simulated" if is_simulated else "hardware",
         "the receiver": "a program" if has_program else "a device",
     }
 

@@ -27,8 +27,6 @@ _WINDOWS_EXCEPTIONS = 0xC0000000  # and above; such a status is known by its hex
 _STDERR_BYTES, _STDERR_LINES = 4096, 5
 _CONTROL = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
-_listeners: list[Callable[[Program], None]] = []
-
 
 class DutError(InstrumentError):
     """A DUT's program or function did not do its work."""
@@ -52,7 +50,7 @@ class Program:
 
     def __init__(self, key: str, words: list[str], folder: Path) -> None:
         self.name = f"{key} ({Path(words[0]).name})"
-        self.key, self.words, self._folder = key, words, folder
+        self._words, self._folder = words, folder
         if not folder.is_dir():
             raise DutError(f"{self.name} runs in {folder}, which is missing; set dut.folder")
         search = os.pathsep.join([os.environ.get("PATH", os.defpath), str(folder)])
@@ -80,7 +78,7 @@ class Program:
     ) -> Iterator[Process]:
         """The running program. `suffixes` end the names of its input and output files."""
         with _scratch_folder() as place:
-            words, files = self.words[1:], {}
+            words, files = self._words[1:], {}
             for mark, suffix in zip(("in", "out"), suffixes, strict=True):
                 if any(f"{{{mark}}}" in word for word in words):
                     files[mark] = Path(place, mark + suffix)
@@ -94,18 +92,6 @@ class Program:
                 yield process
             finally:
                 process.end()
-        for listener in list(_listeners):
-            listener(self)
-
-
-@contextmanager
-def after_each_batch(listener: Callable[[Program], None]) -> Iterator[None]:
-    """Call it, on the batch's thread, whenever a program has done one. It may raise to void it."""
-    _listeners.append(listener)
-    try:
-        yield
-    finally:
-        _listeners.remove(listener)
 
 
 class Process:

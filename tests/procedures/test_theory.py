@@ -115,6 +115,7 @@ def test_an_earlier_run_under_other_conditions_is_refused(run, then, now, named)
         ({"procedure": "soak"}, "is one of soak"),
         ({"status": "failed"}, "did not finish"),
         ({"results": {"calibration_db": {"value": -1.0, "low": -0.1}}}, "calibration check"),
+        ({"objections": {"control": {"reason": "it is deaf"}}}, "its control"),
         ({"instrument_settings": {"supply": {"VOLT": "1.8"}}}, "the supply's VOLT"),
     ],
 )
@@ -129,9 +130,16 @@ def test_a_simulated_run_is_no_reference_for_hardware(run):
     keys = {"link.scheme": "qpsk", "measure.errors": 100}
     keys["dut.theory"] = run(keys, snr="6,8").folder
     assert with_reference(load_config(None, keys)).dut.reference
-    for mode in ("hardware", "auto"):
-        with pytest.raises(InputError, match=f'the bench was "simulated" and is now "{mode}"'):
-            with_reference(load_config(None, keys | {"bench.mode": mode}))
+    generator = {"driver": "keysight-33500", "address": "TCPIP::127.0.0.1::5025::SOCKET"}
+    real = [
+        load_config(None, keys | {"bench.mode": mode, "instruments.generator": generator})
+        for mode in ("hardware", "auto")
+    ]
+    for config in real:
+        with pytest.raises(InputError, match='the bench was "simulated" and is now "hardware"'):
+            with_reference(config)
+    edit(bench.open_run(keys["dut.theory"]), simulated=False, instruments={})
+    assert all(with_reference(config).dut.reference for config in real)
 
 
 def test_another_unit_seed_count_and_axis_may_use_an_earlier_run(run):

@@ -22,16 +22,15 @@ _SCRIPTS = {".py", ".pyw", ".sh", ".bash", ".bat", ".cmd", ".ps1", ".m", ".jl", 
 _SCRIPTS |= {".pl", ".rb", ".tcl"}
 _SETTINGS = {".cfg", ".conf", ".ini", ".toml", ".yaml", ".yml"}
 _LIBRARIES = {".so", ".dll", ".dylib", ".pyd", ".jar"}
-_ARRAYS = {".npy", ".npz", ".mat", ".onnx", ".pt"}  # such as taps or weights
+ARRAYS = {".npy", ".npz", ".mat", ".onnx", ".pt"}  # such as taps or weights
 _SHEBANG = b"#!"
 _PROGRAM_MARKS = (_SHEBANG, b"\x7fELF", b"MZ\x90", b"\xcf\xfa\xed\xfe", b"\xca\xfe\xba\xbe")
 _LOGS = {".log", ".out", ".err", ".pid"}
 _OUTPUT_OPTION = re.compile(
-    r"-o|--?([\w-]*[-_])?(log|out|output|dump|trace|stats)([-_]?(file|path|to))?"
+    r"-o|--?([\w-]*[-_])?(log|cache|out|output|dump|trace|stats)([-_]?(file|path|to))?"
 )
 _NOT_ON_DISK = ("/dev/", "/proc/", "/sys/")
 _WORD = re.compile(r"[\w./\\~+:-]+")  # of a script, or of a command inside a command
-_MOST_SCRIPT_BYTES = 1_000_000  # a longer one carries data, and is not searched for names
 
 
 def files_of(program: Path, arguments: list[str], folder: Path) -> list[Path]:
@@ -39,7 +38,7 @@ def files_of(program: Path, arguments: list[str], folder: Path) -> list[Path]:
     found = [program]
     for before, word in pairwise(["", *_with_inner_words(arguments)]):
         path = _file_named(word, folder)
-        if path and (is_source(path) or not _is_output(path, before)):
+        if path and (is_code(path) or not _is_output(path, before)):
             found.append(path)
         elif before == "-m":
             found += module_files(f"{word}.__main__", folder)
@@ -54,20 +53,16 @@ def files_of(program: Path, arguments: list[str], folder: Path) -> list[Path]:
     return found
 
 
-def is_source(path: Path) -> bool:
-    """Whether it is code or settings, which are never taken for the DUT's output."""
-    if path.suffix.lower() in _SCRIPTS | _SETTINGS | _LIBRARIES:
-        return True
-    return _head(path).startswith(_PROGRAM_MARKS)
+def is_code(path: Path) -> bool:
+    return path.suffix.lower() in _SCRIPTS | _LIBRARIES or _head(path).startswith(_PROGRAM_MARKS)
 
 
 def _with_inner_words(arguments: list[str]) -> Iterator[str]:
     """Each argument, and then its parts, as in `--taps=a.txt` or `sh -c "python rx.py"`."""
     for argument in arguments:
         yield argument
-        option, equals, value = argument.partition("=")
-        if equals:
-            yield from (option, value)
+        if "=" in argument:
+            yield from argument.split("=", 1)
         if (words := _WORD.findall(argument)) != [argument]:
             yield from words
 
@@ -83,18 +78,13 @@ def _is_output(path: Path, option: str) -> bool:
 
 
 def _file_named(word: str, folder: Path) -> Path | None:
-    path = folder / word
-    if word.startswith(_NOT_ON_DISK):
-        return None
-    return next(filter(is_file, [path, path / "__main__.py"]), None) if word else None
+    return folder / word if is_file(folder / word) and not word.startswith(_NOT_ON_DISK) else None
 
 
 def _named_in(file: Path, folder: Path) -> Iterator[Path]:
     """The code, settings and arrays that a file names. Any other file may be its output."""
     head, home = _head(file), file.resolve().parent
     if file.suffix.lower() in _SCRIPTS or head.startswith(_SHEBANG):
-        if file.stat().st_size > _MOST_SCRIPT_BYTES:
-            return
         text = file.read_text(encoding="utf-8-sig", errors="replace")
         shebang = text.partition("\n")[0] if head.startswith(_SHEBANG) else ""
         if file.suffix.lower() in (".py", ".pyw") or "python" in shebang:
@@ -115,7 +105,7 @@ def _named_in(file: Path, folder: Path) -> Iterator[Path]:
 def _is_local(path: Path, home: Path, folder: Path) -> bool:
     """Whether it is a part of the DUT, and not one of the system's tools."""
     is_near = path.is_relative_to(home) or path.is_relative_to(folder)
-    return is_near and (path.suffix.lower() in _ARRAYS or is_source(path))
+    return is_near and (path.suffix.lower() in ARRAYS | _SETTINGS or is_code(path))
 
 
 def _head(path: Path) -> bytes:

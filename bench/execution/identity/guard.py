@@ -4,28 +4,25 @@ from __future__ import annotations
 
 import ast
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 
 from bench.config import Config
 from bench.execution.identity.conditions import FoundConditions, KeptConditions
-from bench.execution.identity.digests import digest_of, file_digest
-from bench.execution.identity.files import WRITTEN, DutFiles
+from bench.execution.identity.files import STATE, DutFiles, digest_of, file_digest
 from bench.execution.identity.functions import digests_of
 from bench.execution.identity.modules import parsed, with_local_imports
 from bench.execution.procedure_catalogue import Procedure
 from bench.execution.session import Session
 from bench.results.store import Run
 from dsp.errors import InputError
-from instruments.dut.program import after_each_batch
 from instruments.dut.settings import FUNCTION
 from instruments.rack.ceiling import DEFAULT_MAX_DBM
 
 PROCEDURE = "procedure"
 _CEILING = "default max_dbm"
 _NO_CEILING = "none"
-_STATE = "changed by the run"  # stands in the place of a digest, as for a counter of calls
 
 
 class IdentityGuard:
@@ -36,6 +33,7 @@ class IdentityGuard:
     ) -> None:
         self._run, self._procedure, self._config = run, procedure, config
         self._earlier = dict(run.record.identity)
+        self._has_counted = bool(self._earlier and run.rows)  # so its outputs are known
         dut = config.dut if procedure.takes_bench else None
         self._files = DutFiles(dut, self._earlier) if dut else None
         self._values = self._function_digests()
@@ -64,32 +62,39 @@ class IdentityGuard:
 
     @contextmanager
     def watching(self) -> Iterator[None]:
-        """Check each batch and the end of the block, and then note what the run itself changed."""
-        with ExitStack() as stack:
-            stack.callback(self._note_own_changes)
-            if self._files:
-                stack.enter_context(after_each_batch(self._files.note_batch))
+        """Check the end of the block, and note what the run itself changed, however it ends."""
+        try:
             yield
             self.confirm()
+        finally:
+            if self._files:
+                self._files.changed(self._has_counted)
+            now = self._function_digests()
+            self._note_state({name for name in self._values if now.get(name) != self._values[name]})
 
     def confirm(self) -> None:
-        """Call this before a point is recorded. It raises if the point may be another DUT's."""
-        if self._files:
-            self._files.confirm()
+        """Call this before a count is recorded. It raises if the count may be another DUT's."""
+        for name, path in (self._files.changed(self._has_counted) if self._files else {}).items():
+            raise InputError(
+                f"{name} changed while the run was under way, and a run measures one DUT; "
+                f"put {path} back as it was, or start a new run"
+            )
         self._kept.confirm()
-        record = self._run.record
-        entries = record.identity | self._outputs | (self._found.entries if self._found else {})
-        if entries != record.identity:
-            record.identity = entries
+        self._has_counted, before = True, self._run.record.identity
+        self._note_state(set())
+        if self._run.record.identity != before:
             self._run.save()
 
     @property
     def _digests(self) -> dict[str, str]:
         return (self._files.digests if self._files else {}) | self._values | self._code
 
-    @property
-    def _outputs(self) -> dict[str, str]:
-        return {name: WRITTEN for name, digest in self._digests.items() if digest == WRITTEN}
+    def _note_state(self, values: set[str]) -> None:
+        """A file that the DUT wrote, or a value that it changed, is none of its settings."""
+        written = {name for name, digest in self._digests.items() if digest == STATE}
+        found = self._found.entries if self._found else {}
+        record = self._run.record
+        record.identity = record.identity | dict.fromkeys(written | values, STATE) | found
 
     def _function_digests(self) -> dict[str, str]:
         functions = self._config.functions if self._procedure.takes_bench else {}
@@ -99,12 +104,6 @@ class IdentityGuard:
         if self._procedure.is_users and not _has_file(self._procedure):
             digests |= digests_of(self._procedure.function, PROCEDURE)
         return digests
-
-    def _note_own_changes(self) -> None:
-        """A value that changed during the run is a function's state, and none of its settings."""
-        now = self._function_digests()
-        state = {name: _STATE for name, digest in self._values.items() if now.get(name) != digest}
-        self._run.record.identity = self._run.record.identity | self._outputs | state
 
     def _refuse_other_code(self) -> None:
         now, dut = self._digests, self._config.dut
@@ -116,7 +115,7 @@ class IdentityGuard:
         )
         for name, digest in self._earlier.items():
             is_code = name.startswith(("dut.", PROCEDURE)) and not name.startswith(lacking)
-            if is_code and digest not in (WRITTEN, _STATE, now.get(name)):
+            if is_code and digest not in (STATE, now.get(name)):
                 how = "has changed since" if name in now else "is not where it was when"
                 raise InputError(
                     f"{name} {how} the run began, and a run measures one DUT in one way; put it "

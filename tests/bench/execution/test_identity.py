@@ -12,6 +12,7 @@ import pytest
 
 import bench
 from bench.config import load_config
+from bench.execution.identity.functions import digests_of
 from bench.execution.session import simulated_bench
 from dsp import InputError
 from instruments import InstrumentError
@@ -27,6 +28,7 @@ if ",ok" in open("../r/points.csv").read() and os.path.exists("event"):
     exec(open("event").read())
 sys.stdout.buffer.write(sys.stdin.buffer.read()[1::2].translate(slicer.SIGNS))
 """
+LAST_USED = "open('last.ini', 'w').write(str(os.getpid()))\n"
 FILES = {
     "rx.py": RECEIVER,
     "parts/__init__.py": "",
@@ -109,6 +111,24 @@ def test_an_edit_during_a_run_stops_it_and_keeps_only_the_points_before(cli, nam
     assert cli("resume", "r").status == 0
 
 
+def test_a_log_or_a_cache_that_is_written_only_later_stops_nothing(cli):
+    later = "[open(name, 'a').write('more') for name in ('memo.npy', 'kept.bin', 'events.log')]"
+    write_modem(later, [*COMMAND, "--cache", "kept.bin", "events.log"])
+    Path("modem/rx.py").write_text(RECEIVER + "NAMES = 'memo.npy', 'last.ini'\n" + LAST_USED)
+    for name in ("memo.npy", "kept.bin", "events.log", "last.ini"):
+        Path("modem", name).write_text("old")
+    assert cli(*RUN).status == 0
+    assert Path("modem/memo.npy").read_text() != "old" != Path("modem/last.ini").read_text()
+
+
+def test_an_array_that_only_a_script_names_stops_a_resume(cli):
+    write_modem("sys.exit(9)")
+    Path("modem/rx.py").write_text(RECEIVER + "WEIGHTS = 'weights.npy'\n")
+    Path("modem/weights.npy").write_text("1")
+    assert cli(*RUN).status == 3
+    assert_refused_until_put_back(cli, "weights.npy")
+
+
 def forget_identity():
     record = json.loads(Path("r/run.json").read_bytes())
     del record["identity"]
@@ -181,6 +201,38 @@ def test_another_function_or_value_stops_a_resume_but_its_own_state_does_not(mak
         bench.resume("r", overrides={"dut.transmit": transmit, "dut.receive": make(0.1)})
     same = {"dut.transmit": transmit, "dut.receive": make(0.0) if fresh else receive}
     assert bench.resume("r", overrides=same).finished
+
+
+def test_a_functions_log_and_cache_are_none_of_its_settings():
+    def make(log_file, cache):
+        return lambda samples: (log_file, cache, decide(samples, 0))
+
+    assert digests_of(make("1.log", {}), "rx") == digests_of(make("2.log", {8: [1.0]}), "rx")
+
+
+MODEM = """
+import filters_of_mine
+def receive(samples):
+    import late_of_mine
+    return filters_of_mine.smooth(samples) > late_of_mine.THRESHOLD
+"""
+
+
+@pytest.mark.parametrize("edited", ["filters_of_mine.py", "late_of_mine.py"])
+def test_a_module_that_a_function_uses_is_a_part_of_it(here, monkeypatch, edited):
+    def digests():
+        names = {"__name__": "modem_of_mine"}
+        exec(compile(MODEM, str(here / "modem_of_mine.py"), "exec"), names)
+        del sys.modules["filters_of_mine"]
+        return digests_of(names["receive"], "rx")
+
+    Path("filters_of_mine.py").write_text("def smooth(x): return x * 1")
+    Path("late_of_mine.py").write_text("THRESHOLD = 1")
+    monkeypatch.syspath_prepend(here)
+    before = digests()
+    assert digests() == before
+    Path(edited).write_text(Path(edited).read_text() + "0")
+    assert digests() != before
 
 
 PROCEDURE = """

@@ -119,7 +119,8 @@ def test_a_run_serves_as_theory_without_its_drivers(theirs, here):
     edit(
         theirs, {"instruments": {"generator": {"driver": "theirs/theirs.py:D"}}}, status="complete"
     )
-    config = with_reference(load_config(None, {"dut.theory": "theirs"}))
+    link = bench.open_run(theirs).record.config["link"]
+    config = with_reference(load_config(None, {"link": link, "dut.theory": "theirs"}))
     assert len(config.dut.reference.rate) == 3 and not (here / "executed").exists()
 
 
