@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from bench.execution.identity.files import digest_of, file_digest
-from bench.execution.identity.modules import module_files, with_local_imports
+from bench.execution.identity.modules import is_file, module_files, with_local_imports
 from dsp.spec import Spec
 
 _PRODUCT = {"bench", "dsp", "instruments", "procedures"}
@@ -32,7 +32,7 @@ _MOST_ITEMS, _DEEPEST = 256, 24  # a larger collection has one digest, not one f
 def digests_of(function: Any, name: str) -> dict[str, str]:
     """A digest for each part, under a name such as "dut.receive: gain".
 
-    What cannot be told, such as a path, an open file or a random generator, counts by its type.
+    What cannot be told, such as an open file or a random generator, counts by its type.
     """
     walk = _Walk(_package_of(function))
     walk.visit(function, name, depth=0)
@@ -71,8 +71,9 @@ class _Walk:
             return _as_bytes(list(parts)), parts
         if isinstance(value, property):
             return b"property", {"function": value.fget}
-        if isinstance(value, ctypes.CDLL):
-            return file_digest(Path(str(value._name))).encode(), {}
+        file = Path(str(value._name)) if isinstance(value, ctypes.CDLL) else value
+        if isinstance(file, Path):  # by its content, since a temporary one has a new name each time
+            return file_digest(file).encode() if is_file(file) else b"no file", {}
         if _is_small(value):
             return _as_bytes(len(value)), value if isinstance(value, dict) else dict(
                 enumerate(value)
@@ -93,7 +94,8 @@ class _Walk:
         if callable(value) and hasattr(value, "__wrapped__"):  # by a cache or a compiler, say
             return {"wrapped": value.__wrapped__}
         if self._is_followed(type(value)) or isinstance(value, SimpleNamespace):
-            return {"class": type(value), **getattr(value, "__dict__", {})}
+            names = [*getattr(value, "__dict__", ()), *getattr(value, "__slots__", ())]
+            return {"class": type(value)} | {name: getattr(value, name, None) for name in names}
         return {}
 
     def _used_by(self, function: FunctionType) -> dict[str, Any]:

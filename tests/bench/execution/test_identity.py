@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import sys
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -171,6 +172,19 @@ class Slicer:
         return decide(samples, self.thresholds[0])
 
 
+@dataclass(slots=True)
+class Slotted:
+    threshold: float
+
+    def __call__(self, samples):
+        return decide(samples, self.threshold)
+
+
+def from_file(threshold):
+    (file := Path("threshold.txt")).write_text(str(threshold))
+    return lambda samples: decide(samples, float(file.read_text()))
+
+
 def compiled(threshold):
     names = {"decide": decide}
     exec(f"def receive(samples): return decide(samples, {threshold})", names)
@@ -183,6 +197,8 @@ def compiled(threshold):
     [
         closure,
         Slicer,
+        Slotted,
+        from_file,
         compiled,
         lambda threshold: Slicer(threshold).__call__,
         lambda threshold: functools.partial(decide, threshold=threshold),
@@ -199,7 +215,8 @@ def test_another_function_or_value_stops_a_resume_but_its_own_state_does_not(mak
     Path("stop").unlink()
     with pytest.raises(InputError, match=r"dut\.receive.* has changed"):
         bench.resume("r", overrides={"dut.transmit": transmit, "dut.receive": make(0.1)})
-    same = {"dut.transmit": transmit, "dut.receive": make(0.0) if fresh else receive}
+    again = make(0.0)
+    same = {"dut.transmit": transmit, "dut.receive": again if fresh else receive}
     assert bench.resume("r", overrides=same).finished
 
 
