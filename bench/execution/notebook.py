@@ -223,6 +223,8 @@ class RunNotebook:
             if self.limits.guard_band:
                 interval = guarded(self, quantity, value, interval)
         limits = self.limits.on(quantity)
+        if isinstance(name, str) and high is not None:  # a default gives way to the procedure's own
+            limits = {key: limit for key, limit in limits.items() if key in self.limits.written}
         lows = low, limits.get(f"min_{quantity.key}")
         highs = high, limits.get(f"max_{quantity.key}")
         record.results[quantity.name] = Result(

@@ -40,6 +40,14 @@ def test_a_limit_on_the_sensitivity_is_tested_at_its_level(
     assert list(found.points.level_dbm) == [-100] and "snr_db" not in found.points
 
 
+@pytest.mark.parametrize(
+    "noise", ["gaussian", {"kind": "class-a", "index": 0.01, "gaussian_ratio": 0.01}]
+)
+def test_added_noise_leaves_room_under_the_default_ceiling(run, noise):
+    keys = {"link.noise": noise, "measure.errors": 5000}
+    assert set(run("ber-curve", keys, RADIO, snr="4,6").points.status) == {"ok"}
+
+
 def test_a_limit_for_this_run_alone_that_it_cannot_judge_is_refused(run, tmp_path):
     with pytest.raises(InputError, match=r"min_blocking_db.*sensitivity gives no result"):
         run("sensitivity", {"limits.min_blocking_db": 200}, RADIO)
@@ -123,6 +131,14 @@ def supply_current(notebook):
 )
 def test_any_result_of_a_users_procedure_can_be_limited(run, limit, verdict):
     assert run(supply_current, file=f"[limits]\n{limit}").verdict == verdict
+
+
+def test_a_procedures_own_limit_on_a_loss_displaces_only_the_default(run):
+    def cable(notebook):
+        notebook.result("loss_db", 30.0, "dB", high=40)
+
+    assert run(cable).verdict == "pass"
+    assert run(cable, {"limits.max_loss_db": 20}).verdict == "fail"
 
 
 def test_a_limit_that_was_demanded_and_never_met_a_result_is_no_pass(run):

@@ -72,7 +72,9 @@ class RfBurstBench(PlayedBench, LevelBench):
     def set_up(self, link: Link, lowest_snr_db: float) -> None:
         super().set_up(link, lowest_snr_db)
         self._bursts.rms = self.signal_rms
-        self._working_dbm = self._working_level(link, self._spread_db() - lowest_snr_db)
+        self._working_dbm = self._working_level(
+            link, self._noise, self._spread_db() - lowest_snr_db
+        )
 
     def set_snr(self, snr_db: float) -> Point:
         return self._in_added_noise(super().set_snr(snr_db))

@@ -10,6 +10,7 @@ import numpy as np
 
 from dsp.errors import InputError
 from dsp.link import Interferer, Link, RfRecord, interferer_record
+from dsp.noise import NoiseSamples, highest_impulse
 from dsp.units import THERMAL_NOISE_DBM
 from instruments.errors import LinkLostError
 from instruments.roles import RfGenerator
@@ -17,7 +18,7 @@ from procedures.benches.interface import SnrBench
 from procedures.notebook import Notebook
 from procedures.points.point import Point
 
-PEAKS_DB = 12.0  # allowed for above a record's mean power, which Gaussian noise reaches
+PEAKS_DB = 12.0  # allowed for above a modulated signal's mean power
 _AT_THE_TOP_DB = 0.1  # a search rounds its highest level
 _FLAT_ENVELOPE = 1e-3  # of full scale: a tone's magnitude varies only by rounding
 _ABOVE_THERMAL_DB, _USUAL_MOST_DBM = 70.0, -30.0
@@ -111,7 +112,7 @@ class LevelBench(SnrBench):
             self._second.generator.output(False)
         self._second_plays = None
 
-    def _working_level(self, link: Link, noise_db: float) -> float:
+    def _working_level(self, link: Link, noise: NoiseSamples, noise_db: float) -> float:
         """The signal's level while noise is added, whose power may be `noise_db` above its own."""
         rules = self.notebook.measure
         if rules.level is not None:
@@ -119,7 +120,10 @@ class LevelBench(SnrBench):
         if rules.level_dbm is not None:
             return rules.level_dbm
         usual = min(self._thermal_dbm(link) + _ABOVE_THERMAL_DB, _USUAL_MOST_DBM)
-        return float(math.floor(min(usual, self.feed.span()[1] - _sum_db(0, noise_db))))
+        rail = math.sqrt(10 ** (noise_db / 10) / 2)
+        peak = 10 ** (PEAKS_DB / 20) + min(noise.peak * rail, highest_impulse(rail))
+        highest = self.feed.span(peaks_db=20 * math.log10(peak))[1]
+        return float(math.floor(min(usual, highest)))
 
     def _state_working_level(self, dbm: float, snr_db: float) -> None:
         """The SNR counts the added noise alone, which must therefore swamp the DUT's."""
@@ -144,7 +148,3 @@ def level_bench(bench: SnrBench, procedure: str) -> LevelBench:
             '"rf" and link.carrier'
         )
     return bench
-
-
-def _sum_db(first_db: float, second_db: float) -> float:
-    return 10 * math.log10(10 ** (first_db / 10) + 10 ** (second_db / 10))

@@ -80,8 +80,8 @@ class RfBench(LevelBench):
         self._counter.expect(link.pattern, link.bit_rate)
         self._is_steady_loaded = False
         noise_db = 10 * math.log10(self._per_symbol(None)) - self.scale.link_offset_db
-        self._working_dbm = self._working_level(link, noise_db - lowest_snr_db)
         source = record_noise(link, self._per_symbol(None))
+        self._working_dbm = self._working_level(link, source, noise_db - lowest_snr_db)
         self._use_noise(source, 1 / link.bit_rate)
         rail = math.sqrt(10 ** ((noise_db - lowest_snr_db) / 10) / 2)
         if source.peak * rail > highest_impulse(rail):

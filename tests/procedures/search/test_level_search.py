@@ -100,6 +100,16 @@ def frames_at(*counts):
     return points_of(rows, frames=True)
 
 
+def test_short_counts_at_the_edge_of_lock_are_confirmed_by_a_long_one():
+    """They may all have missed a burst of errors."""
+    short = [{"snr_db": db} | count_columns(4000, 0, 0.95) for db in (13.0, 11.5, 10.5, 10.2)]
+    rows = [{"snr_db": 10.0, "status": "no-sync"}, *short]
+    searcher = LevelSearch(Refinement(1e-3, 0.25, 0.95, False), 13.0, -30.0, 60.0)
+    while step := searcher.next_step(points_of(rows)):
+        rows.append({"snr_db": step.level} | count_columns(step.trials, 0, 0.95))
+    assert sum(row.get("bits", 0) for row in rows if row["snr_db"] < 11.5) >= 200_000
+
+
 def test_a_short_count_that_holds_the_crossing_above_a_floor_is_repeated():
     points = frames_at((7.5, 900, 270), (10.6, 900, 45), (11.1, 20, 4), (12.1, 900, 44))
     assert Refinement(0.1, 0.25, 0.95, True).next_snr(points) == pytest.approx(11.1, abs=0.015)
