@@ -41,7 +41,8 @@ def test_a_limit_on_the_sensitivity_is_tested_at_its_level(
 
 
 @pytest.mark.parametrize(
-    "noise", ["gaussian", {"kind": "class-a", "index": 0.01, "gaussian_ratio": 0.01}]
+    "noise",
+    ["gaussian", {"kind": "class-a", "index": 0.01, "gaussian_ratio": 0.01, "duration": "1 us"}],
 )
 def test_added_noise_leaves_room_under_the_default_ceiling(run, noise):
     keys = {"link.noise": noise, "measure.errors": 5000}
