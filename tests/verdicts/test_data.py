@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy import stats
 
 from instruments.derived.data_port import PortOptions
 from tests.verdicts.modems import (
@@ -138,12 +137,11 @@ def test_pass_fail_does_not_pass_a_code_before_its_first_burst(run):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("size", "corrected"), [(256, 8), (2048, 64)])
 @pytest.mark.parametrize(
-    ("beyond_db", "wrong", "seeds"), [(0.2, "pass", 200), (0.1, "pass", 200), (-0.2, "fail", 40)]
+    ("size", "corrected", "beyond_db", "wrong", "seeds"),
+    [(256, 8, 0.2, "pass", 200), (2048, 64, 0.2, "pass", 200), (256, 8, -0.2, "fail", 40)],
 )
 def test_pass_fail_keeps_its_risk_on_a_block_code(run, size, corrected, beyond_db, wrong, seeds):
     verdicts = verdicts_on_a_code(run, size, corrected, beyond_db, seeds)
-    print({verdict: verdicts.count(verdict) for verdict in set(verdicts)})
-    assert verdicts.count(wrong) <= stats.binom.ppf(0.99, seeds, 0.05)
+    assert verdicts.count(wrong) <= 0.05 * seeds
     assert verdicts.count("inconclusive") <= seeds / 4

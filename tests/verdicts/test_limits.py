@@ -40,6 +40,7 @@ def test_a_limit_on_the_sensitivity_is_tested_at_its_level(
     assert list(found.points.level_dbm) == [-100] and "snr_db" not in found.points
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "noise",
     ["gaussian", {"kind": "class-a", "index": 0.01, "gaussian_ratio": 0.01, "duration": "1 us"}],
