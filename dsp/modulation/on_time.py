@@ -15,15 +15,15 @@ from numpy.typing import NDArray
 
 from dsp.arrays import Reals, Samples
 from dsp.errors import InputError
-from dsp.modulation.dips import Mask, spans_of
 from dsp.modulation.repetition import repeated_share
-from dsp.modulation.signal_levels import Level, levels_of
+from dsp.modulation.signal_levels import Level, Mask, levels_of
 
 _CELL_BITS, _CELL_SAMPLES = 2, 4  # the envelope is followed in cells of at least this length
 _TIME_TOLERANCE = 0.03  # of the time that the data need, for ramps and ragged ends
 _HARMLESS_DROP = 0.8  # of the power: a level this near is drift or ripple, and no gap
-_CLICK_POWER, _CLICK_OVER_PEAKS = 16.0, 4.0  # beyond the peaks of OFDM
-_CLICK_TIME = 0.02  # a share of the time; what lasts longer is a part of the signal
+_DEEPEST_DRIFT = 0.2  # of the power, in a signal whose data need all its time
+_CLICK_POWER = 10.0  # times the signal's usual peaks
+_CLICK_TIME = 0.02  # of the data's time; what lasts longer is a part of the signal
 _BLIP_CELLS = 8
 _MOSTLY = 0.6
 
@@ -60,7 +60,11 @@ def find_on_time(samples: Samples, bits: int, samples_per_bit: float, frames: in
     magnitudes = np.abs(samples)
     powers = _cell_means(np.square(magnitudes), cell)
     data_cells = bits * per_bit / cell
-    levels = levels_of(powers, _cell_means(magnitudes, cell), data_cells)
+    rank = int(_CLICK_TIME * data_cells) + 1
+    peak = float(np.partition(powers, -rank)[-rank])
+    clicks = powers > _CLICK_POWER * peak
+    powers[clicks] = 0
+    levels = levels_of(powers, _cell_means(magnitudes, cell) * ~clicks, data_cells)
 
     taken = _levels_for_data(levels, data_cells)
     if not taken:
@@ -68,13 +72,11 @@ def find_on_time(samples: Samples, bits: int, samples_per_bit: float, frames: in
     on = np.logical_or.reduce([level.cells for level in taken])
     framed = _with_every_frame(on, levels, frames, data_cells)
     has_weak_frames = framed is not None and _has_burst_without(framed, taken[0].cells)
-    has_spare_time = np.count_nonzero(on) * cell > (1 + _TIME_TOLERANCE) * bits * samples_per_bit
-    if has_spare_time and not has_weak_frames:
-        _refuse_doubtful_level(samples, cell, powers, taken, data_cells, samples_per_bit)
-    on = _without_blips(on if framed is None else framed, data_cells)
-    on &= ~_clicks(powers, on, taken[0])
+    on = _without_blips(on if framed is None else framed, data_cells) & ~clicks
+    if not has_weak_frames:
+        _refuse_unclear_level(samples, powers, cell, on, taken[-1], data_cells)
 
-    spans = _exact_spans(magnitudes, cell, on, taken[-1].power, powers)
+    spans = _exact_spans(magnitudes, cell, on, taken[-1].power, powers, clicks)
     energy = sum(float(np.square(magnitudes[start:end]).sum(dtype=float)) for start, end in spans)
     return OnTime(energy / int(np.diff(spans).sum()), spans)
 
@@ -82,6 +84,11 @@ def find_on_time(samples: Samples, bits: int, samples_per_bit: float, frames: in
 def _cell_means(values: Samples, cell: int) -> Reals:
     whole = values[: len(values) // cell * cell].reshape(-1, cell)
     return np.asarray(whole @ np.full(cell, 1 / cell, values.dtype), float)
+
+
+def _spans_of(mask: Mask) -> NDArray[np.intp]:
+    """The start and the end of each run of True, one run a row."""
+    return np.flatnonzero(np.diff(np.r_[False, mask, False])).reshape(-1, 2)
 
 
 def _levels_for_data(levels: Iterator[Level], data_cells: float) -> list[Level]:
@@ -102,7 +109,7 @@ def _with_every_frame(
     if frames < 2:
         return None
     while True:
-        lengths = np.diff(spans_of(on)).ravel()
+        lengths = np.diff(_spans_of(on)).ravel()
         lengths = lengths[lengths > _MOSTLY * data_cells / frames]
         if len(lengths) == frames and lengths.min() > _MOSTLY * lengths.max():
             return on
@@ -113,60 +120,49 @@ def _with_every_frame(
 
 def _has_burst_without(on: Mask, cells: Mask) -> bool:
     return any(
-        end - start >= _BLIP_CELLS and not cells[start:end].any() for start, end in spans_of(on)
+        end - start >= _BLIP_CELLS and not cells[start:end].any() for start, end in _spans_of(on)
     )
 
 
 def _without_blips(on: Mask, data_cells: float) -> Mask:
     """Peaks of hiss or hum in a gap are too short to be bursts, unless the data need them."""
-    spans, kept = spans_of(on), on.copy()
+    spans, kept = _spans_of(on), on.copy()
     for start, end in spans[np.diff(spans).ravel() < _BLIP_CELLS]:
         kept[start:end] = False
     return kept if np.count_nonzero(kept) >= (1 - _TIME_TOLERANCE) * data_cells else on
 
 
-def _refuse_doubtful_level(
-    samples: Samples,
-    cell: int,
-    powers: Reals,
-    taken: list[Level],
-    data_cells: float,
-    samples_per_bit: float,
+def _refuse_unclear_level(
+    samples: Samples, powers: Reals, cell: int, on: Mask, weakest: Level, data_cells: float
 ) -> None:
     """The weakest level carries data only if the louder ones are preambles.
 
     Otherwise they may hold all the data, faster than was stated, and the rest may be gaps.
     """
-    weakest = taken[-1]
-    if len(taken) == 1:
-        return
-    louder = np.logical_or.reduce([level.cells for level in taken[:-1]])
-    if powers[louder | weakest.cells].mean() > _HARMLESS_DROP * powers[louder].mean():
-        return
+    louder = _without_blips(weakest.louder, 0)
     share = np.count_nonzero(louder) / data_cells
-    if share < _CLICK_TIME or (len(spans_of(louder)) <= 2 and share < 1 - _MOSTLY):
+    if share < _CLICK_TIME or (len(_spans_of(louder)) <= 2 and share < 1 - _MOSTLY):
+        return
+    power = powers[louder].mean()
+    has_spare_time = np.count_nonzero(on) > (1 + _TIME_TOLERANCE) * data_cells
+    is_drift = not has_spare_time and weakest.power > _DEEPEST_DRIFT * power
+    if is_drift or powers[on].mean() > _HARMLESS_DROP * power:
         return
     loud = samples[: len(louder) * cell][np.repeat(louder, cell)]
-    if repeated_share(loud, math.ceil(len(loud) / samples_per_bit)) > _MOSTLY:
+    if repeated_share(loud, _CELL_BITS * len(loud) // cell) > _MOSTLY:
         return
-    drop_db = 10 * math.log10(powers[louder].mean() / weakest.power)
     raise InputError(
         f"the signal's loudest parts last {share:.0%} of the time that its data need, and it is "
-        f"not clear whether the parts {drop_db:.0f} dB below them are data or gaps"
+        f"not clear whether the parts {10 * math.log10(power / weakest.power):.0f} dB below them "
+        "are data or gaps"
     )
 
 
-def _clicks(powers: Reals, on: Mask, level: Level) -> Mask:
-    """Cells far above the signal's level, and far above its usual peaks too."""
-    peaks = np.quantile(powers[on], 1 - _CLICK_TIME)
-    return np.asarray(powers > max(_CLICK_POWER * level.power, _CLICK_OVER_PEAKS * peaks))
-
-
 def _exact_spans(
-    magnitudes: Samples, cell: int, on: Mask, power: float, powers: Reals
+    magnitudes: Samples, cell: int, on: Mask, power: float, powers: Reals, clicks: Mask
 ) -> NDArray[np.intp]:
     """Move each edge, by less than a cell, to the sample at which the level changes."""
-    spans = spans_of(on) * cell
+    spans = _spans_of(on) * cell
     spans[spans == len(on) * cell] = len(magnitudes)
     quiet = powers[~on & (powers < power)]
     threshold = (power + (quiet.mean() if len(quiet) else 0.0)) / 2
@@ -175,9 +171,9 @@ def _exact_spans(
         edges = spans[:, side]
         movable = (edges >= cell) & (edges + cell <= len(magnitudes))
         movable &= np.diff(spans).ravel() > 2 * cell
+        movable[movable] &= ~(clicks[edges[movable] // cell - 1] | clicks[edges[movable] // cell])
         near = np.square(magnitudes[edges[movable, None] + shifts], dtype=float)
-        is_click = near.max(axis=1, initial=0) > _CLICK_POWER * power
         best = np.argmin(np.cumsum(sign * (near - threshold), axis=1), axis=1)
-        edges[movable] += np.where(is_click, 0, shifts[best] + 1)
+        edges[movable] += shifts[best] + 1
     spans[1:, 0] = np.maximum(spans[1:, 0], spans[:-1, 1])
     return spans

@@ -6,13 +6,13 @@ import math
 
 import numpy as np
 
-from dsp.arrays import Reals, Samples
+from dsp.arrays import Samples
 
 _WINDOW_BITS = 32  # random data this long do not come again by chance
 _WINDOW_FREEDOM = 12  # independent values; dense QAM has too few of them in so many bits
-_SAME = 0.9  # the correlation of two copies, which noise 10 dB down in their band still allows
+_SAME = 0.9  # the correlation of two copies, which hiss 10 dB down still allows
 _COPIES = 4  # fewer may be a cyclic prefix, or data that are sent twice
-_OUT_OF_BAND = 0.05  # of the signal's usual spectral density
+_LINE_BINS = 9  # a median of so many passes over a carrier
 _HOPS_IN_WINDOW = 4
 _MOST_WORK = 1 << 26  # windows times samples searched, which takes about a second
 _LEAST_WINDOWS, _MOST_WINDOWS = 32, 1024
@@ -30,7 +30,7 @@ def repeated_share(samples: Samples, bits: int, frames: int = 0) -> float:
     >>> round(repeated_share(symbols.ravel(), 12 * 600, frames=12), 1)
     0.4
     """
-    from scipy import fft
+    from scipy import fft, signal
 
     if frames == 1:
         frames = 0
@@ -38,11 +38,12 @@ def repeated_share(samples: Samples, bits: int, frames: int = 0) -> float:
     window = math.ceil(_WINDOW_BITS * len(samples) / bits)
     if 2 * window > period:
         return 0.0
-    cleaned = _in_band(samples[: _SEARCHED_FRAMES * period] if frames else samples, window)
+    cleaned = samples[: _SEARCHED_FRAMES * period] if frames else samples
+    cleaned = (cleaned - cleaned.mean()) / np.abs(cleaned).mean()  # dc makes any two parts alike
+    if not np.iscomplexobj(cleaned):  # so that phase is only a factor
+        cleaned = signal.hilbert(cleaned, fft.next_fast_len(len(cleaned)))[: len(cleaned)]
     searched = cleaned if frames else cleaned[:_SEARCHED_SAMPLES]
-    density = _density(cleaned, window)
-    samples_per_value = window * (density**2).sum() / density.sum() ** 2
-    window = max(window, math.ceil(_WINDOW_FREEDOM * samples_per_value))
+    window = max(window, math.ceil(_WINDOW_FREEDOM * _samples_per_value(cleaned, 4 * window)))
     if 2 * window > min(len(searched), period):
         return 0.0
     # Any stretch as long as a frame holds each part of a frame once.
@@ -69,21 +70,11 @@ def repeated_share(samples: Samples, bits: int, frames: int = 0) -> float:
     return float(is_repeated.mean())
 
 
-def _in_band(samples: Samples, window: int) -> Samples:
-    """The signal without the hiss beside its band, and complex, so that phase is only a factor."""
-    from scipy import fft
+def _samples_per_value(samples: Samples, lines: int) -> float:
+    """The sample rate over the modulation's bandwidth, which a carrier does not narrow."""
+    from scipy import ndimage, signal
 
-    scaled = samples / np.abs(samples).mean()
-    density = _density(scaled, window)
-    passes = density >= _OUT_OF_BAND * np.average(density, weights=density)
-    frequencies = fft.fftfreq(fft.next_fast_len(len(samples)))
-    kept = passes[np.rint(frequencies * window).astype(int)]
-    if not np.iscomplexobj(samples):
-        kept &= frequencies >= 0
-    filtered = fft.ifft(fft.fft(scaled, len(frequencies)) * kept)
-    return np.asarray(filtered[: len(samples)], np.complex64)
-
-
-def _density(samples: Samples, window: int) -> Reals:
-    pieces = samples[: len(samples) // window * window].reshape(-1, window)
-    return np.asarray((np.abs(np.fft.fft(pieces)) ** 2).mean(axis=0, dtype=float))
+    lines = min(lines, len(samples))
+    _, density = signal.welch(samples, nperseg=lines, detrend=False, return_onesided=False)
+    density = ndimage.median_filter(density.astype(float), _LINE_BINS, mode="wrap")
+    return float(lines * (density**2).sum() / density.sum() ** 2) if density.any() else 1.0

@@ -1,4 +1,8 @@
-"""The levels that a signal's envelope rests at, from the loudest down."""
+"""The levels that a signal's envelope rests at, from the loudest down.
+
+The envelope is followed in cells of a few bits. It is cut wherever its mean changes by more than
+its own modulation explains, and the stretches between the cuts are sorted by their power.
+"""
 
 from __future__ import annotations
 
@@ -7,19 +11,21 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dsp.arrays import Reals
-from dsp.modulation.dips import Mask, dips, with_likeliest_edges
 
-_BLOCK = 8  # cells, which is long enough for the powers of neighbouring blocks to be independent
-_COARSE = 5  # cells that are joined for a second look
-_EDGE_PASSES = 2  # a burst that was found far too short needs a second
-_MOST_LEVELS = 12
+Mask = NDArray[np.bool_]
+
+_CUT_DEVIATIONS = 5.0  # the modulation alone makes such a step once in a million tries
+_LEAST_VARIANCE = 1 / _CUT_DEVIATIONS**2  # a steady signal's gap still needs a whole cell
+# Of the power and the magnitude. Data vary no more than unipolar ASK does; the rest is hum or gaps.
+_MOST_VARIANCES = 1.0, 0.6
+_SAME_LEVEL, _LEVEL_DEVIATIONS, _LEAST_SHARE = 0.95, 4.0, 0.6
 _SILENT = 1e-6  # of the loudest level's power: no data are sent 60 dB below the rest
-# Deep gaps are sought first, so that their edges are found with a threshold half-way down.
-# The magnitude shows a short silence soonest; the power is what a weak filler would dilute.
-_MAGNITUDE_SHARES, _POWER_SHARES = (0.5, 0.75), (0.65, 0.8, 0.95)
-_OUTLIER = 4.0  # times the median block: a click, which must not set a level
+_EDGE_REACH = 100  # cells, for each unit of relative variance: enough for a step of 2 dB
+_LOWEST_THRESHOLD = 0.1  # of the step from a gap up to the signal
+_BLOCK = 8  # cells, which is long enough for the powers of neighbouring blocks to be independent
 # The largest steps between neighbours may be the edges of bursts, so they are left out. The
 # smallest 70 % of Gaussian steps have a mean square of 0.31 of the whole.
 _KEPT_STEPS, _KEPT_MEAN_SQUARE = 0.7, 0.31
@@ -27,92 +33,103 @@ _KEPT_STEPS, _KEPT_MEAN_SQUARE = 0.7, 0.31
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """The cells at one level, and their usual power."""
+    """The cells at one level, their usual power, and all the cells that are clearly louder."""
 
     cells: Mask
     power: float
+    louder: Mask
 
 
 def levels_of(powers: Reals, magnitudes: Reals, data_cells: float) -> Iterator[Level]:
     """Each level with the cells that reach it, and that no louder level has taken.
 
-    A cell is a few bits long, and the data fill at least `data_cells` of them.
+    The data fill at least `data_cells` cells. The power is what a filler would dilute, and the
+    magnitude shows a short silence sooner.
     """
-    left, loudest = np.ones(len(powers), bool), 0.0
-    for _ in range(_MOST_LEVELS):
-        if not powers[left].any():
+    envelopes = np.array([powers, magnitudes])
+    variances = np.minimum(_relative_variances(envelopes, data_cells), _MOST_VARIANCES)
+    lengths, means = _stretches(envelopes, np.maximum(variances, _LEAST_VARIANCE))
+
+    spread = _LEVEL_DEVIATIONS * np.sqrt(variances[0] / lengths)
+    least_share = np.maximum(_SAME_LEVEL - spread, _LEAST_SHARE)
+    left, loudest = np.argsort(-means), 0.0
+    while len(left):
+        missing = max(data_cells - len(powers) + lengths[left].sum(), data_cells / 20)
+        times = np.cumsum(lengths[left])
+        power = float(means[left[np.searchsorted(times, min(missing, times[-1]) / 2)]])
+        loudest = max(loudest, power)
+        if power <= _SILENT * loudest:
             return
-        missing = data_cells - np.count_nonzero(~left)
-        level = _loudest_level(powers[left], magnitudes[left], max(missing, data_cells / 20))
-        loudest = max(loudest, level.power)
-        if level.power < _SILENT * loudest or not level.cells.any():
-            return
-        cells = np.zeros_like(left)
-        cells[left] = level.cells
-        left = left & ~cells
-        yield Level(cells, level.power)
+        taken = np.zeros(len(means), bool)
+        taken[left] = means[left] >= least_share[left] * power
+        left = left[~taken[left]]
+        cells = np.repeat(taken, lengths)
+        if len(left):
+            weaker = powers[np.repeat(means <= means[left[0]], lengths) & ~cells]
+            cells = _with_likeliest_edges(cells, powers / power, weaker / power, variances[0])
+        yield Level(cells, power, np.repeat(least_share * means > power, lengths))
 
 
-def _loudest_level(powers: Reals, magnitudes: Reals, data_cells: float) -> Level:
-    off = np.zeros(len(powers), bool)
-    off = _with_dips(magnitudes, powers, off, data_cells, _MAGNITUDE_SHARES)
-    off = _with_dips(powers, powers, off, data_cells, _POWER_SHARES)
-    # Hum can beat with the blocks and hide a gap, but not at two lengths of block.
-    coarse = _in_blocks(powers[~off], _COARSE).mean(axis=1)
-    hidden = _with_dips(
-        coarse, coarse, np.zeros(len(coarse), bool), data_cells / _COARSE, _POWER_SHARES
-    )
-    off[np.flatnonzero(~off)[np.flatnonzero(np.repeat(hidden, _COARSE))]] = True
-
-    level, variance = _level_and_variance(powers[~off], _typical_blocks(powers[~off], data_cells))
-    for _ in range(_EDGE_PASSES if level > 0 else 0):
-        off = with_likeliest_edges(powers, off, level, variance)
-    return Level(~off, level)
-
-
-def _with_dips(
-    values: Reals, powers: Reals, off: Mask, data_cells: float, shares: tuple[float, ...]
-) -> Mask:
-    """The cells that are `off`, and those that lie below each share of the others' level."""
-    measured_without = None
-    for share in shares:
-        if measured_without is not off:
-            typical = _typical_blocks(powers[~off], data_cells)
-            level, variance = _level_and_variance(values[~off], typical)
-            measured_without = off
-        if level > 0:
-            found = dips(values, level, variance, share, off)
-            if found.any() and not (off | found).all():
-                off = off | found
-    return off
+def _with_likeliest_edges(on: Mask, powers: Reals, gaps: Reals, variance: float) -> Mask:
+    """Move each edge, as far as it is uncertain, to where a level of 1 most likely ends."""
+    reach = int(_EDGE_REACH * variance)
+    if not reach:
+        return on
+    # A steady gap cannot be mistaken for the signal, so the threshold may lie near it.
+    height = np.clip(gaps.std() / (gaps.std() + math.sqrt(variance)), _LOWEST_THRESHOLD, 0.5)
+    evidence = np.r_[0.0, np.cumsum(powers - gaps.mean() - height * (1 - gaps.mean()))]
+    edges = np.flatnonzero(np.diff(on)) + 1
+    moved, room = on.copy(), np.minimum(np.diff(np.r_[0, edges, len(on)]) // 2, reach)
+    for edge, before, after in zip(edges, room[:-1], room[1:], strict=True):
+        near = evidence[edge - before : edge + after + 1]
+        best = edge - before + int(np.argmin(near if on[edge] else -near))
+        moved[best:edge], moved[edge:best] = on[edge], on[edge - 1]
+    return moved
 
 
-def _typical_blocks(powers: Reals, data_cells: float) -> Mask:
+def _stretches(envelopes: Reals, variances: Reals) -> tuple[NDArray[np.intp], Reals]:
+    """The lengths and powers that are left when all neighbours that are alike have been joined."""
+    sums, lengths = envelopes, np.ones(envelopes.shape[1], np.intp)
+    tie_breaks = 1e-9 * np.random.default_rng(0).random(len(lengths))
+    while len(lengths) > 1:
+        means, before, after = sums / lengths, lengths[:-1], lengths[1:]
+        joined = (sums[:, :-1] + sums[:, 1:]) / (before + after)
+        level = np.maximum(joined, (means[:, :-1] + means[:, 1:]) / 2) + np.finfo(float).tiny
+        steps = (np.square(np.diff(means) / level) / variances[:, None]).max(axis=0)
+        costs = (steps + tie_breaks[: len(steps)]) * before * after / (before + after)
+        around = np.r_[np.inf, costs, np.inf]
+        joins = (costs < around[:-2]) & (costs <= around[2:]) & (costs < _CUT_DEVIATIONS**2)
+        if not joins.any():
+            break
+        starts = np.flatnonzero(np.r_[True, ~joins])
+        sums, lengths = np.add.reduceat(sums, starts, axis=1), np.add.reduceat(lengths, starts)
+    return lengths, sums[0] / lengths
+
+
+def _relative_variances(envelopes: Reals, data_cells: float) -> Reals:
+    """The most that a cell adds to the variance of a sum while the signal is on, at a mean of 1."""
+    size = min(_BLOCK, envelopes.shape[1])
+    blocks = envelopes[:, : envelopes.shape[1] // size * size].reshape(len(envelopes), -1, size)
+    means = blocks.mean(axis=-1)
+    typical = _typical_blocks(means[0], data_cells)
+    variances = []
+    for cells, each in zip(blocks, means, strict=True):
+        between_blocks = size * _variance(np.diff(each)[typical[1:]])
+        between_cells = _variance(np.diff(cells[typical]).ravel())
+        variances.append(max(between_blocks, between_cells) / (each[typical].mean() or 1) ** 2)
+    return np.array(variances)
+
+
+def _typical_blocks(blocks: Reals, data_cells: float) -> Mask:
     """Blocks inside the loudest stretches. Their neighbours choose them, so as not to bias them."""
-    blocks = _in_blocks(powers).mean(axis=1)
     around = np.pad(blocks, 2, mode="reflect" if len(blocks) > 2 else "edge")
     before, after = around[1:-3], around[3:-1]
     context = np.minimum(before, after) + np.minimum(around[:-4] + before, after + around[4:]) / 2
     count = min(max(round(data_cells / _BLOCK / 2), _BLOCK), len(blocks))
     chosen = context >= np.partition(context, -count)[-count]
-    usual = np.median(blocks[chosen])
-    if usual == 0:  # the bursts are shorter than a block
+    if np.median(blocks[chosen]) == 0:  # the bursts are shorter than a block
         return np.asarray(blocks >= 0)
-    return np.asarray(chosen & (blocks <= _OUTLIER * usual) & (blocks > 0))
-
-
-def _level_and_variance(values: Reals, typical: Mask) -> tuple[float, float]:
-    """The mean of the typical blocks, and the most that a cell adds to the variance of a sum."""
-    blocks = _in_blocks(values)
-    means, size = blocks.mean(axis=1), blocks.shape[1]
-    between_blocks = size * _variance(np.diff(means)[typical[1:]])
-    between_cells = _variance(np.diff(blocks[typical], axis=1).ravel())
-    return float(means[typical].mean()), max(between_blocks, between_cells)
-
-
-def _in_blocks(values: Reals, size: int = _BLOCK) -> Reals:
-    size = min(size, len(values))
-    return values[: len(values) // size * size].reshape(-1, size)
+    return np.asarray(chosen & (blocks > 0))
 
 
 def _variance(steps: Reals) -> float:

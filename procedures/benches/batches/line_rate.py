@@ -20,14 +20,14 @@ from procedures.benches.batches.traffic import BitTraffic, FrameTraffic, Message
 
 _TOLERANCE = 1.03  # HDLC's bit stuffing adds 1.6 %, and a burst's ends are ragged
 _MOST_EXCESS = 1.05  # of the payload's rate over the stated one; this only counts against a DUT
-_EDGE_BITS = 3  # the doubt in a difference between two bursts' lengths
+_EDGE_BITS = 3  # the uncertainty of a difference between two bursts' lengths
 _CHECKSUM_BITS = 32  # of a frame, which change with its payload
 _LEAST_VARYING = 0.6  # of the data's time; if less seems to vary, the comparison was deceived
 _SHORT_BITS = 4096
 _COMPARED_FRAMES = 12
-_CHARACTER_BITS = (10, 10.5, 11, 12)  # a byte with a start bit, perhaps parity, and stop bits
+_CHARACTER_BITS = (10, 10.5, 11)  # a byte with a start bit, and stop bits or parity
 _CHARACTER_TOLERANCE = 0.015
-_LETTER, _LOW_BIT_FLIPPED, _HIGH_BIT_FLIPPED, _BITS_APART = b"b", b"c", b"B", 5
+_LETTERS = b"bb", b"cb", b"Bb", b"bc"  # which flip bits 0 and 5, and bit 0 of the next byte
 _DIFFERENT = 0.1  # of the signal's rms
 
 _Send = Callable[[Message], OwnSamples]
@@ -113,7 +113,8 @@ def _frames_of(dut: Dut, size: int) -> FrameTraffic:
 def _has_start_and_stop_bits(dut: Dut, bit_rate: float, bits_per_byte: float, send: _Send) -> bool:
     """Whether each byte is framed as on a serial line, with its own bits at the stated rate.
 
-    A code of rate 4/5 takes as long for a byte, but spreads the byte's bits over all that time.
+    A code of rate 4/5 takes as long for a byte, but spreads its bits over all that time, or
+    sends its parity after many bytes.
     """
     is_character = any(
         abs(bits_per_byte / each - 1) < _CHARACTER_TOLERANCE for each in _CHARACTER_BITS
@@ -123,17 +124,16 @@ def _has_start_and_stop_bits(dut: Dut, bit_rate: float, bits_per_byte: float, se
     rng = np.random.default_rng(0)
     if dut.counts_frames:
         message = FrameTraffic(dut).make(1, rng)
-        place = message.written.rfind(message.sent[0][-2:])
+        place = message.written.rfind(message.sent[0][-4:])
     else:
         message = BitTraffic(dut).make(_SHORT_BITS, rng)
         place = len(message.written) // 2
-    before, after = message.written[:place], message.written[place + 1 :]
-    plain, *flipped = (
-        send(Message(message.sent, before + letter + after))
-        for letter in (_LETTER, _LOW_BIT_FLIPPED, _HIGH_BIT_FLIPPED)
+    before, after = message.written[:place], message.written[place + 2 :]
+    plain, *flipped = (send(Message(message.sent, before + each + after)) for each in _LETTERS)
+    low, high, following = (
+        _first_difference(plain, other) * bit_rate / plain.sample_rate for other in flipped
     )
-    low, high = (_first_difference(plain, other) for other in flipped)
-    return abs(abs(high - low) * bit_rate / plain.sample_rate - _BITS_APART) < 0.5
+    return abs(abs(high - low) - 5) < 0.5 and abs(following - low - bits_per_byte) < 1
 
 
 def _first_difference(one: OwnSamples, other: OwnSamples) -> int:

@@ -125,6 +125,7 @@ def test_a_dead_dut_never_passes(run, output):
 def test_the_signal_keeps_its_level_and_starts_at_a_random_sample(run):
     seen = []
     run(BITS | {"dut.rms": 0.2, "dut.receive": lambda x: seen.append(x) or receive(x)}, snr="40,50")
+    seen = [x for x in seen if x[:200].std() < 0.01]  # without the control, which is in heavy noise
     assert {round(float(np.median(abs(x[abs(x) > 0.1]))), 2) for x in seen} == {0.2}
     assert len({int(np.argmax(abs(x) > 0.1)) % SAMPLES_PER_BIT for x in seen}) > 1
 
@@ -142,9 +143,8 @@ def test_an_earlier_run_shows_a_commit_that_costs_a_few_tenths_of_a_db(run):
         return receive(samples + 0.35 * samples[:200].std() * extra)  # 0.5 dB more noise
 
     keys = BITS | {"limits.target": 3e-3, "measure.errors": 1500, "measure.bits": 600_000}
-    keys |= {"limits.max_loss_db": 0.3}
-    before = run(keys | {"limits.max_loss_db": 1.0}, snr="5:7:1")
-    keys |= {"dut.theory": before.folder}
+    before = run(keys, snr="5:7:1")
+    keys |= {"dut.theory": before.folder, "limits.max_loss_db": 0.3}
     assert run(keys, snr="5:7:1", seed=2).verdict == "pass"
     worse = run(keys | {"dut.receive": slightly_worse}, snr="5:7:1", seed=2)
     assert (worse.verdict, worse.loss_db) == ("fail", pytest.approx(0.5, abs=0.12))

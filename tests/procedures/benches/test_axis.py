@@ -175,7 +175,7 @@ def test_a_code_s_channel_rate_is_refused_and_its_data_rate_is_taken(run, record
     transmit = packet_transmitter(encode=with_parity(factor), is_fixed=kind == "fixed length")
     keys = FRAMES | BRIEF | {"dut.transmit": transmit}
     keys = recorded(keys) if kind == "recording" else keys
-    with pytest.raises(InputError, match="dut.bit_rate is 1 kb/s, but the signal carries"):
+    with pytest.raises(InputError, match=r"dut\.bit_rate is 1 kb/s, but the signal carries"):
         run(keys)
     assert run(keys | {"dut.bit_rate": RATE / factor}).rows
 
@@ -262,14 +262,15 @@ def test_a_huge_sample_rate_is_refused_before_memory_is_taken(run, recorded, sam
 
 @pytest.mark.parametrize("gap", ["silence", "dc at -19 dBc"])
 def test_a_run_of_an_earlier_version_resumes_only_if_its_axis_was_right(run, tmp_path, gap):
-    def failing(samples):
-        if bench.open_run("cut").rows:
+    def receive(samples):
+        if not (tmp_path / "plugged in").exists() and bench.open_run("cut").rows:
             raise RuntimeError("unplugged")
         return receive_packets(samples)
 
-    functions = {"dut.transmit": packet_transmitter(GAPS[gap]), "dut.receive": receive_packets}
+    functions = {"dut.transmit": packet_transmitter(GAPS[gap]), "dut.receive": receive}
     with pytest.raises(Exception, match="unplugged"):
-        run(FRAMES | BRIEF | functions | {"dut.receive": failing}, snr="6,7", out="cut")
+        run(FRAMES | BRIEF | functions, snr="6,7", out="cut")
+    (tmp_path / "plugged in").touch()
     (tmp_path / "cut" / "axis.npz").unlink()  # which that version did not write
     if gap == "silence":
         assert len(bench.resume("cut", overrides=functions).rows) == 2
