@@ -69,14 +69,14 @@ def find_on_time(samples: Samples, bits: int, samples_per_bit: float, frames: in
     taken = _levels_for_data(levels, data_cells)
     if not taken:
         return OnTime(0.0, np.zeros((0, 2), np.intp))
-    on = np.logical_or.reduce([level.cells for level in taken])
-    framed = _with_every_frame(on, levels, frames, data_cells)
-    has_weak_frames = framed is not None and _has_burst_without(framed, taken[0].cells)
-    on = _without_blips(on if framed is None else framed, data_cells) & ~clicks
-    if not has_weak_frames:
-        _refuse_unclear_level(samples, powers, cell, on, taken[-1], data_cells)
+    on = _without_blips(np.logical_or.reduce([level.cells for level in taken]), data_cells)
+    framed, weakest = _with_every_frame(on, levels, frames, data_cells), taken[-1]
+    # Frames that each have a burst may differ in level.
+    if framed is None or not _bursts_without(on, weakest.louder, data_cells / frames).any():
+        _refuse_unclear_level(samples, powers, cell, on, weakest, data_cells)
+    on = (on if framed is None else framed) & ~clicks
 
-    spans = _exact_spans(magnitudes, cell, on, taken[-1].power, powers, clicks)
+    spans = _exact_spans(magnitudes, cell, on, weakest.power, powers, clicks)
     energy = sum(float(np.square(magnitudes[start:end]).sum(dtype=float)) for start, end in spans)
     return OnTime(energy / int(np.diff(spans).sum()), spans)
 
@@ -115,13 +115,15 @@ def _with_every_frame(
             return on
         if len(lengths) >= frames or (level := next(weaker, None)) is None:
             return None
-        on = on | level.cells
+        on = on | _bursts_without(on | level.cells, on, data_cells / frames)
 
 
-def _has_burst_without(on: Mask, cells: Mask) -> bool:
-    return any(
-        end - start >= _BLIP_CELLS and not cells[start:end].any() for start, end in _spans_of(on)
-    )
+def _bursts_without(on: Mask, cells: Mask, frame_cells: float) -> Mask:
+    """The bursts that could hold a frame, and have none of these cells."""
+    kept = np.zeros_like(on)
+    for start, end in _spans_of(on):
+        kept[start:end] = end - start > _MOSTLY * frame_cells and not cells[start:end].any()
+    return kept
 
 
 def _without_blips(on: Mask, data_cells: float) -> Mask:

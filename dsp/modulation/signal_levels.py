@@ -17,11 +17,12 @@ from dsp.arrays import Reals
 
 Mask = NDArray[np.bool_]
 
-_CUT_DEVIATIONS = 5.0  # the modulation alone makes such a step once in a million tries
+_CUT_DEVIATIONS = 4.5  # a cut by chance costs little, but a gap that is missed dilutes the power
 _LEAST_VARIANCE = 1 / _CUT_DEVIATIONS**2  # a steady signal's gap still needs a whole cell
 # Of the power and the magnitude. Data vary no more than unipolar ASK does; the rest is hum or gaps.
 _MOST_VARIANCES = 1.0, 0.6
 _SAME_LEVEL, _LEVEL_DEVIATIONS, _LEAST_SHARE = 0.95, 4.0, 0.6
+_USUAL = 0.75  # of the data's time lies at or above a level's power, since chance lifts the rest
 _SILENT = 1e-6  # of the loudest level's power: no data are sent 60 dB below the rest
 _EDGE_REACH = 100  # cells, for each unit of relative variance: enough for a step of 2 dB
 _LOWEST_THRESHOLD = 0.1  # of the step from a gap up to the signal
@@ -56,7 +57,7 @@ def levels_of(powers: Reals, magnitudes: Reals, data_cells: float) -> Iterator[L
     while len(left):
         missing = max(data_cells - len(powers) + lengths[left].sum(), data_cells / 20)
         times = np.cumsum(lengths[left])
-        power = float(means[left[np.searchsorted(times, min(missing, times[-1]) / 2)]])
+        power = float(means[left[np.searchsorted(times, _USUAL * min(missing, times[-1]))]])
         loudest = max(loudest, power)
         if power <= _SILENT * loudest:
             return
@@ -111,25 +112,26 @@ def _relative_variances(envelopes: Reals, data_cells: float) -> Reals:
     size = min(_BLOCK, envelopes.shape[1])
     blocks = envelopes[:, : envelopes.shape[1] // size * size].reshape(len(envelopes), -1, size)
     means = blocks.mean(axis=-1)
-    typical = _typical_blocks(means[0], data_cells)
-    variances = []
-    for cells, each in zip(blocks, means, strict=True):
-        between_blocks = size * _variance(np.diff(each)[typical[1:]])
-        between_cells = _variance(np.diff(cells[typical]).ravel())
-        variances.append(max(between_blocks, between_cells) / (each[typical].mean() or 1) ** 2)
-    return np.array(variances)
+    variances = np.zeros(len(envelopes))
+    for chosen in _typical_blocks(means[0], data_cells):
+        for row, (cells, each) in enumerate(zip(blocks, means, strict=True)):
+            steps = np.diff(each)[chosen[1:]] / (each[1:] + each[:-1])[chosen[1:]] * 2
+            within = np.diff(cells[chosen]) / each[chosen, None]
+            variances[row] = max(variances[row], size * _variance(steps), _variance(within.ravel()))
+    return variances
 
 
-def _typical_blocks(blocks: Reals, data_cells: float) -> Mask:
-    """Blocks inside the loudest stretches. Their neighbours choose them, so as not to bias them."""
+def _typical_blocks(blocks: Reals, data_cells: float) -> list[Mask]:
+    """Blocks inside the loudest stretches. Their neighbours choose them, so as not to bias them.
+
+    There are two sets, since the loudest may be a steady preamble.
+    """
     around = np.pad(blocks, 2, mode="reflect" if len(blocks) > 2 else "edge")
     before, after = around[1:-3], around[3:-1]
     context = np.minimum(before, after) + np.minimum(around[:-4] + before, after + around[4:]) / 2
-    count = min(max(round(data_cells / _BLOCK / 2), _BLOCK), len(blocks))
-    chosen = context >= np.partition(context, -count)[-count]
-    if np.median(blocks[chosen]) == 0:  # the bursts are shorter than a block
-        return np.asarray(blocks >= 0)
-    return np.asarray(chosen & (blocks > 0))
+    count = max(round(data_cells / _BLOCK / 2), _BLOCK)
+    ranks = np.argsort(np.argsort(-context, kind="stable"))
+    return [(ranks // count == part) & (blocks > 0) for part in (0, 1)]
 
 
 def _variance(steps: Reals) -> float:

@@ -23,7 +23,7 @@ _MOST_EXCESS = 1.05  # of the payload's rate over the stated one; this only coun
 _EDGE_BITS = 3  # the uncertainty of a difference between two bursts' lengths
 _CHECKSUM_BITS = 32  # of a frame, which change with its payload
 _LEAST_VARYING = 0.6  # of the data's time; if less seems to vary, the comparison was deceived
-_SHORT_BITS = 4096
+_SHORT_BITS, _LONG_BITS, _LONG_SAMPLES = 4096, 1 << 20, 1 << 22
 _COMPARED_FRAMES = 12
 _CHARACTER_BITS = (10, 10.5, 11)  # a byte with a start bit, and stop bits or parity
 _CHARACTER_TOLERANCE = 0.015
@@ -38,13 +38,12 @@ def check_bit_rate(
 ) -> None:
     """Refuse a `bit_rate` that the signal belies, naming the rate that it carries."""
     assert first.own
-    carried = first.payload_rate
-    if carried > _MOST_EXCESS * bit_rate:
-        raise _refusal(dut, bit_rate, f"the signal carries {_rate(carried)} while it is on")
-    if bit_rate <= _TOLERANCE * carried:
+    payload_rate, send = first.payload_rate, first.own.send
+    if payload_rate > _MOST_EXCESS * bit_rate:
+        raise _refusal(dut, bit_rate, payload_rate, payload_rate)
+    if bit_rate <= _TOLERANCE * payload_rate:
         return
 
-    send = first.own.send
     added = _added_bits(dut, first, send) if send else None
     if send and added:
         bits, seconds = added
@@ -52,25 +51,24 @@ def check_bit_rate(
             return
         if _has_start_and_stop_bits(dut, bit_rate, 8 * seconds * bit_rate / bits, send):
             return
-        carried = bits / seconds
     # A stream may be cut into packets, whose preambles grow with the data too.
     if not (added and dut.counts_frames):
         trials = _COMPARED_FRAMES if dut.counts_frames else _SHORT_BITS
         if _repeats_explain(dut, bit_rate, transmission(trials)):
             return
-    raise _refusal(
-        dut,
-        bit_rate,
-        f"the signal carries {_rate(carried)} while it is on, and too little of it is preamble "
-        "or filler to explain the difference",
-    )
+    raise _refusal(dut, bit_rate, payload_rate, added[0] / added[1] if added else payload_rate)
 
 
-def _refusal(dut: Dut, bit_rate: float, finding: str) -> InputError:
+def _refusal(dut: Dut, bit_rate: float, payload_rate: float, added_rate: float) -> InputError:
     stated = "dut.bit_rate is" if dut.bit_rate else "dut.bit_rate is missing, and the link's is"
+    finding = f"{_rate(payload_rate)} while it is on"
+    if added_rate > _TOLERANCE * payload_rate:
+        finding = f"{_rate(added_rate)} after its preamble, and {finding}"
+    elif bit_rate > payload_rate:
+        finding += ", and its preambles and filler do not account for the difference"
     return InputError(
-        f"{stated} {_rate(bit_rate)}, but {finding}; give the rate of the data before any code, "
-        "and check dut.sample_rate"
+        f"{stated} {_rate(bit_rate)}, but the signal carries {finding}; give the rate of the data "
+        "before any code, and check dut.sample_rate"
     )
 
 
@@ -91,7 +89,9 @@ def _added_bits(dut: Dut, first: Transmission, send: _Send) -> tuple[int, float]
         messages = [_frames_of(dut, each).make(1, rng) for each in (half, 3 * half // 2 | 1)]
         messages.append(_frames_of(dut, 2 * half).make(1, rng))
     else:
-        more = max(len(first.message.sent), 4 * _SHORT_BITS)
+        # So many more that padding to a whole block hardly counts.
+        fitting = _LONG_SAMPLES * len(first.message.sent) // len(first.samples)
+        more = max(min(fitting, _LONG_BITS), 4 * _SHORT_BITS)
         messages = [BitTraffic(dut).make(trials, rng) for trials in (_SHORT_BITS, more)]
     try:
         seconds = np.array([send(message).on.length for message in messages]) / first.sample_rate

@@ -132,6 +132,17 @@ def test_a_louder_preamble_is_on_and_so_are_its_data(modulate, gap, db, rng):
     check(samples, on, len(preamble) / 128)
 
 
+@pytest.mark.parametrize("modulate", [ook, qam256, ofdm])
+@pytest.mark.parametrize("db", [0, 3])
+@pytest.mark.parametrize("share", [0.1, 0.5])
+def test_a_steady_preamble_does_not_make_gaps_of_the_data_s_dips(modulate, db, share, rng):
+    data = [modulate(PAYLOAD, rng) for _ in range(FRAMES)]
+    carrier = np.full(round(share * len(data[0])), 10 ** (db / 20))
+    samples = np.concatenate([np.r_[carrier, each, np.zeros(999)] for each in data])
+    on = np.tile(np.arange(len(samples) // FRAMES) < len(carrier) + len(data[0]), FRAMES)
+    check(samples, on, len(data[0]) / PAYLOAD)
+
+
 def test_ramps_do_not_dilute_the_power(rng):
     ramp = np.linspace(0, 1, 200)
     burst = np.r_[ramp, bpsk(PAYLOAD, rng), ramp[::-1], np.zeros(500)]
