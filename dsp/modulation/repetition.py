@@ -51,6 +51,8 @@ def repeated_share(samples: Samples, bits: int, frames: int = 0) -> float:
     length = len(tried) - window
     most = min(max(_MOST_WORK // len(searched), _LEAST_WINDOWS), _MOST_WINDOWS)
     hop = max(window // _HOPS_IN_WINDOW, math.ceil(length / most))
+    # A repeated part goes on for half a hop beyond the windows that match, but their ends may differ.
+    margin = hop // 2 - round((1 - _SAME) * window)
     copies = min(_COPIES, frames // 3 + 2) if frames else _COPIES
 
     size = fft.next_fast_len(len(searched))
@@ -63,8 +65,7 @@ def repeated_share(samples: Samples, bits: int, frames: int = 0) -> float:
         products = fft.ifft(spectrum * fft.fft(piece, size).conj())[: len(energies)]
         same = np.abs(products) ** 2 >= _SAME**2 * np.vdot(piece, piece).real * energies
         if len(np.unique(np.flatnonzero(same) // window)) >= copies:
-            # On average, the repeated part goes on for half a hop beyond the windows that match.
-            covered = np.arange(start - hop // 2, start + window + hop // 2)
+            covered = np.arange(start - margin, start + window + margin)
             covered = covered if hop < window else np.arange(start, start + hop)
             is_repeated.put(covered, True, mode="wrap" if frames else "clip")
     return float(is_repeated.mean())

@@ -109,29 +109,37 @@ def _stretches(envelopes: Reals, variances: Reals) -> tuple[NDArray[np.intp], Re
 
 def _relative_variances(envelopes: Reals, data_cells: float) -> Reals:
     """The most that a cell adds to the variance of a sum while the signal is on, at a mean of 1."""
+    from scipy.ndimage import uniform_filter1d
+
     size = min(_BLOCK, envelopes.shape[1])
     blocks = envelopes[:, : envelopes.shape[1] // size * size].reshape(len(envelopes), -1, size)
     means = blocks.mean(axis=-1)
-    variances = np.zeros(len(envelopes))
-    for chosen in _typical_blocks(means[0], data_cells):
-        for row, (cells, each) in enumerate(zip(blocks, means, strict=True)):
-            steps = np.diff(each)[chosen[1:]] / (each[1:] + each[:-1])[chosen[1:]] * 2
-            within = np.diff(cells[chosen]) / each[chosen, None]
-            variances[row] = max(variances[row], size * _variance(steps), _variance(within.ravel()))
-    return variances
+    count = min(max(round(data_cells / _BLOCK / 2), _BLOCK), means.shape[1])
+    # The loudest blocks may be a steady preamble, so the next and the liveliest are tried too.
+    by_power = _ranked(means[0])
+    is_loud = uniform_filter1d(means[0], 5) >= _USUAL * np.median(means[0, by_power[: 2 * count]])
+    liveliest = _ranked(blocks[0].std(axis=-1) * is_loud)[:count]
+    loud = by_power[:count], by_power[count : 2 * count]
+    variances = []
+    for cells, each in zip(blocks, means, strict=True):
+        usual = np.median(each[by_power[: 2 * count]]) or each.max() or 1.0
+        levels = np.maximum(each, usual)
+        steps = np.diff(each, prepend=each[0]) / levels
+        between = [size * _variance(steps[chosen]) for chosen in loud]
+        within = [
+            _variance((np.diff(cells[chosen]) / levels[chosen, None]).ravel())
+            for chosen in (*loud, liveliest)
+        ]
+        variances.append(max(between + within))
+    return np.array(variances)
 
 
-def _typical_blocks(blocks: Reals, data_cells: float) -> list[Mask]:
-    """Blocks inside the loudest stretches. Their neighbours choose them, so as not to bias them.
-
-    There are two sets, since the loudest may be a steady preamble.
-    """
+def _ranked(blocks: Reals) -> NDArray[np.intp]:
+    """The blocks from the highest down, as their neighbours rank them, so as not to bias them."""
     around = np.pad(blocks, 2, mode="reflect" if len(blocks) > 2 else "edge")
     before, after = around[1:-3], around[3:-1]
     context = np.minimum(before, after) + np.minimum(around[:-4] + before, after + around[4:]) / 2
-    count = max(round(data_cells / _BLOCK / 2), _BLOCK)
-    ranks = np.argsort(np.argsort(-context, kind="stable"))
-    return [(ranks // count == part) & (blocks > 0) for part in (0, 1)]
+    return np.argsort(-context)
 
 
 def _variance(steps: Reals) -> float:

@@ -15,7 +15,7 @@ from dsp.modulation import repeated_share
 from dsp.units import format_quantity
 from instruments.dut.program import DutError
 from instruments.dut.settings import Dut
-from procedures.benches.batches.signals import OwnSamples, Transmission, payload_bits
+from procedures.benches.batches.signals import NUMBER_BITS, OwnSamples, Transmission, payload_bits
 from procedures.benches.batches.traffic import BitTraffic, FrameTraffic, Message
 
 _TOLERANCE = 1.03  # HDLC's bit stuffing adds 1.6 %, and a burst's ends are ragged
@@ -39,7 +39,8 @@ def check_bit_rate(
     """Refuse a `bit_rate` that the signal belies, naming the rate that it carries."""
     assert first.own
     payload_rate, send = first.payload_rate, first.own.send
-    if payload_rate > _MOST_EXCESS * bit_rate:
+    frames = len(first.message.sent) if dut.counts_frames else 0
+    if payload_rate - NUMBER_BITS * frames / first.on_seconds > _MOST_EXCESS * bit_rate:
         raise _refusal(dut, bit_rate, payload_rate, payload_rate)
     if bit_rate <= _TOLERANCE * payload_rate:
         return

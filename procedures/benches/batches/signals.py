@@ -26,6 +26,7 @@ from procedures.benches.batches.traffic import Message, Traffic
 from procedures.notebook import Notebook
 
 _KEPT_BYTES = 200 << 20  # of a transmitter's output, which serves every SNR
+NUMBER_BITS = 32  # a frame's number is mostly zeros, which on-off keying sends as silence
 _CHANNEL_ROOM = 0.01, 1024  # a share of the signal, and samples, for a channel's delay and tails
 
 
@@ -141,8 +142,9 @@ class OwnSignal(Signal):
 
     def _measured(self, message: Message, samples: Samples, rate: float) -> OwnSamples:
         frames = len(message.sent) if self._dut.counts_frames else 0
+        least_bits = max(payload_bits(message) - NUMBER_BITS * frames, 1)
         try:
-            on = find_on_time(samples, payload_bits(message), rate / self._bit_rate, frames)
+            on = find_on_time(samples, least_bits, rate / self._bit_rate, frames)
         except InputError as error:
             raise InputError(
                 f"at a bit rate of {format_quantity(self._bit_rate, 'b/s')}, {error}; check "

@@ -133,8 +133,7 @@ def test_a_louder_preamble_is_on_and_so_are_its_data(modulate, gap, db, rng):
 
 
 @pytest.mark.parametrize("modulate", [ook, qam256, ofdm])
-@pytest.mark.parametrize("db", [0, 3])
-@pytest.mark.parametrize("share", [0.1, 0.5])
+@pytest.mark.parametrize(("db", "share"), [(0, 0.1), (0, 0.5), (0, 2.5), (3, 0.1), (3, 0.5)])
 def test_a_steady_preamble_does_not_make_gaps_of_the_data_s_dips(modulate, db, share, rng):
     data = [modulate(PAYLOAD, rng) for _ in range(FRAMES)]
     carrier = np.full(round(share * len(data[0])), 10 ** (db / 20))

@@ -6,10 +6,12 @@ import tracemalloc
 import numpy as np
 import pytest
 from scipy import signal, special
+from scipy.io import wavfile
 
 import bench
 from bench.config.config import packaged_file
 from dsp import InputError
+from tests.procedures import test_receiver_tests as rf
 
 RATE, SAMPLES_PER_BIT, PAYLOAD_BYTES = 1000, 2, 64
 PREAMBLE = np.random.default_rng(7).integers(0, 2, 128)
@@ -79,6 +81,9 @@ GAPS = {
     "hiss at -6 dBc": lambda count: 0.5j * np.random.default_rng(count).normal(size=count),
     "a carrier at -1 dBc": lambda count: np.full(count, 0.89j),
 }
+
+
+with_frames = rf.with_frames
 
 
 @pytest.fixture
@@ -214,6 +219,83 @@ def test_on_off_keying_keeps_its_spaces(run):
     transmit = packet_transmitter(lambda count: np.full(count, -1))
     found = run(FRAMES | BRIEF | {"dut.transmit": lambda data: transmit(data) + 1})
     assert found.results["duty"].value == pytest.approx(1 / 3, rel=0.05)
+
+
+@pytest.mark.parametrize("leak", [0, 0.1])
+def test_on_off_keying_may_send_a_frame_s_number_as_silence(run, leak):
+    def transmit(data):
+        frames = np.pad(bits_of(data).reshape(-1, 128), [(0, 0), (8, 0)], constant_values=1)
+        return np.repeat(np.pad(frames, [(0, 0), (0, 400)]), SAMPLES_PER_BIT) + leak * 1j
+
+    found = run(FRAMES | BRIEF | {"dut.transmit": transmit, "dut.frames.bytes": 16})
+    assert 96 / 536 < found.results["duty"].value < 136 / 536
+
+
+def test_a_stream_may_be_padded_to_long_blocks_with_what_looks_like_data(run):
+    def transmit(bits):
+        return modulate(np.r_[bits, np.random.default_rng(1).integers(0, 2, -len(bits) % 8160)])
+
+    keys = BITS | BRIEF | {"dut.transmit": transmit}
+    check_bits(run(keys, snr="4"))
+    with pytest.raises(InputError, match="the signal carries"):
+        run(keys | {"dut.bit_rate": 1.1 * RATE})
+
+
+@pytest.mark.parametrize("factor", [0.1, 1 / 3, 0.8])
+def test_a_low_bit_rate_does_not_make_data_of_a_leak(run, factor):
+    keys = FRAMES | BRIEF | {"dut.transmit": packet_transmitter(GAPS["dc at -19 dBc"])}
+    with pytest.raises(InputError, match=r"data or gaps|the signal carries 800 b/s"):
+        run(keys | {"dut.bit_rate": factor * 800})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_recorded", [False, True])
+def test_a_played_signal_has_the_same_axis(run, tmp_path, is_recorded):
+    cycle = np.sin(2 * np.pi * np.arange(8) / 8)
+
+    def transmit(bits):
+        burst = np.outer(2.0 * bits - 1, cycle).ravel()
+        return np.r_[burst, 0.1 * np.sin(np.arange(len(burst)) / 150)]  # hum at -20 dBc
+
+    def receive(samples):
+        sums = np.correlate(samples, cycle)
+        return max((sums[phase::8] for phase in range(8)), key=np.var) > 0
+
+    keys = {"instruments.generator": {"driver": "sound-card", "options": {"loopback": 2}}}
+    keys |= {"dut.receive": receive, "dut.sample_rate": 48000, "dut.bit_rate": 6000}
+    keys |= {"measure.bits": 20_000, "measure.errors": 10_000}
+    if is_recorded:
+        bits = np.random.default_rng(3).integers(0, 2, 10_000, np.uint8)
+        wavfile.write(tmp_path / "sent.wav", 48000, transmit(bits).astype(np.float32))
+        bits.tofile(tmp_path / "sent.bin")
+        keys |= {"dut.recording": "sent.wav", "dut.recording_data": "sent.bin"}
+    else:
+        keys["dut.transmit"] = transmit
+    check_bits(found := run(keys, snr="4"))
+    assert found.results["duty"].value == pytest.approx(0.5, rel=0.01)
+    with pytest.raises(InputError, match="the signal carries 6 kb/s"):
+        run(keys | {"dut.bit_rate": 7500})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_recorded", [False, True])
+def test_a_leak_does_not_dilute_the_level_of_an_rf_generator(with_frames, tmp_path, is_recorded):
+    def transmit(data):
+        samples = rf.send_frames(data)
+        return np.where(samples == 0, 0.07j, samples).astype(np.complex64)
+
+    keys = {"dut.transmit": transmit}
+    if is_recorded:
+        data = np.random.default_rng(3).bytes(100 * 32)
+        transmit(data).tofile(tmp_path / "sent.cf32")
+        (tmp_path / "sent.bin").write_bytes(data)
+        keys = {"dut.transmit": None, "dut.recording": "sent.cf32"}
+        keys |= {"dut.recording_data": "sent.bin"}
+    found = with_frames("sensitivity", keys, generator="rs-smbv").results
+    assert found["sensitivity_dbm"].value == pytest.approx(rf.FRAME_SENSITIVITY_DBM, abs=0.4)
+    assert found["duty"].value == pytest.approx(0.5, rel=0.01)
+    with pytest.raises(InputError, match="the signal carries 1 Mb/s"):
+        with_frames("sensitivity", keys | {"dut.bit_rate": 1.25e6}, generator="rs-smbv")
 
 
 @pytest.mark.parametrize("theory", [{}, {"dut.theory": "none"}])
