@@ -21,11 +21,11 @@ from dsp.modulation.signal_levels import Level, Mask, levels_of
 _CELL_BITS, _CELL_SAMPLES = 2, 4  # the envelope is followed in cells of at least this length
 _TIME_TOLERANCE = 0.03  # of the time that the data need, for ramps and ragged ends
 _HARMLESS_DROP = 0.8  # of the power: a level this near is drift or ripple, and no gap
-_DEEPEST_DRIFT = 0.2  # of the power, in a signal whose data need all its time
+_MILD_DROP = 0.2  # of the power: as far as data lie below a lead-in, or drift
 _CLICK_POWER = 10.0  # times the signal's usual peaks
 _CLICK_TIME = 0.02  # of the data's time; what lasts longer is a part of the signal
-_BLIP_CELLS = 8
-_MOSTLY = 0.6
+_BLIP_CELLS = 24
+_FEW, _MOSTLY = 2, 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,9 +60,7 @@ def find_on_time(samples: Samples, bits: int, samples_per_bit: float, frames: in
     magnitudes = np.abs(samples)
     powers = _cell_means(np.square(magnitudes), cell)
     data_cells = bits * per_bit / cell
-    rank = int(_CLICK_TIME * data_cells) + 1
-    peak = float(np.partition(powers, -rank)[-rank])
-    clicks = powers > _CLICK_POWER * peak
+    clicks = _clicks(powers, data_cells)
     powers[clicks] = 0
     levels = levels_of(powers, _cell_means(magnitudes, cell) * ~clicks, data_cells)
 
@@ -89,6 +87,15 @@ def _cell_means(values: Samples, cell: int) -> Reals:
 def _spans_of(mask: Mask) -> NDArray[np.intp]:
     """The start and the end of each run of True, one run a row."""
     return np.flatnonzero(np.diff(np.r_[False, mask, False])).reshape(-1, 2)
+
+
+def _clicks(powers: Reals, data_cells: float) -> Mask:
+    """The few cells that lie far above the signal's usual peaks."""
+    rank = int(_CLICK_TIME * data_cells) + 1
+    clicks = np.asarray(powers > _CLICK_POWER * np.partition(powers, -rank)[-rank])
+    if len(_spans_of(clicks)) > _FEW and powers[clicks].sum() > _MOSTLY * powers.sum():
+        raise InputError("most of the signal's energy is in bursts far too short for its data")
+    return clicks
 
 
 def _levels_for_data(levels: Iterator[Level], data_cells: float) -> list[Level]:
@@ -141,14 +148,16 @@ def _refuse_unclear_level(
 
     Otherwise they may hold all the data, faster than was stated, and the rest may be gaps.
     """
-    louder = _without_blips(weakest.louder, 0)
+    louder = weakest.louder & on
     share = np.count_nonzero(louder) / data_cells
-    if share < _CLICK_TIME or (len(_spans_of(louder)) <= 2 and share < 1 - _MOSTLY):
+    if share < _CLICK_TIME:
         return
     power = powers[louder].mean()
-    has_spare_time = np.count_nonzero(on) > (1 + _TIME_TOLERANCE) * data_cells
-    is_drift = not has_spare_time and weakest.power > _DEEPEST_DRIFT * power
-    if is_drift or powers[on].mean() > _HARMLESS_DROP * power:
+    is_lead_in = len(_spans_of(louder)) <= _FEW and share < 1 - _MOSTLY
+    needs_all_time = np.count_nonzero(on) <= (1 + _TIME_TOLERANCE) * data_cells
+    if weakest.power > _MILD_DROP * power and (is_lead_in or needs_all_time):
+        return
+    if powers[on].mean() > _HARMLESS_DROP * power:
         return
     loud = samples[: len(louder) * cell][np.repeat(louder, cell)]
     if repeated_share(loud, _CELL_BITS * len(loud) // cell) > _MOSTLY:

@@ -51,7 +51,7 @@ def repeated_share(samples: Samples, bits: int, frames: int = 0) -> float:
     length = len(tried) - window
     most = min(max(_MOST_WORK // len(searched), _LEAST_WINDOWS), _MOST_WINDOWS)
     hop = max(window // _HOPS_IN_WINDOW, math.ceil(length / most))
-    # A repeated part goes on for half a hop beyond the windows that match, but their ends may differ.
+    # A repeated part goes on half a hop beyond the windows that match, whose ends may differ.
     margin = hop // 2 - round((1 - _SAME) * window)
     copies = min(_COPIES, frames // 3 + 2) if frames else _COPIES
 

@@ -156,3 +156,28 @@ def test_a_weak_level_that_only_a_low_bit_rate_would_need_is_refused(frames, sil
     samples = np.concatenate([np.r_[bpsk(PAYLOAD, rng), filler] for _ in range(FRAMES)])
     with pytest.raises(InputError, match="10 dB below them are data or gaps"):
         find_on_time(samples, FRAMES * PAYLOAD, 2.5, frames)
+
+
+@pytest.mark.parametrize("filler", FILLERS)
+@pytest.mark.parametrize("understated", [1.25, 3, 10])
+def test_a_low_bit_rate_does_not_make_data_of_a_lead_in(filler, understated, rng):
+    samples = np.r_[0.1 * FILLERS[filler](100_000, rng), bpsk(4096, rng)]
+    with pytest.raises(InputError, match="20 dB below them are data or gaps"):
+        find_on_time(samples, 4096, 2 * understated)
+
+
+@pytest.mark.parametrize("leak", [0, 0.03])
+def test_rare_bursts_are_not_taken_for_clicks(leak, rng):
+    samples, _, per_bit = packets(bpsk, rng, gap_bits=60_000)
+    assert find_on_time(samples + leak * 1j, FRAMES * PAYLOAD, per_bit).power == pytest.approx(
+        1, abs=0.01
+    )
+    with pytest.raises(InputError, match="far too short for its data"):
+        find_on_time(samples + leak * 1j, FRAMES * PAYLOAD, 100 * per_bit)
+
+
+@pytest.mark.parametrize("modulate", [bpsk, ook, ofdm])
+def test_a_stream_may_start_louder_and_drift(modulate, rng):
+    data = modulate(1 << 14, rng)
+    samples = np.r_[2 * modulate(1024, rng), data * np.linspace(1.1, 0.9, len(data))]
+    check(samples, np.ones(len(samples), bool), len(data) / (1 << 14), 1 << 14, 0)
