@@ -155,9 +155,8 @@ def _refuse_unclear_level(
     power = powers[louder].mean()
     is_lead_in = len(_spans_of(louder)) <= _FEW and share < 1 - _MOSTLY
     needs_all_time = np.count_nonzero(on) <= (1 + _TIME_TOLERANCE) * data_cells
-    if weakest.power > _MILD_DROP * power and (is_lead_in or needs_all_time):
-        return
-    if powers[on].mean() > _HARMLESS_DROP * power:
+    is_harmless = powers[on].mean() > _HARMLESS_DROP * power
+    if weakest.power > _MILD_DROP * power and (is_lead_in or needs_all_time or is_harmless):
         return
     loud = samples[: len(louder) * cell][np.repeat(louder, cell)]
     if repeated_share(loud, _CELL_BITS * len(loud) // cell) > _MOSTLY:

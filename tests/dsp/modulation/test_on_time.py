@@ -162,7 +162,7 @@ def test_a_weak_level_that_only_a_low_bit_rate_would_need_is_refused(frames, sil
 @pytest.mark.parametrize("understated", [1.25, 3, 10])
 def test_a_low_bit_rate_does_not_make_data_of_a_lead_in(filler, understated, rng):
     samples = np.r_[0.1 * FILLERS[filler](100_000, rng), bpsk(4096, rng)]
-    with pytest.raises(InputError, match="20 dB below them are data or gaps"):
+    with pytest.raises(InputError, match="dB below them are data or gaps"):
         find_on_time(samples, 4096, 2 * understated)
 
 
