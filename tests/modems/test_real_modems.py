@@ -4,7 +4,9 @@ import ctypes.util
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.io import wavfile
 
 import bench
 
@@ -71,6 +73,24 @@ def test_minimodem(need, measure_modem):
 def test_dire_wolf(need, measure_modem):
     need("atest")
     check(measure_modem("direwolf"), 12.35)
+
+
+def test_a_recording_of_dire_wolf_s_bursts_in_hiss(need, measure_modem, tmp_path):
+    need("atest")
+    rng, wav, text = np.random.default_rng(1), tmp_path / "sent.wav", tmp_path / "sent.txt"
+    lines, parts = [f"N0CALL>TEST:{rng.bytes(32).hex()}\n" for _ in range(20)], []
+    for line in lines:
+        command = ["gen_packets", "-r", "48000", "-o", wav, "-"]
+        subprocess.run(command, input=line, text=True, capture_output=True, check=True)
+        parts += [wavfile.read(wav)[1], np.zeros(36_000)]
+    samples = np.concatenate(parts)
+    samples += rng.normal(0, 0.1 * samples.max(), len(samples))  # 17 dB below the bursts
+    wavfile.write(wav, 48000, samples.astype(np.int16))
+    text.write_text("".join(lines))
+    keys = {"dut.transmit": None, "dut.recording": str(wav), "dut.recording_data": str(text)}
+    run = measure_modem("direwolf", keys | {"measure.frames": 100}, snr="11")
+    assert run.rows[0]["fer"] == pytest.approx(0.42, abs=0.17)  # the reference is 210 of 500
+    assert run.results["duty"].value == pytest.approx(0.5, abs=0.03)
 
 
 def test_a_live_dire_wolf_gives_over_kiss_what_its_demodulator_gives_from_files(

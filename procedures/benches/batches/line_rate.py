@@ -21,7 +21,8 @@ from procedures.benches.batches.traffic import BitTraffic, FrameTraffic, Message
 _TOLERANCE = 1.03  # HDLC's bit stuffing adds 1.6 %, and a burst's ends are ragged
 _MOST_EXCESS = 1.05  # of the payload's rate over the stated one; this only counts against a DUT
 _EDGE_BITS = 3  # the uncertainty of a difference between two bursts' lengths
-_CHECKSUM_BITS = 32  # of a frame, which change with its payload
+# A frame's checksum changes with its payload, and a closing flag is too short to be seen to repeat.
+_TRAILER_BITS, _TRAILER_SHARE = 48, 0.17
 _LEAST_VARYING = 0.6  # of the data's time; if less seems to vary, the comparison was deceived
 _SHORT_BITS, _LONG_BITS, _LONG_SAMPLES = 4096, 1 << 20, 1 << 22
 _COMPARED_FRAMES = 12
@@ -151,7 +152,8 @@ def _repeats_explain(dut: Dut, bit_rate: float, sent: Transmission) -> bool:
     varying_bits = (1 - repeated) * sent.on_seconds * bit_rate
     if frames > 1:
         bits -= 8 * frames * _common_bytes(sent.message.sent)
-    return _LEAST_VARYING * bits <= varying_bits <= _TOLERANCE * bits + _CHECKSUM_BITS * frames
+    trailer_bits = min(_TRAILER_BITS * frames, _TRAILER_SHARE * bits)
+    return _LEAST_VARYING * bits <= varying_bits <= _TOLERANCE * bits + trailer_bits
 
 
 def _common_bytes(payloads: list[bytes]) -> int:
