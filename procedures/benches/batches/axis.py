@@ -12,6 +12,8 @@ from procedures.benches.batches.signals import Transmission
 from procedures.notebook import Notebook
 from procedures.points.family import swept
 
+_SAVED = "axis"
+
 
 def check_axis(
     notebook: Notebook,
@@ -29,9 +31,13 @@ def check_axis(
     rates = [first.payload_rate]
     if first.own:
         bit_rate = notebook.dut.bit_rate or link.bit_rate
-        check_bit_rate(notebook.dut, bit_rate, first, transmission)
+        checked = notebook.load(_SAVED)
+        if checked is None or checked["bit_rate"] != bit_rate:  # it may take seconds
+            check_bit_rate(notebook.dut, bit_rate, first, transmission)
         check_link(notebook, link, first.own)
-        check_earlier_points(notebook, first.own, bit_rate)
+        if checked is None:
+            check_earlier_points(notebook, first.own, bit_rate)
+            notebook.save(_SAVED, bit_rate=bit_rate)
     else:
         members = swept(notebook.link, notebook.measure.sweep)
         rates += [first.payload_rate * each.link.bit_rate / link.bit_rate for each in members]

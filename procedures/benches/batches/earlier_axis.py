@@ -10,7 +10,6 @@ from dsp.errors import InputError
 from procedures.benches.batches.signals import OwnSamples
 from procedures.notebook import Notebook
 
-_SAVED = "axis"
 _SAME_DB = 0.1
 # That version left out only the stretches below a fixed share of the power.
 _SILENT, _GAP_BITS, _GAP_SAMPLES = 0.01, 16, 32
@@ -18,8 +17,6 @@ _SILENT, _GAP_BITS, _GAP_SAMPLES = 0.01, 16, 32
 
 def check_earlier_points(notebook: Notebook, own: OwnSamples, bit_rate: float) -> None:
     """Refuse to add points to those that were set against another power."""
-    if notebook.load(_SAVED) is not None:
-        return
     if notebook.rows:
         error_db = 10 * math.log10(_power_by_fixed_threshold(own, bit_rate) / own.on.power)
         if abs(error_db) > _SAME_DB:
@@ -27,7 +24,6 @@ def check_earlier_points(notebook: Notebook, own: OwnSamples, bit_rate: float) -
                 "an earlier version began this run, and took the signal's power "
                 f"{abs(error_db):.1f} dB too {'high' if error_db > 0 else 'low'}; start a new run"
             )
-    notebook.save(_SAVED, power=own.on.power)
 
 
 def _power_by_fixed_threshold(own: OwnSamples, bit_rate: float) -> float:

@@ -22,7 +22,7 @@ _TOLERANCE = 1.03  # HDLC's bit stuffing adds 1.6 %, and a burst's ends are ragg
 _MOST_EXCESS = 1.05  # of the payload's rate over the stated one; this only counts against a DUT
 _EDGE_BITS = 3  # the uncertainty of a difference between two bursts' lengths
 # A frame's checksum changes with its payload, and a closing flag is too short to be seen to repeat.
-_TRAILER_BITS, _TRAILER_SHARE = 48, 0.17
+_TRAILER_BITS, _TRAILER_SHARE = 40, 0.17
 _LEAST_VARYING = 0.6  # of the data's time; if less seems to vary, the comparison was deceived
 _SHORT_BITS, _LONG_BITS, _LONG_SAMPLES = 4096, 1 << 20, 1 << 22
 _COMPARED_FRAMES = 12
