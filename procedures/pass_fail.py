@@ -109,7 +109,10 @@ class _Test:
             clumping = clumping_shown(control)
         if not (point := self.condition.set()).ok:
             return point
-        test = self._sequential(replace(point, clumping=max(clumping, bench.least_clumping)))
+        # The verdict is read from the row, so the count must end by the same rounded figures.
+        stored = Point.read(self.condition.columns | point.columns, point.scale)
+        clumping = round(max(clumping, bench.least_clumping), 3)
+        test = self._sequential(replace(stored, clumping=clumping))
         count, test = count_until_decided(bench, test, bench.most_trials, least)
         point = bench.conclude(point, count)
         is_short = count.sent < bench.least_trials

@@ -17,7 +17,8 @@ from dsp.errors import InputError
 from procedures.benches.batches.arithmetic import ArithmeticBench
 from procedures.benches.choice import RACK_ROLES, open_bench
 from procedures.benches.interface import SnrBench
-from procedures.rules.passing import apply_rules
+from procedures.rules.own_gates import bench_counts, logging_gates
+from procedures.rules.passing import apply_rules, is_impossible
 
 
 def call_procedure(
@@ -34,9 +35,15 @@ def call_procedure(
             if session.simulated:
                 require_simulated_dut(config)
             given[BENCH] = _open_bench(notebook, config, session, stack)
-        procedure.function(notebook, **given, **options)
+        elif counter := given.get("error_counter"):
+            stack.enter_context(logging_gates(notebook, counter))
         bench = given.get(BENCH)
-        if bench is None and notebook.counts and given.keys() >= set(RACK_ROLES):
+        try:
+            procedure.function(notebook, **given, **options)
+        except InputError:
+            if bench is None or not is_impossible(notebook, bench):
+                raise
+        if bench is None and bench_counts(notebook) and given.keys() >= set(RACK_ROLES):
             bench = _open_bench(notebook, config, session, stack)  # it made one of its own
         apply_rules(notebook, bench, given)
     account_for_limits(procedure, notebook)

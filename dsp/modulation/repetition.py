@@ -59,15 +59,21 @@ def repeated_share(samples: Samples, bits: int, frames: int = 0) -> float:
     spectrum = fft.fft(searched, size)
     total = np.r_[0.0, np.cumsum(np.abs(searched) ** 2, dtype=float)]
     energies = np.maximum(total[window:] - total[:-window], 1e-6 * total[-1] * window / size)
-    is_repeated = np.zeros(length, bool)
-    for start in range(0, length, hop):
-        piece = tried[start : start + window]
+
+    def repeats(start: int) -> bool:
+        piece = tried[max(start, 0) :][:window]
         products = fft.ifft(spectrum * fft.fft(piece, size).conj())[: len(energies)]
         same = np.abs(products) ** 2 >= _SAME**2 * np.vdot(piece, piece).real * energies
-        if len(np.unique(np.flatnonzero(same) // window)) >= copies:
-            covered = np.arange(start - margin, start + window + margin)
-            covered = covered if hop < window else np.arange(start, start + hop)
-            is_repeated.put(covered, True, mode="wrap" if frames else "clip")
+        return len(np.unique(np.flatnonzero(same) // window)) >= copies
+
+    starts = range(0, length, hop)
+    if hop >= window:  # only some places can be tried, each of which may lie at a part's end
+        shifts = [round(share * window) for share in (1 - _SAME, 0.5, _SAME)]
+        return float(np.mean([any(repeats(at - shift) for shift in shifts) for at in starts]))
+    is_repeated = np.zeros(length, bool)
+    for start in filter(repeats, starts):
+        covered = np.arange(start - margin, start + window + margin)
+        is_repeated.put(covered, True, mode="wrap" if frames else "clip")
     return float(is_repeated.mean())
 
 

@@ -34,8 +34,7 @@ def check_control(bench: SnrBench, points: Sequence[Point], target: float | None
         for point in _descent(bench, points, best, target or 0.0):
             added.append(point)
             worse = point if _shows_errors(point, best) else None
-            check_shannon(notebook, bench, [point])
-            if worse or notebook.has_failed:
+            if check_shannon(notebook, bench, [point]) or worse:
                 break
     if worse:
         notebook.result(CONTROL, "errors are seen", note=f"{worse.finding}, and {best.finding}")

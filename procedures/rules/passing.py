@@ -17,6 +17,7 @@ from procedures.points.point import Point, read_points
 from procedures.points.scale import Scale
 from procedures.rules.control import check_control, check_silence
 from procedures.rules.data import check_data
+from procedures.rules.own_gates import bench_counts
 from procedures.rules.theory import check_shannon, check_theory
 
 
@@ -33,13 +34,19 @@ def apply_rules(notebook: Notebook, bench: SnrBench | None, roles: Mapping[str, 
     check_data(notebook, points, target)
 
 
+def is_impossible(notebook: Notebook, bench: SnrBench) -> bool:
+    """Fail a run whose counts so far no receiver can give. They may be why it could not go on."""
+    return check_shannon(notebook, bench, _every_count(notebook, bench))
+
+
 def _every_count(notebook: Notebook, bench: SnrBench | None) -> list[Point]:
     """The bench's log, and any rows that it lacks: those of a table, or of an earlier release."""
     frames = bench.scale.frames if bench else any("fer" in row for row in notebook.rows)
     scale = replace(Scale.of(notebook, notebook.link), frames=frames)
     links = bench.links if bench else {}
     scales = {series: Scale.of(notebook, link) for series, link in links.items()}
-    logged = [Point.read(row, scales.get(row.get("series", ""), scale)) for row in notebook.counts]
+    counts = bench_counts(notebook) or notebook.counts
+    logged = [Point.read(row, scales.get(row.get("series", ""), scale)) for row in counts]
     known = {(point.trials, point.errors) for point in logged}
     rows = [point for point in read_points(notebook.rows, scale) if point.trials or point.ratio]
     return logged + [point for point in rows if (point.trials, point.errors) not in known]

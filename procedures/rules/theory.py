@@ -49,15 +49,17 @@ def _is_compared(notebook: Notebook, points: Sequence[Point]) -> bool:
     return NOISE_FIGURE.name in notebook.results or any(p.predicted is not None for p in own)
 
 
-def check_shannon(notebook: Notebook, bench: SnrBench | None, points: Sequence[Point]) -> None:
-    for point in points:
-        if _is_beyond_shannon(notebook, bench, point):
-            notebook.fail(
-                THEORY,
-                f"{point.finding} is beyond Shannon's limit, which no receiver can be: "
-                "does the DUT's output depend on its input, does it get all the noise, and is its "
-                "bit rate right?",
-            )
+def check_shannon(notebook: Notebook, bench: SnrBench | None, points: Sequence[Point]) -> bool:
+    """Fail the run if any count lies beyond Shannon's limit, and say whether one does."""
+    impossible = [point for point in points if _is_beyond_shannon(notebook, bench, point)]
+    if impossible:
+        notebook.fail(
+            THEORY,
+            f"{impossible[0].finding} is beyond Shannon's limit, which no receiver can be: does "
+            "the DUT's output depend on its input, does it get all the noise, and is its bit rate "
+            "right?",
+        )
+    return bool(impossible)
 
 
 def _is_beyond_shannon(notebook: Notebook, bench: SnrBench | None, point: Point) -> bool:
@@ -121,7 +123,7 @@ def _unexplained_gain_db(
         for name, result in notebook.results.items()
         if LOSS.name in (name, result.of) and result.interval and not isinstance(result.value, str)
     ]
-    is_measured = losses and all(math.isfinite(low) for _, low, _ in losses)
+    is_measured = losses and all(math.isfinite(high - low) for _, low, high in losses)
     if bench and is_judged and not is_measured:
         evidence = evidence_of(
             _beside_theory(bench, [*points, *_near_target(bench, points, target)])

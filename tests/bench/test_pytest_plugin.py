@@ -9,7 +9,7 @@ def test_mine(bench):
     assert bench.simulated
     bench.generator.set_level(0.1)
     bench.generator.output(True)
-    assert bench.run("tests.bench.levels:levels").verdict == "pass"
+    assert bench.run("tests.bench.levels:levels").verdict == "complete"
     bench.generator.output(True)
 """
 

@@ -98,7 +98,7 @@ class Dut:
         rng = np.random.default_rng(3)
         if self.frames:
             return rng.bytes(200 * FRAME_BYTES)
-        return rng.integers(2, size=64 * _STREAM_PACKET_BITS, dtype=np.uint8).tobytes()
+        return rng.integers(2, size=16 * _STREAM_PACKET_BITS, dtype=np.uint8).tobytes()
 
     def spoil_bits(self, bits, peaks, first, rng):
         """The output for decisions from bit `first` on. `peaks` marks those in the worst noise."""
@@ -169,7 +169,7 @@ FAULTS = (
     Fault(
         "stale output",
         Dut(is_stale=True, from_recording=True),
-        _TOO_GOOD,
+        f"{_TOO_GOOD}|better than its theory",  # a table may hold no point that is impossible
         sound=Dut(from_recording=True),
     ),
     Fault("error bursts", Dut(bursts=True), f"{_MISSES}|too uncertain|do not enclose|no-sync"),

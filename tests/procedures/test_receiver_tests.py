@@ -65,7 +65,7 @@ def test_qpsk_at_1_mbps_with_a_noise_figure_of_6_db(measure, request, driver):
         ({"simulation.path_loss_db": 20}, "fail", "no receiver is so sensitive"),
         (
             {"simulation.path_loss_db": -50, "cabling.loss_db": 0},
-            "inconclusive",
+            "fail",  # beyond Shannon's limit
             "generator's least",
         ),
     ],
@@ -156,6 +156,7 @@ def rejection_db(offset, near_db=50, far_db=90):
 @pytest.mark.slow
 def test_a_second_generator_takes_over_where_one_record_ends(measure):
     keys = {"limits.min_adjacent_channel_db": 42, "limits.min_blocking_db": 78}
+    keys["instruments.interferer"] = {"driver": "keysight-mxg", "max_dbm": 18}
     run = selectivity(measure, "-1 MHz, 100 MHz", keys)
     assert run.points.source.tolist() == ["second", "second"]
     expected = [rejection_db(1e6), rejection_db(100e6)]
@@ -283,6 +284,7 @@ def test_the_selectivity_for_frames_is_that_of_the_duts_filter(with_frames):
         "procedure.selectivity": options | {"wanted_dbm": FRAME_SENSITIVITY_DBM + 3},
         "limits.min_adjacent_channel_db": 0,
         "limits.min_blocking_db": 60,
+        "instruments.interferer.max_dbm": 18,
         "measure.precision_db": 0.5,
     }
     run = with_frames("selectivity", keys, generator="rs-smbv", interferer="keysight-mxg")

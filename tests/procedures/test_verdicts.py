@@ -189,7 +189,7 @@ def test_phase_noise_is_flagged_by_quick_ber(measure):
 
 
 @slow
-def test_a_receiver_that_samples_better_than_ours_passes(compare):
+def test_a_receiver_that_samples_better_than_ours_is_no_calibration_fault(compare):
     delay = {"kind": "group-delay", "shape": "parabolic", "value": "0.27 ns/MHz^2"}
     link = {"scheme": "qprs225", "prs_class": 1, "rolloff": 0, "above_nyquist": 0.05}
     link |= {"symbol_rate": 20e6, "samples_per_symbol": 2, "channel": [delay]}
@@ -197,8 +197,9 @@ def test_a_receiver_that_samples_better_than_ours_passes(compare):
     rates = predict(Link(**link, receiver={"timing_error": 0.008}), snrs).ber
     rows = [(snr, 2000, round(2000 / rate)) for snr, rate in zip(snrs, rates, strict=True)]
     keys = {f"link.{key}": value for key, value in link.items()} | {"measure.axis": "snr"}
-    run = compare("SNR,errors,bits", rows, keys)
-    assert run.verdict == "pass" and "better_than_theory_db" in run.results
+    assert compare("SNR,errors,bits", rows, keys).verdict == "inconclusive"
+    run = compare("SNR,errors,bits", rows, keys | {"limits.min_loss_db": -3})
+    assert run.verdict == "pass" and run.loss_db < -0.5 and "calibration_db" not in run.results
 
 
 @slow

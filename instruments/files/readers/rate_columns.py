@@ -30,6 +30,7 @@ _SENT = rf"^fra$|{_FRAME}|^(sent|tx|transmitted|total|n)$"
 _DERIVED = (  # what is worked out from the measurement, or is no error count at all
     r"\b(ser|evm|mer|ci|std|low|high|lower|upper|min|max|thr|et)\b"
     r"|sym|predict|theor|ideal|expect|time|second|throughput"
+    r"|^(false frames|(lost|inverted|rotated) bits)$"
 )
 _SIZE = r"bit|byte|size|length|\blen\b| per "
 _ROLE_WORDS = re.compile(

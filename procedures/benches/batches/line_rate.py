@@ -25,6 +25,7 @@ _EDGE_BITS = 3  # the uncertainty of a difference between two bursts' lengths
 _TRAILER_BITS, _TRAILER_SHARE = 40, 0.17
 _LEAST_VARYING = 0.6  # of the data's time; if less seems to vary, the comparison was deceived
 _SHORT_BITS, _LONG_BITS, _LONG_SAMPLES = 4096, 1 << 20, 1 << 22
+_FILLING_BITS = range(_SHORT_BITS, _SHORT_BITS + 1024, 96)  # of which one leaves little padding
 _COMPARED_FRAMES = 12
 _CHARACTER_BITS = (10, 10.5, 11)  # a byte with a start bit, and stop bits or parity
 _CHARACTER_TOLERANCE = 0.015
@@ -57,6 +58,10 @@ def check_bit_rate(
     if not (added and dut.counts_frames):
         trials = _COMPARED_FRAMES if dut.counts_frames else _SHORT_BITS
         if _repeats_explain(dut, bit_rate, transmission(trials)):
+            return
+    if send and not dut.counts_frames:
+        fullest = max(map(transmission, _FILLING_BITS), key=lambda each: each.payload_rate)
+        if _repeats_explain(dut, bit_rate, fullest):
             return
     raise _refusal(dut, bit_rate, payload_rate, added[0] / added[1] if added else payload_rate)
 

@@ -203,6 +203,25 @@ def test_a_stream_in_packets_may_state_its_line_rate(run):
         run(keys | {"dut.bit_rate": 1.14 * RATE})
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("is_recorded", [False, True], ids=["padded", "long recording"])
+def test_a_stream_in_whole_packets_may_state_its_line_rate(run, tmp_path, is_recorded):
+    def transmit(bits):
+        filler = np.random.default_rng(2).integers(0, 2, -len(bits) % 512)
+        packets = np.r_[bits, filler].reshape(-1, 512)
+        return modulate(np.concatenate([np.r_[PREAMBLE[:64], each] for each in packets]))
+
+    keys = OWN | BRIEF | {"dut.receive": demodulate, "dut.transmit": transmit}
+    if is_recorded:
+        bits = np.random.default_rng(3).integers(0, 2, 64 * 512, np.uint8)
+        bits.tofile(tmp_path / "data.bin")
+        np.save(tmp_path / "signal.npy", keys.pop("dut.transmit")(bits))
+        keys |= {"dut.recording": "signal.npy", "dut.recording_data": "data.bin"}
+    assert run(keys).results["payload_rate"].value < 0.9 * RATE
+    with pytest.raises(InputError, match="the signal carries"):
+        run(keys | {"dut.bit_rate": 1.14 * RATE})
+
+
 def test_start_and_stop_bits_are_overhead(run):
     def characters(data):
         return np.pad(

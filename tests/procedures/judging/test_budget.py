@@ -68,8 +68,8 @@ def test_a_bound_is_guarded_too(measure):
 @pytest.mark.slow
 def test_pass_fail_tightens_its_limit_by_the_guard_band(measure):
     keys = {"limits.target": 1e-3, "limits.max_loss_db": 0.4, "uncertainty.terms.own": 0.4}
-    assert measure("pass-fail", keys).verdict == "pass"
-    run = measure("pass-fail", keys | {"limits.guard_band": True})
+    assert measure("pass-fail", keys | {"limits.guard_band": False}).verdict == "pass"
+    run = measure("pass-fail", keys)
     assert run.verdict == "fail" and "a guard band of 0.7" in run.results["ber"].note
 
 

@@ -1,0 +1,38 @@
+"""The gates of a procedure that drives the error counter itself, which the rules must see too."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from instruments.roles import ErrorCounter, Gate
+from procedures.notebook import Notebook
+from procedures.points.count import Count
+from procedures.points.point import Point, Row
+from procedures.points.scale import Scale
+
+_SERIES = "gate"
+
+
+@contextmanager
+def logging_gates(notebook: Notebook, counter: ErrorCounter) -> Iterator[None]:
+    """The procedure keeps the driver itself, with whatever else that offers."""
+    count, scale = counter.count, Scale.of(notebook, notebook.link)
+
+    def count_and_log(*limits: Any, **named_limits: Any) -> Gate:
+        gate = count(*limits, **named_limits)
+        if gate.bits and not gate.fault:
+            notebook.log_count(Point(scale, count=Count.of_gate(gate), series=_SERIES).logged)
+        return gate
+
+    vars(counter)["count"] = count_and_log
+    try:
+        yield
+    finally:
+        vars(counter)["count"] = count
+
+
+def bench_counts(notebook: Notebook) -> list[Row]:
+    """The counts that a bench logged. If there are any, the gates are parts of them."""
+    return [row for row in notebook.counts if row.get("series") != _SERIES]
