@@ -284,10 +284,10 @@ def test_the_selectivity_for_frames_is_that_of_the_duts_filter(with_frames):
         "procedure.selectivity": options | {"wanted_dbm": FRAME_SENSITIVITY_DBM + 3},
         "limits.min_adjacent_channel_db": 0,
         "limits.min_blocking_db": 60,
-        "instruments.interferer.max_dbm": 18,
         "measure.precision_db": 0.5,
     }
-    run = with_frames("selectivity", keys, generator="rs-smbv", interferer="keysight-mxg")
+    strong = keys | {"instruments.interferer.max_dbm": 18}
+    run = with_frames("selectivity", strong, generator="rs-smbv", interferer="keysight-mxg")
 
     def excess_ber(db):
         tone = 10 ** (db / 20) * math.cos(math.pi * 0.31 / 2) * np.cos(np.linspace(0, np.pi, 999))
