@@ -17,13 +17,12 @@ from pydantic import (
 from dsp.errors import InputError, nearest_hint
 from dsp.spec import Spec, SpecError
 from dsp.units import Dbm, Decibels, Ratio, parse_quantity
-from procedures.results import Kind, Quantity, declared
+from procedures.results import DECLARED, Kind, Quantity, declared
 
 DEFAULT_MAX_LOSS_DB = 1.0
-_MOST_GAIN_DB = (
-    0.5  # by which a real receiver may beat the textbook's, and still be described by it
-)
+_MOST_GAIN_DB = 0.5  # by which a receiver may beat its theory, and still be described by it
 _LIMIT = re.compile(r"(?:min|max)_(\w+)")
+_NUMBER = re.compile(r"[-+\d.eE ]+")
 _THEORY_KEY = "min_loss_db"  # it tunes the rule on theory, and judges no result by itself
 
 
@@ -107,7 +106,12 @@ def _further_limit(key: str, value: Any) -> tuple[str, float]:
     if not (found := _LIMIT.fullmatch(key)):
         hint = nearest_hint(key, Limits.model_fields)
         raise SpecError(key, f"unknown key; {hint}")
+    quantity = declared(found[1].lower())
+    is_known = quantity.unit or quantity.name in DECLARED
+    if not is_known and isinstance(value, str) and not _NUMBER.fullmatch(value):
+        # "90 %" would be 0.9 beside a result that is stated in per cent.
+        raise SpecError(key, f"should be a plain number, in the unit of the result {quantity.name}")
     try:
-        return key.lower(), parse_quantity(value, declared(found[1].lower()).unit)
+        return key.lower(), parse_quantity(value, quantity.unit)
     except InputError as error:
         raise SpecError(key, str(error)) from None

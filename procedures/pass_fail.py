@@ -65,7 +65,8 @@ def pass_fail(
     for test, point in zip(
         tests, read_points(notebook.rows[bool(check) :], bench.scale), strict=True
     ):
-        test.state(rate if test is tests[0] else rate.at(point.place), point)
+        further = rate.member(f"{rate.label} at {point.place}")
+        test.state(rate if test is tests[0] else further, point)
 
 
 def count_until_decided(

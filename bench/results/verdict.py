@@ -116,6 +116,7 @@ def outcome_of(result: Result) -> Outcome | None:
         return None
     if result.unverified:
         return "inconclusive"
+    least, most = min(least, result.value), max(most, result.value)
     if most < low or least > high:
         return "fail"
     return "pass" if low <= least and most <= high else "inconclusive"

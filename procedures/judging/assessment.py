@@ -332,6 +332,10 @@ class _Assessor:
             further[FLOOR] = Figure(floor.rate, floor.interval(self.confidence), note)
         elif self.theory:
             self._name_growth()
+        if FLOOR not in further and self.limits.on(FLOOR) and counts:
+            highest = counts[-1].interval(self.confidence)[1]
+            note = f"no floor is seen; the rate at {self._at(counts[-1].snr_db)} bounds it"
+            further[FLOOR] = Figure(highest, (0.0, highest), note)
 
     def _name_growth(self) -> None:
         known = [(p, loss) for p, loss in self.own.items() if loss.is_measured]

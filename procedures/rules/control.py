@@ -56,6 +56,14 @@ def check_silence(notebook: Notebook, generator: Generator, counter: ErrorCounte
         notebook.fail(CONTROL, reason)
 
 
+def check_any_error(notebook: Notebook, points: Sequence[Point]) -> None:
+    """Counts that were made elsewhere cannot be added to, so one of them must show errors."""
+    measured = counted(points)
+    if measured and not any(point.rate for point in measured):
+        reason = "no count has an error, so none shows that errors can be seen; add a lower level"
+        notebook.withhold_pass(CONTROL, reason)
+
+
 def _shows_errors(point: Point, best: Point) -> bool:
     """Whether a count is surely worse than the best one, and was made in worse conditions."""
     is_lower = point.x < best.x if point.series == best.series else point.x <= best.x

@@ -15,7 +15,7 @@ from procedures.benches.interface import SnrBench
 from procedures.notebook import Notebook
 from procedures.points.point import Point, read_points
 from procedures.points.scale import Scale
-from procedures.rules.control import check_control, check_silence
+from procedures.rules.control import check_any_error, check_control, check_silence
 from procedures.rules.data import check_data
 from procedures.rules.own_gates import bench_counts
 from procedures.rules.theory import check_shannon, check_theory
@@ -30,6 +30,8 @@ def apply_rules(notebook: Notebook, bench: SnrBench | None, roles: Mapping[str, 
         points += check_control(bench, points, target)
     elif {"generator", "error_counter"} <= roles.keys():
         check_silence(notebook, roles["generator"], roles["error_counter"])
+    else:
+        check_any_error(notebook, points)
     check_theory(notebook, bench, points, target)
     check_data(notebook, points, target)
 

@@ -17,6 +17,7 @@ from procedures.points.point import Axis, Point, Purpose, counted
 from procedures.points.theory import LinkTheory
 from procedures.results import CALIBRATION, LOSS, NOISE_FIGURE
 from procedures.search.control import count_control, has_enough_errors, level_of_0_db, near_aim
+from procedures.search.sensitivity import thermal_dbm
 
 THEORY = "theory"
 _SURE = 0.999  # since these checks look at every count, the short ones too
@@ -32,6 +33,8 @@ def check_theory(
     if bench and bench.theory.is_bound and CALIBRATION.name not in notebook.results:
         suspects = _beside_theory(bench, points)
         state_calibration(notebook, suspects, _SURE, is_bound=True)
+    if isinstance(bench, LevelBench) and not notebook.has_failed:
+        _check_levels(bench, points)
     if not notebook.has_failed and (
         gain_db := _unexplained_gain_db(notebook, bench, points, target)
     ):
@@ -42,6 +45,25 @@ def check_theory(
             "table or an earlier run in dut.theory, or judge it by limits.max_required_db; if it "
             "really is so good, lower limits.min_loss_db",
         )
+
+
+def _check_levels(bench: LevelBench, points: Sequence[Point]) -> None:
+    """No receiver of the link's signal beats an ideal one that has no noise of its own."""
+    at_levels = [point for point in counted(points) if point.axis is Axis.LEVEL]
+    if not (at_levels and bench.theory.is_bound and bench.feed.generator.limits.calibrated):
+        return
+    margin_db = -bench.notebook.limits.min_loss_db
+    snrs = [point.x - thermal_dbm(bench) + margin_db for point in at_levels]
+    curve = bench.theory.curve(bench.link, [min(snrs)])
+    assert curve
+    for point, snr_db in zip(at_levels, snrs, strict=True):
+        if snr_db <= curve.ends[1] and point.interval(_SURE)[1] < (curve.bound or curve)(snr_db):
+            bench.notebook.fail(
+                THEORY,
+                f"no receiver is so sensitive as to give {point.finding}: is the cable's loss "
+                "right, and does signal leak past the attenuator?",
+            )
+            return
 
 
 def _is_compared(notebook: Notebook, points: Sequence[Point]) -> bool:

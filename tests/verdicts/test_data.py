@@ -126,6 +126,27 @@ def test_a_dut_that_loses_every_frame_is_not_better_than_theory(run):
     assert found.verdict != "pass" and "better_than_theory_db" not in found.results
 
 
+GOOD_ROWS = "Eb/N0,errors,bits\n4,1250,100000\n6,2390,1000000\n8,1910,10000000\n"
+
+
+@pytest.mark.parametrize(
+    ("table", "cause"),
+    [
+        (GOOD_ROWS, ""),
+        (GOOD_ROWS + "0,0,0\n", ""),
+        (GOOD_ROWS + "10,0,0\n", "no valid count at 10"),
+        ("Eb/N0,errors,bits\n4,0,100000\n6,0,100000\n", "no count has an error"),
+        ("Eb/N0,errors,bits,slips\n6,2390,1000000,0\n8,1910,10000000,9\n", "slipped"),
+        ("Eb/N0,errors,bits,lost_bits\n6,2390,1000000,0\n8,1910,10000000,90000\n", "leaves out"),
+    ],
+)
+def test_a_table_meets_the_same_rules(run, tmp_path, table, cause):
+    (tmp_path / "table.csv").write_text(table, encoding="utf-8")
+    keys = THEORY | {"dut.theory": "none", "procedure.compare.file": "table.csv"}
+    found = run("compare", keys | SPECIFIED)
+    assert found.verdict == ("inconclusive" if cause else "pass") and cause in reasons(found)
+
+
 def verdicts_on_a_code(run, size, corrected, beyond_db, seeds):
     dut = BlockCoded(size, corrected)
     limits = {"limits.target": 1e-3, "limits.max_required_db": dut.required_db(1e-3) - beyond_db}

@@ -50,6 +50,25 @@ def test_added_noise_leaves_room_under_the_default_ceiling(run, noise):
     assert set(run("ber-curve", keys, RADIO, snr="4,6").points.status) == {"ok"}
 
 
+@pytest.mark.parametrize("procedure", ["pass-fail", "soak"])
+def test_a_cable_that_loses_less_than_is_stated_buys_no_pass_at_a_level(run, procedure):
+    keys = {"simulation.path_loss_db": 19, "limits.max_sensitivity_dbm": -110}
+    found = run(procedure, keys, RADIO)
+    assert found.verdict == "fail" and "is the cable's loss right" in found.record.reasons[0]
+
+
+@pytest.mark.parametrize(("floor", "verdict"), [(0, "pass"), (1e-3, "fail")])
+def test_a_limit_on_the_floor_is_judged_whether_or_not_there_is_one(run, floor, verdict):
+    rng = np.random.default_rng(1)
+
+    def floored(samples):
+        bits = receive(samples)
+        return bits ^ (rng.random(len(bits)) < floor)
+
+    keys = {"dut.receive": floored, "limits.max_floor": 1e-4, "measure.bits": 200_000}
+    assert run("ber-curve", BITS | THEORY | keys, snr="5,12,16,20").verdict == verdict
+
+
 def test_a_limit_for_this_run_alone_that_it_cannot_judge_is_refused(run, tmp_path):
     with pytest.raises(InputError, match=r"min_blocking_db.*sensitivity gives no result"):
         run("sensitivity", {"limits.min_blocking_db": 200}, RADIO)
@@ -133,6 +152,18 @@ def supply_current(notebook):
 )
 def test_any_result_of_a_users_procedure_can_be_limited(run, limit, verdict):
     assert run(supply_current, file=f"[limits]\n{limit}").verdict == verdict
+
+
+def test_a_unit_is_refused_in_a_limit_whose_results_unit_is_not_known(run):
+    with pytest.raises(InputError, match="min_efficiency: should be a plain number"):
+        run(supply_current, {"limits.min_efficiency": "90 %"})
+
+
+def test_a_value_beyond_its_limit_does_not_pass_by_its_interval(run):
+    def careless(notebook):
+        notebook.result("ripple_db", 5.0, high=1, interval=(0.1, 0.3))
+
+    assert run(careless).verdict == "inconclusive"
 
 
 def test_a_procedures_own_limit_on_a_loss_displaces_only_the_default(run):

@@ -117,7 +117,8 @@ def rates_from_table(table: Table, flags: Flags, frames: bool = False) -> ErrorR
         note(f"{table.source}, {table.place} {line}: a row of totals is left out")
     labels = row_labels(table, measured, curve)
     names = list(dict.fromkeys(labels[measured].tolist()))
-    invalid = ~np.isin(statuses, ("ok", "skipped")) & ~totals & in_range
+    has_no_trial = (curve.trials.values == 0) if curve.trials else False
+    invalid = (statuses != "skipped") & ((statuses != "ok") | has_no_trial) & ~totals & in_range
     if wanted is not None and len(names) > 1:
         names = [_choose_label(table, names, wanted)]
         measured &= labels == names[0]
