@@ -151,14 +151,16 @@ class Notebook(Protocol):
         note: str = "",
         judges: Sequence[str] = (),
         unverified: str = "",
+        band: tuple[float, float] | None = None,
     ) -> None:
         """State a figure, replacing any of that name.
 
         With `low` or `high`, or with `min_NAME` or `max_NAME` in `[limits]`, it is a check: passed
         if its interval lies inside them all, failed if outside, and inconclusive if astride or NaN.
         `judges` names further keys of `[limits]` that this check stands for. `unverified` says why
-        the figure cannot be held to a limit. `loss_db`, `required_db` and `sensitivity_dbm` also
-        get an uncertainty budget, and with `limits.guard_band` its interval.
+        the figure cannot be held to a limit. A sequential test gives the `band` that decides it, in
+        the interval's place. `loss_db`, `required_db` and `sensitivity_dbm` also get an uncertainty
+        budget, and with `limits.guard_band` its interval.
         """
 
     def cannot_judge(self, name: str | Quantity, reason: str) -> None:

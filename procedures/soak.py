@@ -11,7 +11,7 @@ from pydantic import Field
 
 from dsp.errors import InputError
 from dsp.noise import Recorded
-from dsp.statistics import Availability, binomial_interval, clumping
+from dsp.statistics import GATES, Availability, binomial_interval, clumping, independent_events
 from dsp.units import Decibels, Ratio, Seconds
 from procedures.benches.interface import SnrBench
 from procedures.charts.curve import RATE_LABELS, describe_run
@@ -194,7 +194,11 @@ def _state_rate(condition: Condition, points: Sequence[Point], limit: float) -> 
     trials, errors = sum(each_trials), sum(each_errors)
     within = sum(point.errors * point.clumping for point in points) / max(errors, 1)
     least = min(point.clumping for point in points)
-    worth = 1 / max(within, least, clumping(each_trials, each_errors))
+    if len(points) >= GATES / 2:
+        between = clumping(each_trials, each_errors)
+    else:  # so few stretches show only a clear scatter
+        between = errors / independent_events(each_trials, each_errors) if errors else 1.0
+    worth = 1 / max(within, least, between)
     confidence = notebook.measure.confidence
     low, high = binomial_interval(errors * worth, trials * worth, 2 * confidence - 1)  # one-sided
     note = (

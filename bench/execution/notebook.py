@@ -212,6 +212,7 @@ class RunNotebook:
         note: str = "",
         judges: Sequence[str] = (),
         unverified: str = "",
+        band: tuple[float, float] | None = None,
     ) -> None:
         if self._is_aside:
             return
@@ -233,6 +234,7 @@ class RunNotebook:
             low=max((end for end in lows if end is not None), default=None),
             high=min((end for end in highs if end is not None), default=None),
             interval=plain(interval),
+            band=plain(band),
             note=note,
             of=quantity.of,
             judges=[*limits, *judges],

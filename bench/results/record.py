@@ -60,6 +60,7 @@ class Result(_Part):
     low: float | None = None
     high: float | None = None
     note: str = ""
+    band: tuple[float, float] | None = None  # a sequential test's, judged in the interval's place
     of: str = ""  # the quantity of which it is one member
     judges: list[str] = []  # the keys of `[limits]` that it is held to
     unverified: str = ""  # why it cannot be held to them

@@ -107,7 +107,7 @@ def outcome_of(result: Result) -> Outcome | None:
     """How a check came out; None for a figure that is only stated."""
     if isinstance(result.value, str):
         return None if result.low is None and result.high is None else "inconclusive"
-    least, most = result.interval or (result.value, result.value)
+    least, most = result.band or result.interval or (result.value, result.value)
     low = -math.inf if result.low is None else result.low
     high = math.inf if result.high is None else result.high
     if any(map(math.isnan, (result.value, least, most, low, high))):

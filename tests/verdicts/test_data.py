@@ -96,6 +96,12 @@ def test_a_soak_feeds_one_receiver_without_a_break(run):
     assert found.results["availability"].value == pytest.approx(62 / 600, abs=0.01)
 
 
+def test_a_soak_of_two_stretches_does_not_take_their_scatter_for_clusters(run):
+    keys = BITS | {"procedure.soak": {"duration": 100, "min_availability": 0, "max_ber": 4e-4}}
+    for seed in range(5):  # the true BER is 1.9e-4
+        assert run("soak", keys, snr=8, seed=seed).verdict == "pass"
+
+
 def test_a_soak_that_cannot_be_fed_in_one_piece_says_so_beside_its_verdict(run, monkeypatch):
     monkeypatch.setattr("procedures.benches.batches.arithmetic._MOST_UNBROKEN_SAMPLES", 100_000)
     lengths = []

@@ -113,6 +113,9 @@ def test_pass_fail_with_one_snr_checks_the_rate_there(run, keys, beyond_db, verd
     target = 0.1 if keys is FRAMES else raw_ber(7)  # frames reach theirs at 6.95 dB
     found = run("pass-fail", keys | {"limits.target": target}, snr=7 + beyond_db)
     assert found.verdict == verdict and list(found.points.ebn0_db) == [7 + beyond_db]
+    rate, (row,) = "fer" if keys is FRAMES else "ber", found.rows
+    ends = row[f"{rate}_low"], row[f"{rate}_high"]
+    assert found.results[rate].interval == pytest.approx(ends, rel=1e-3)
 
 
 @pytest.mark.parametrize("theory", ["link", "none"])

@@ -22,7 +22,7 @@ _SCRIPTS = {".py", ".pyw", ".sh", ".bash", ".bat", ".cmd", ".ps1", ".m", ".jl", 
 _SCRIPTS |= {".pl", ".rb", ".tcl"}
 _SETTINGS = {".cfg", ".conf", ".ini", ".toml", ".yaml", ".yml"}
 _LIBRARIES = {".so", ".dll", ".dylib", ".pyd", ".jar"}
-ARRAYS = {".npy", ".npz", ".mat", ".onnx", ".pt"}  # such as taps or weights
+DATA = {".npy", ".npz", ".mat", ".onnx", ".pt", ".json", ".xml", ".txt", ".csv", ".dat", ".bin"}
 _SHEBANG = b"#!"
 _PROGRAM_MARKS = (_SHEBANG, b"\x7fELF", b"MZ\x90", b"\xcf\xfa\xed\xfe", b"\xca\xfe\xba\xbe")
 _LOGS = {".log", ".out", ".err", ".pid"}
@@ -82,7 +82,7 @@ def _file_named(word: str, folder: Path) -> Path | None:
 
 
 def _named_in(file: Path, folder: Path) -> Iterator[Path]:
-    """The code, settings and arrays that a file names. Any other file may be its output."""
+    """The code, settings and data that a file names. Any other file may be its output."""
     head, home = _head(file), file.resolve().parent
     if file.suffix.lower() in _SCRIPTS or head.startswith(_SHEBANG):
         text = file.read_text(encoding="utf-8-sig", errors="replace")
@@ -105,7 +105,7 @@ def _named_in(file: Path, folder: Path) -> Iterator[Path]:
 def _is_local(path: Path, home: Path, folder: Path) -> bool:
     """Whether it is a part of the DUT, and not one of the system's tools."""
     is_near = path.is_relative_to(home) or path.is_relative_to(folder)
-    return is_near and (path.suffix.lower() in ARRAYS | _SETTINGS or is_code(path))
+    return is_near and (path.suffix.lower() in DATA | _SETTINGS or is_code(path))
 
 
 def _head(path: Path) -> bytes:

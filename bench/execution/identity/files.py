@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from pathlib import Path
 
-from bench.execution.identity.commands import ARRAYS, files_of, is_code
+from bench.execution.identity.commands import DATA, files_of, is_code
 from dsp.errors import InputError
 from instruments.dut.program import DutError, Program
 from instruments.dut.settings import FUNCTION, Dut, words_of
@@ -24,7 +24,7 @@ class _Written(Enum):
 
     NEVER = auto()
     AT_FIRST = auto()  # until the first count, by which an output has shown itself
-    ANY_TIME = auto()  # an array that only a script names may be its cache
+    ANY_TIME = auto()  # a data file that only a script names may be its cache
 
 
 @dataclass
@@ -87,7 +87,7 @@ class DutFiles:
         yield f"{key}: its program", program, _Written.NEVER
         for path in files_of(program, words[1:], self._folder)[1:]:
             written = _Written.NEVER if is_code(path) else _Written.AT_FIRST
-            if path.suffix.lower() in ARRAYS and path.name not in " ".join(words):
+            if path.suffix.lower() in DATA and path.name not in " ".join(words):
                 written = _Written.ANY_TIME
             yield f"{key}: {self._name(path)}", path, written
 

@@ -122,12 +122,13 @@ def test_a_log_or_a_cache_that_is_written_only_later_stops_nothing(cli):
     assert Path("modem/memo.npy").read_text() != "old" != Path("modem/last.ini").read_text()
 
 
-def test_an_array_that_only_a_script_names_stops_a_resume(cli):
+@pytest.mark.parametrize("name", ["weights.npy", "settings.json", "taps.txt"])
+def test_a_data_file_that_only_a_script_names_stops_a_resume(cli, name):
     write_modem("sys.exit(9)")
-    Path("modem/rx.py").write_text(RECEIVER + "WEIGHTS = 'weights.npy'\n")
-    Path("modem/weights.npy").write_text("1")
+    Path("modem/rx.py").write_text(RECEIVER + f"DATA = '{name}'\n")
+    Path("modem", name).write_text("1")
     assert cli(*RUN).status == 3
-    assert_refused_until_put_back(cli, "weights.npy")
+    assert_refused_until_put_back(cli, name)
 
 
 def forget_identity():
