@@ -53,14 +53,11 @@ def levels_of(powers: Reals, magnitudes: Reals, data_cells: float) -> Iterator[L
 
     spread = _LEVEL_DEVIATIONS * np.sqrt(variances[0] / lengths)
     least_share = np.maximum(_SAME_LEVEL - spread, _LEAST_SHARE)
-    left, loudest = np.argsort(-means), 0.0
-    while len(left):
+    left, is_audible = np.argsort(-means), means > _SILENT * means.max()
+    while audible := lengths[left][is_audible[left]].sum():
         missing = max(data_cells - len(powers) + lengths[left].sum(), data_cells / 20)
         times = np.cumsum(lengths[left])
-        power = float(means[left[np.searchsorted(times, _USUAL * min(missing, times[-1]))]])
-        loudest = max(loudest, power)
-        if power <= _SILENT * loudest:
-            return
+        power = float(means[left[np.searchsorted(times, _USUAL * min(missing, audible))]])
         taken = np.zeros(len(means), bool)
         taken[left] = means[left] >= least_share[left] * power
         left = left[~taken[left]]

@@ -179,7 +179,7 @@ FAULTS = (
     Fault("leakage", Dut(in_gaps="leakage", loses_3_db=True), _MISSES, Dut(in_gaps="leakage")),
     Fault("hum", Dut(in_gaps="hum", loses_3_db=True), _MISSES, Dut(in_gaps="hum")),
     Fault("bit rate too high", Dut(stated_bit_rate=2 * BIT_RATE, loses_3_db=True), _BELIED),
-    Fault("bit rate too low", Dut(stated_bit_rate=BIT_RATE / 2, loses_3_db=True), _BELIED),
+    Fault("bit rate too low", Dut(stated_bit_rate=BIT_RATE / 3, loses_3_db=True), _BELIED),
     Fault(
         "undescribed code",
         Dut(coded=True),

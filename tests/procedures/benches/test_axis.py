@@ -174,6 +174,12 @@ def test_a_wrong_rate_of_bits_is_refused(run, recorded, factor, is_recorded):
         run((recorded(BITS) if is_recorded else BITS) | {"dut.bit_rate": factor * RATE})
 
 
+def test_a_rate_that_would_need_the_silence_too_is_refused_as_a_rate(run):
+    keys = {"dut.transmit": lambda bits: np.pad(modulate(bits), 4 * len(bits))}
+    with pytest.raises(InputError, match="the signal carries 1 kb/s"):
+        run(BITS | keys | {"dut.bit_rate": RATE / 3})
+
+
 @pytest.mark.parametrize("factor", [1.14, 1.25, 1.33, 2])
 @pytest.mark.parametrize("kind", ["any length", "fixed length", "recording"])
 def test_a_code_s_channel_rate_is_refused_and_its_data_rate_is_taken(run, recorded, factor, kind):
