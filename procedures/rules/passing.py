@@ -30,7 +30,7 @@ def apply_rules(notebook: Notebook, bench: SnrBench | None, roles: Mapping[str, 
         points += check_control(bench, points, target)
     elif {"generator", "error_counter"} <= roles.keys():
         check_silence(notebook, roles["generator"], roles["error_counter"])
-    else:
+    elif not notebook.has_instruments:
         check_any_error(notebook, points)
     check_theory(notebook, bench, points, target)
     check_data(notebook, points, target)
