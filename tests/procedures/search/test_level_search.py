@@ -84,7 +84,7 @@ def test_the_interval_covers_and_takes_a_quarter_of_a_sweeps_frames(dut, runs):
 
 @pytest.mark.slow
 def test_a_floor_at_half_the_target_is_measured_without_endless_counts():
-    """The manual gives 91 % for this coverage, of which the flattering side is the usual 2.5 %."""
+    """The manual gives 90 % for this coverage, of which the flattering side is the usual 2.5 %."""
     runs = 150
     (flattering, severe), precise, used = searches("high floor", runs, np.random.default_rng(5))
     assert flattering <= stats.binom.ppf(0.995, runs, 0.025)
