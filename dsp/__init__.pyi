@@ -1,4 +1,5 @@
 from .bits.patterns import prbs as prbs
+from .channel.context import ChainContext as ChainContext
 from .channel.element import Element as Element
 from .channel.element import Filter as Filter
 from .errors import InputError as InputError

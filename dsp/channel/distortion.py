@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
 from dsp.arrays import Reals, Samples
+from dsp.channel.context import ChainContext
 from dsp.channel.element import Filter
-from dsp.channel.sample_record import Record
 from dsp.channel.views import LinkView
 from dsp.errors import InputError
 from dsp.units import parse_quantity
@@ -44,7 +44,7 @@ class _Shaped(Filter):
                 'band; a bare number is in SI units, so write it as "0.038 dB/MHz" or "3 ns"'
             )
 
-    def check_record(self, record: Record) -> None:
+    def check_record(self, record: ChainContext) -> None:
         if not record.source:
             raise InputError(
                 "its shape is drawn across a link's band, and these samples come from no link; "

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from typing import ClassVar, Literal, Self, cast
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 from scipy import fft
 
 from dsp.arrays import Reals, Samples
-from dsp.channel.sample_record import Record, RecordChain
-from dsp.channel.views import ChainView, LinkView
+from dsp.channel.context import ChainContext
+from dsp.channel.views import LinkView
 from dsp.spec import Kinded, SpecError
 
 
@@ -27,10 +27,11 @@ class Element(Kinded):
     slow: ClassVar[bool] = False  # what it adds takes few independent values in a block
     tracked: ClassVar[bool] = False  # an ideal receiver follows it at no loss
     records_only: ClassVar[bool] = False  # neither a generator nor the simulated bench applies it
+    needs_envelope: ClassVar[bool] = True  # real samples on a carrier reach it as I and Q
 
     @abstractmethod
-    def apply(self, samples: Samples, chain: ChainView, rng: np.random.Generator) -> Samples:
-        """Pass one periodic block of samples, which are real for a baseband scheme."""
+    def apply(self, samples: Samples, chain: ChainContext, rng: np.random.Generator) -> Samples:
+        """Pass one period of a signal, or a finite record; `chain.is_periodic` says which."""
 
     @property
     def fading_rate(self) -> float | None:
@@ -41,19 +42,17 @@ class Element(Kinded):
         """Raise `InputError` if this element makes no sense in that link."""
 
     def apply_to_record(
-        self, samples: Samples, record: Record, rng: np.random.Generator
+        self, samples: Samples, record: ChainContext, rng: np.random.Generator
     ) -> Samples:
-        """Pass a finite record, from any transmitter. By default, `apply` does it."""
+        """Hand a finite record to `apply`, with any carrier taken off and put back."""
+        if not (self.needs_envelope and record.is_envelope):
+            return self.apply(samples, record, rng)
+        as_envelope = ChainContext(record.sample_rate, len(samples), True, record.source)
+        return record.on_envelope(samples, lambda envelope: self.apply(envelope, as_envelope, rng))
 
-        def through(signal: Samples) -> Samples:
-            chain = RecordChain(record.link, record.sample_rate, len(signal), record.is_envelope)
-            return self.apply(signal, cast("ChainView", chain), rng)
-
-        return record.on_envelope(samples, through) if record.is_envelope else through(samples)
-
-    def check_record(self, record: Record) -> None:
+    def check_record(self, record: ChainContext) -> None:
         """Raise `InputError` if this element makes no sense on such samples. By default, try it."""
-        trial = np.ones(64, complex if record.is_complex else float)
+        trial = np.ones(record.size, complex if record.is_complex else float)
         self.apply_to_record(trial, record, np.random.default_rng(0))
 
     def reach(self, link: LinkView) -> float:
@@ -88,6 +87,7 @@ class Filter(Element):
     at: Literal["transmitter", "receiver", "detector"] = "transmitter"
 
     linear: ClassVar[bool] = True
+    needs_envelope: ClassVar[bool] = False
     falls_off: ClassVar[bool] = False  # so that it has a noise bandwidth
 
     @model_validator(mode="after")
@@ -105,20 +105,10 @@ class Filter(Element):
     def response(self, frequency: Reals, link: LinkView) -> Samples:
         """The complex gain, at frequencies in Hz from the carrier (or from dc, at baseband)."""
 
-    def response_on(self, chain: ChainView) -> Samples:
-        """The response on a chain's grid. At baseband it is mirrored about dc."""
-        if chain.link.modulation.on_carrier:
-            return self.response(chain.frequency, chain.link)
-        gain = self.response(np.abs(chain.frequency), chain.link)
-        return np.where(chain.frequency < 0, gain.conj(), gain)
-
-    def apply(self, samples: Samples, chain: ChainView, rng: np.random.Generator) -> Samples:
-        return chain.to_time(fft.fft(samples) * chain.response_of(self))
-
-    def apply_to_record(
-        self, samples: Samples, record: Record, rng: np.random.Generator
-    ) -> Samples:
-        return record.filter(samples, lambda frequency: self.response(frequency, record.link))
+    def apply(self, samples: Samples, chain: ChainContext, rng: np.random.Generator) -> Samples:
+        if chain.is_periodic:
+            return chain.to_time(fft.fft(samples) * chain.response_of(self))
+        return chain.filter(samples, lambda frequency: self.response(frequency, chain.link))
 
     @property
     def in_receiver(self) -> bool:

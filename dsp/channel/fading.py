@@ -10,9 +10,9 @@ from pydantic import Field
 from scipy import fft, special
 
 from dsp.arrays import Reals, Samples
+from dsp.channel.context import ChainContext, interpolate_gain
 from dsp.channel.element import Element, Filter
-from dsp.channel.sample_record import Record, interpolate_gain
-from dsp.channel.views import ChainView, LinkView
+from dsp.channel.views import LinkView
 from dsp.errors import InputError
 from dsp.units import Decibels, Hertz, Seconds
 
@@ -34,7 +34,7 @@ class TwoRay(Filter):
         if self.delay * link.symbol_rate > 100:
             raise InputError('the delay is over 100 symbols; write it with its unit, as "6.3 ns"')
 
-    def check_record(self, record: Record) -> None:
+    def check_record(self, record: ChainContext) -> None:
         if self.delay * record.sample_rate > 4000:
             raise InputError('the delay is over 4000 samples; write it with its unit, as "2 ms"')
         if not record.source and self.delay * record.sample_rate < 1e-3:
@@ -55,6 +55,7 @@ class Rayleigh(Element):
     doppler: Hertz | None = Field(default=None, gt=0)
 
     random: ClassVar[bool] = True
+    needs_envelope: ClassVar[bool] = False
 
     @property
     def fading_rate(self) -> float | None:
@@ -69,33 +70,23 @@ class Rayleigh(Element):
         if self.doppler and self.doppler > link.pulse_rate / 2:
             raise InputError("the doppler should be under half the symbol rate")
 
-    def apply(self, samples: Samples, chain: ChainView, rng: np.random.Generator) -> Samples:
-        if self.doppler is None:
-            return samples * np.repeat(rng.rayleigh(0.5**0.5, chain.pulse_count), chain.link.sps)
-        return samples * np.abs(_clarke_gains(self.doppler, chain.size, chain.sample_rate, rng))
-
-    def check_record(self, record: Record) -> None:
+    def check_record(self, record: ChainContext) -> None:
         if self.doppler is None and not record.source:
             raise InputError('with no link there are no pulses to fade; give a doppler, as "5 Hz"')
         if self.doppler and self.doppler >= record.sample_rate / 2:
             raise InputError("the doppler should be under half the sample rate")
 
-    def apply_to_record(
-        self, samples: Samples, record: Record, rng: np.random.Generator
-    ) -> Samples:
+    def apply(self, samples: Samples, chain: ChainContext, rng: np.random.Generator) -> Samples:
         """A link's signal keeps its phase, as in the link's theory. Any other does not."""
-        count, sample_rate = len(samples), record.sample_rate
         if self.doppler is None:
-            pulses = ((np.arange(count) + 0.5) * record.link.pulse_rate / sample_rate).astype(int)
+            middles = np.arange(len(samples)) + 0.5
+            pulses = (middles * chain.link.pulse_rate / chain.sample_rate).astype(int)
             return samples * rng.rayleigh(0.5**0.5, pulses[-1] + 1)[pulses]
-        rate = min(128 * self.doppler, sample_rate)
-        # The gains repeat, so their period is kept well beyond both the record and a fade.
-        size = fft.next_fast_len(math.ceil(2 * count * rate / sample_rate) + 8192)
-        slow = _clarke_gains(self.doppler, size, rate, rng)
-        gains = interpolate_gain(slow, rate / sample_rate, count)
-        if record.source:
+        draw = _clarke_gains if chain.is_periodic else _unrepeated_gains
+        gains = draw(self.doppler, len(samples), chain.sample_rate, rng)
+        if chain.source:
             return samples * np.abs(gains)
-        return record.on_envelope(samples, lambda envelope: envelope * gains)
+        return chain.on_envelope(samples, lambda envelope: envelope * gains)
 
     def flat_gains(self, link: LinkView) -> tuple[Reals, Reals] | None:
         if self.doppler and (self.doppler > link.pulse_rate / 1000 or link.diversity > 1):
@@ -113,3 +104,10 @@ def _clarke_gains(doppler: float, size: int, rate: float, rng: np.random.Generat
     power = np.diff(np.arcsin(np.clip(edges / doppler, -1, 1)), axis=0)[0] / np.pi
     paths = np.sqrt(power / 2) * rng.standard_normal(2 * size).view(complex)
     return fft.ifft(paths, norm="forward")
+
+
+def _unrepeated_gains(doppler: float, size: int, rate: float, rng: np.random.Generator) -> Samples:
+    """The start of a period that lies well beyond both the record and a fade."""
+    slow_rate = min(128 * doppler, rate)
+    period = fft.next_fast_len(math.ceil(2 * size * slow_rate / rate) + 8192)
+    return interpolate_gain(_clarke_gains(doppler, period, slow_rate, rng), slow_rate / rate, size)

@@ -10,8 +10,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from dsp.arrays import Reals, Samples
+from dsp.channel.context import ChainContext
 from dsp.channel.element import Filter
-from dsp.channel.sample_record import Record
 from dsp.channel.views import LinkView
 from dsp.errors import InputError
 from dsp.spec import SpecError
@@ -49,7 +49,7 @@ class _AllPole(Filter):
             cutoff = format_quantity(self.cutoff_in(link), "Hz")
             raise InputError(f"a cutoff of {cutoff} passes next to nothing of the signal; raise it")
 
-    def check_record(self, record: Record) -> None:
+    def check_record(self, record: ChainContext) -> None:
         if record.source:
             return
         if self.cutoff is None:

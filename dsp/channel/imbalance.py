@@ -10,9 +10,9 @@ import numpy as np
 from pydantic import Field
 
 from dsp.arrays import Samples
+from dsp.channel.context import ChainContext
 from dsp.channel.element import Element
-from dsp.channel.sample_record import Record
-from dsp.channel.views import ChainView, LinkView
+from dsp.channel.views import LinkView
 from dsp.errors import InputError
 from dsp.units import Decibels, Degrees, Ratio
 
@@ -31,11 +31,11 @@ class IqImbalance(Element):
             fix = "use bpsk-imbalance" if link.scheme == "bpsk" else "leave it out"
             raise InputError(f"{link.scheme} has no Q rail to be out of balance; {fix}")
 
-    def check_record(self, record: Record) -> None:
+    def check_record(self, record: ChainContext) -> None:
         if not record.is_envelope:
             raise InputError("real samples have no I and Q to be out of balance")
 
-    def apply(self, samples: Samples, chain: ChainView, rng: np.random.Generator) -> Samples:
+    def apply(self, samples: Samples, chain: ChainContext, rng: np.random.Generator) -> Samples:
         half = cmath.rect(10 ** (self.gain_db / 40), math.radians(self.phase / 2))
         return samples.real * half + 1j * samples.imag / half
 
@@ -51,14 +51,14 @@ class BpskImbalance(Element):
         if link.scheme != "bpsk":
             raise InputError(f"it is for bpsk; a quadrature scheme takes {IqImbalance().kind}")
 
-    def check_record(self, record: Record) -> None:
+    def check_record(self, record: ChainContext) -> None:
         if not record.source:
             raise InputError("it is a fault of the link's own modulator, which is not in use")
 
     def reach(self, link: LinkView) -> float:
         return 0.0
 
-    def apply(self, samples: Samples, chain: ChainView, rng: np.random.Generator) -> Samples:
+    def apply(self, samples: Samples, chain: ChainContext, rng: np.random.Generator) -> Samples:
         """What the two states have in common is a carrier that leaks through."""
         half = math.radians(self.phase / 2)
         return samples * math.cos(half) + complex(self.amplitude * math.cos(half), math.sin(half))

@@ -8,12 +8,11 @@ from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
-from scipy import fft
 
 from dsp.arrays import Samples
+from dsp.channel.context import ChainContext, oscillator
 from dsp.channel.element import Element
-from dsp.channel.sample_record import Record, oscillator
-from dsp.channel.views import ChainView, LinkView
+from dsp.channel.views import LinkView
 from dsp.errors import InputError
 from dsp.units import Decibels, Hertz
 
@@ -25,8 +24,9 @@ class Interference(Element):
     offset: Hertz = 0.0
 
     additive: ClassVar[bool] = True
+    needs_envelope: ClassVar[bool] = False
 
-    def _shifted(self, spectrum: Samples, chain: ChainView, rng: np.random.Generator) -> Samples:
+    def _shifted(self, spectrum: Samples, chain: ChainContext, rng: np.random.Generator) -> Samples:
         """The samples of a unit-power spectrum, at the offset and the level, in a random phase.
 
         The carrier has whole cycles in the loop. Their number shares no factor with that of the
@@ -40,7 +40,7 @@ class Interference(Element):
         rms = 10 ** (-self.ci_db / 20) * (1 if chain.scheme.on_carrier else math.sqrt(2))
         return rms * chain.to_time(moved)
 
-    def _placed(self, envelope: Samples, record: Record, rng: np.random.Generator) -> Samples:
+    def _placed(self, envelope: Samples, record: ChainContext, rng: np.random.Generator) -> Samples:
         """A unit-power envelope as a record's samples, at the offset and the level."""
         step = (record.carrier + self.offset) / record.sample_rate
         moved = envelope * oscillator(step, len(envelope), 2 * np.pi * rng.random())
@@ -57,20 +57,17 @@ class Tone(Interference):
     def reach(self, link: LinkView) -> float:
         return 1.05 * abs(self.offset)
 
-    def apply(self, samples: Samples, chain: ChainView, rng: np.random.Generator) -> Samples:
-        return samples + self._shifted(chain.size * np.eye(1, chain.size)[0], chain, rng)
-
-    def check_record(self, record: Record) -> None:
+    def check_record(self, record: ChainContext) -> None:
         record.check_band(self.offset)
         if not (record.source or record.is_complex or self.offset):
             raise InputError('in real samples, offset is the tone\'s frequency; set it, as "1 kHz"')
 
-    def apply_to_record(
-        self, samples: Samples, record: Record, rng: np.random.Generator
-    ) -> Samples:
+    def apply(self, samples: Samples, chain: ChainContext, rng: np.random.Generator) -> Samples:
+        if chain.is_periodic:
+            return samples + self._shifted(chain.size * np.eye(1, chain.size)[0], chain, rng)
         # With no offset it still turns once in the record, so that the decisions meet every phase.
         turning = oscillator(0 if self.offset else 1 / len(samples), len(samples))
-        return samples + self._placed(turning, record, rng)
+        return samples + self._placed(turning, chain, rng)
 
 
 class UplinkNoise(Element):
@@ -82,23 +79,14 @@ class UplinkNoise(Element):
     additive: ClassVar[bool] = True
     random: ClassVar[bool] = True
     gaussian: ClassVar[bool] = True
+    needs_envelope: ClassVar[bool] = False
 
-    def apply(self, samples: Samples, chain: ChainView, rng: np.random.Generator) -> Samples:
-        link = chain.link
-        edge = 4 * link.pulse_rate if link.time_limited else link.band_edge
-        spectrum = fft.fft(chain.white_noise(self.snr_db, rng))
-        return samples + chain.to_time(spectrum * (np.abs(chain.frequency) <= edge))
-
-    def check_record(self, record: Record) -> None:
+    def check_record(self, record: ChainContext) -> None:
         if not record.source:
             raise InputError("its SNR counts in a link's band, and these samples come from no link")
 
-    def apply_to_record(
-        self, samples: Samples, record: Record, rng: np.random.Generator
-    ) -> Samples:
-        link, count = record.link, len(samples)
+    def apply(self, samples: Samples, chain: ChainContext, rng: np.random.Generator) -> Samples:
+        link = chain.link
         edge = 4 * link.pulse_rate if link.time_limited else link.band_edge
-        density = 10 ** (-self.snr_db / 10) / link.nyquist_bandwidth
-        noise = rng.normal(0, math.sqrt(density * record.sample_rate / 2), 2 * count)
-        white = noise.view(complex) if record.is_complex and record.is_envelope else noise[:count]
-        return samples + record.filter(white, lambda frequency: np.abs(frequency) <= edge)
+        white = chain.white_noise(self.snr_db, rng)
+        return samples + chain.filter(white, lambda frequency: np.abs(frequency) <= edge)

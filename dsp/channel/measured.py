@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from dsp.arrays import Reals, Samples
+from dsp.channel.context import ChainContext
 from dsp.channel.element import Filter
-from dsp.channel.sample_record import Record
 from dsp.channel.views import LinkView
 from dsp.errors import InputError
 from dsp.spec import SpecError, requires_file_data
@@ -64,7 +64,7 @@ class Touchstone(Filter):
                 f"the signal fills {band}, outside the measured {measured}; move centre"
             )
 
-    def check_record(self, record: Record) -> None:
+    def check_record(self, record: ChainContext) -> None:
         if record.source:
             return
         if record.is_complex and not self.centre:
@@ -74,11 +74,11 @@ class Touchstone(Filter):
         if not self.centre and self.frequency[0] >= record.sample_rate / 2:
             raise InputError("the response starts above half the sample rate; set centre")
 
-    def apply_to_record(
-        self, samples: Samples, record: Record, rng: np.random.Generator
-    ) -> Samples:
-        centre = self._centre(record.source) if record.source else self.centre or 0.0
-        return record.filter(samples, lambda frequency: self._response_at(centre + frequency))
+    def apply(self, samples: Samples, chain: ChainContext, rng: np.random.Generator) -> Samples:
+        if chain.source:
+            return super().apply(samples, chain, rng)
+        centre = self.centre or 0.0
+        return chain.filter(samples, lambda frequency: self._response_at(centre + frequency))
 
     def _centre(self, link: LinkView) -> float:
         return self.centre or link.carrier or 0.0

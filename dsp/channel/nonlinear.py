@@ -10,9 +10,9 @@ from pydantic import Field
 from scipy import special
 
 from dsp.arrays import Reals, Samples
+from dsp.channel.context import ChainContext
 from dsp.channel.element import Element
-from dsp.channel.sample_record import Record
-from dsp.channel.views import ChainView, LinkView
+from dsp.channel.views import LinkView
 from dsp.errors import InputError
 from dsp.resampling import resample
 from dsp.units import Decibels
@@ -25,29 +25,28 @@ class Amplifier(Element):
     """It turns A exp(jθ) into output(A) exp(jθ). At baseband, A is the voltage's size."""
 
     needs_carrier: ClassVar[bool] = False
+    needs_envelope: ClassVar[bool] = False
 
     @abstractmethod
     def output(self, envelope: Reals) -> Samples:
         """For an input envelope in units of the wanted signal's rms."""
 
-    def apply(self, samples: Samples, chain: ChainView, rng: np.random.Generator) -> Samples:
+    def apply(self, samples: Samples, chain: ChainContext, rng: np.random.Generator) -> Samples:
+        if chain.is_periodic:  # its samples a pulse already leave room for the products
+            return self._amplified(samples)
+        if chain.is_envelope or self.needs_carrier:
+            return chain.on_envelope(samples, self._oversampled)
+        return self._oversampled(samples)
+
+    def _amplified(self, samples: Samples) -> Samples:
         envelope = np.abs(samples)
         return self.output(envelope) * samples / np.maximum(envelope, 1e-9)
-
-    def apply_to_record(
-        self, samples: Samples, record: Record, rng: np.random.Generator
-    ) -> Samples:
-        if record.is_envelope or self.needs_carrier:
-            return record.on_envelope(samples, self._oversampled)
-        return self._oversampled(samples)
 
     def _oversampled(self, samples: Samples) -> Samples:
         """At a higher rate, so that the products beyond the record's band do not fold into it."""
         from scipy.ndimage import maximum_filter1d
 
-        fine = resample(samples, 1, _OVERSAMPLING)
-        envelope = np.abs(fine)
-        fine = self.output(envelope) * fine / np.maximum(envelope, 1e-9)
+        fine = self._amplified(resample(samples, 1, _OVERSAMPLING))
         # A limiter would raise the rounding errors in a silence to full power.
         heard = maximum_filter1d(np.abs(samples), 9) > _SILENCE
         return resample(fine * np.repeat(heard, _OVERSAMPLING), _OVERSAMPLING, 1)

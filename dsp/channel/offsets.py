@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import cmath
 import math
+from abc import abstractmethod
 from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
 from dsp.arrays import Samples
+from dsp.channel.context import ChainContext, oscillator
 from dsp.channel.element import Element
-from dsp.channel.sample_record import Record, oscillator
-from dsp.channel.views import ChainView, LinkView
+from dsp.channel.views import LinkView
 from dsp.errors import InputError
 from dsp.resampling import resample
 from dsp.units import Degrees, Hertz, Seconds, format_quantity
@@ -26,9 +27,13 @@ class _Tracked(Element):
     linear: ClassVar[bool] = True
     tracked: ClassVar[bool] = True
     records_only: ClassVar[bool] = True
+    needs_envelope: ClassVar[bool] = False
 
-    def apply(self, samples: Samples, chain: ChainView, rng: np.random.Generator) -> Samples:
-        return samples
+    def apply(self, samples: Samples, chain: ChainContext, rng: np.random.Generator) -> Samples:
+        return samples if chain.is_periodic else self._offset(samples, chain)
+
+    @abstractmethod
+    def _offset(self, samples: Samples, record: ChainContext) -> Samples: ...
 
 
 class Delay(_Tracked):
@@ -38,15 +43,13 @@ class Delay(_Tracked):
     time: Seconds = Field(default=0.0, ge=0)
     samples: float = Field(default=0.0, ge=0, le=_LONGEST_DELAY)
 
-    def check_record(self, record: Record) -> None:
+    def check_record(self, record: ChainContext) -> None:
         if self.time * record.sample_rate > _LONGEST_DELAY:
             raise InputError(
                 f'the time is over {_LONGEST_DELAY:,} samples; write it with its unit, as "2 ms"'
             )
 
-    def apply_to_record(
-        self, samples: Samples, record: Record, rng: np.random.Generator
-    ) -> Samples:
+    def _offset(self, samples: Samples, record: ChainContext) -> Samples:
         return record.delay(samples, self.time + self.samples / record.sample_rate)
 
 
@@ -62,9 +65,7 @@ class Phase(_OfCarrier):
     kind: Literal["phase"] = "phase"
     angle: Degrees
 
-    def apply_to_record(
-        self, samples: Samples, record: Record, rng: np.random.Generator
-    ) -> Samples:
+    def _offset(self, samples: Samples, record: ChainContext) -> Samples:
         turn = cmath.rect(1, math.radians(self.angle))
         return record.on_envelope(samples, lambda envelope: envelope * turn)
 
@@ -75,7 +76,7 @@ class CarrierOffset(_OfCarrier):
     kind: Literal["carrier-offset"] = "carrier-offset"
     offset: Hertz
 
-    def check_record(self, record: Record) -> None:
+    def check_record(self, record: ChainContext) -> None:
         if record.source:
             half_width = record.source.occupied_edge
             # A pulse with corners has sidelobes past any edge, so only its centre must fit.
@@ -84,9 +85,7 @@ class CarrierOffset(_OfCarrier):
             most = format_quantity(record.sample_rate / 2, "Hz")
             raise InputError(f"the offset should be under half the sample rate, {most}")
 
-    def apply_to_record(
-        self, samples: Samples, record: Record, rng: np.random.Generator
-    ) -> Samples:
+    def _offset(self, samples: Samples, record: ChainContext) -> Samples:
         turning = oscillator(self.offset / record.sample_rate, len(samples))
         return record.on_envelope(samples, lambda envelope: envelope * turning)
 
@@ -97,10 +96,8 @@ class ClockOffset(_Tracked):
     kind: Literal["clock-offset"] = "clock-offset"
     ppm: float = Field(ge=-1e5, le=1e5)
 
-    def check_record(self, record: Record) -> None:
+    def check_record(self, record: ChainContext) -> None:
         """Any samples can be played fast or slow."""
 
-    def apply_to_record(
-        self, samples: Samples, record: Record, rng: np.random.Generator
-    ) -> Samples:
+    def _offset(self, samples: Samples, record: ChainContext) -> Samples:
         return resample(samples, 1 + self.ppm / 1e6, 1)

@@ -8,11 +8,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsp.arrays import Samples
+from dsp.channel.context import ChainContext
 from dsp.channel.element import Element
-from dsp.channel.sample_record import Record
 from dsp.channel.views import LinkView
 from dsp.errors import InputError
 from dsp.spec import SpecError
+
+_TRIAL_SAMPLES = 64
 
 
 def check_samples(
@@ -24,7 +26,7 @@ def check_samples(
     carrier: float = 0.0,
 ) -> None:
     """Raise `InputError`, with the element and the reason, unless `pass_samples` can apply all."""
-    record = Record(sample_rate, is_complex, link, carrier)
+    record = ChainContext(sample_rate, _TRIAL_SAMPLES, is_complex, link, carrier)
     for index, element in enumerate(elements):
         try:
             if element.external:
@@ -72,15 +74,19 @@ def pass_samples(
         steps.sort(key=lambda element: element.tracked)
     if not steps:
         return samples
-    record = Record(sample_rate, is_complex, link, carrier)
+
+    def through(element: Element, signal: Samples) -> Samples:
+        record = ChainContext(sample_rate, len(signal), is_complex, link, carrier)
+        return element.apply_to_record(signal, record, rng)
+
     precision = np.result_type(samples, np.float32)
     passed = wanted = samples.astype(precision) / math.sqrt(power)
     for index, element in enumerate(steps):
         alone = passed is wanted
-        passed = element.apply_to_record(passed, record, rng)
+        passed = through(element, passed)
         if element.additive or element.random or not any(map(_changes_power, steps[index:])):
             continue
-        changed = passed if alone else element.apply_to_record(wanted, record, rng)
+        changed = passed if alone else through(element, wanted)
         gain = _restoring_gain(element, wanted, changed) if _changes_power(element) else 1.0
         wanted = gain * changed
         passed = wanted if alone else gain * passed

@@ -1,15 +1,12 @@
-"""What an element may ask of the link, and of the chain, in which it stands.
+"""What an element may ask of the link in which it stands.
 
-`dsp.link` lies above this package, and its `Link` and `Chain` meet these protocols.
+`dsp.link` lies above this package, and its `Link` meets this protocol.
 """
 
 from __future__ import annotations
 
-from typing import Any, Protocol
+from typing import Protocol
 
-import numpy as np
-
-from dsp.arrays import Reals, Samples
 from dsp.modulation.schemes import Scheme
 
 
@@ -53,33 +50,3 @@ class LinkView(Protocol):
     def nyquist_bandwidth(self) -> float: ...
 
     def __hash__(self) -> int: ...
-
-
-class ChainView(Protocol):
-    """The grid of one period of a link's signal: `pulse_count` pulses in `size` samples."""
-
-    @property
-    def link(self) -> LinkView: ...
-
-    @property
-    def scheme(self) -> Scheme: ...
-
-    @property
-    def size(self) -> int: ...
-
-    @property
-    def pulse_count(self) -> int: ...
-
-    @property
-    def sample_rate(self) -> float: ...
-
-    @property
-    def frequency(self) -> Reals: ...
-
-    def to_time(self, spectrum: Samples) -> Samples: ...
-
-    def advance(self, pulses: float) -> Samples: ...
-
-    def response_of(self, element: Any) -> Samples: ...
-
-    def white_noise(self, snr_db: float, rng: np.random.Generator) -> Samples: ...

@@ -10,9 +10,8 @@ from pydantic import Field, field_validator, model_validator
 from scipy import fft
 
 from dsp.arrays import Samples
+from dsp.channel.context import ChainContext, interpolate_gain
 from dsp.channel.element import Element
-from dsp.channel.sample_record import Record, interpolate_gain
-from dsp.channel.views import ChainView
 from dsp.errors import InputError, nearest_hint
 from dsp.spec import SpecError
 from dsp.units import Hertz, Seconds
@@ -49,6 +48,7 @@ class Watterson(Element):
 
     random: ClassVar[bool] = True
     records_only: ClassVar[bool] = True
+    needs_envelope: ClassVar[bool] = False
 
     @field_validator("preset")
     @classmethod
@@ -75,32 +75,29 @@ class Watterson(Element):
     def fading_rate(self) -> float:
         return self.conditions[1]
 
-    def apply(self, samples: Samples, chain: ChainView, rng: np.random.Generator) -> Samples:
-        raise InputError(
-            "link.channel: the link's receiver cannot follow watterson fading, so it has no "
-            'theory and no simulation; measure a [dut] with theory = "none", or use rayleigh'
-        )
-
-    def check_record(self, record: Record) -> None:
+    def check_record(self, record: ChainContext) -> None:
         if record.source and not record.is_envelope:
             raise InputError(f"a radio path needs a carrier, and {record.source.scheme} has none")
         if self.conditions[1] > record.sample_rate / 10:
             raise InputError("the spread should be under a tenth of the sample rate")
 
-    def apply_to_record(
-        self, samples: Samples, record: Record, rng: np.random.Generator
-    ) -> Samples:
+    def apply(self, samples: Samples, chain: ChainContext, rng: np.random.Generator) -> Samples:
+        if chain.is_periodic:
+            raise InputError(
+                "link.channel: the link's receiver cannot follow watterson fading, so it has no "
+                'theory and no simulation; measure a [dut] with theory = "none", or use rayleigh'
+            )
         delay, spread = self.conditions
 
         def fade(envelope: Samples) -> Samples:
-            late = record.delay(envelope, delay)
+            late = chain.delay(envelope, delay)
             paths = [np.pad(envelope, (0, len(late) - len(envelope))), late]
             first, second = (
-                path * path_gain(spread, len(late), record.sample_rate, rng) for path in paths
+                path * path_gain(spread, len(late), chain.sample_rate, rng) for path in paths
             )
             return (first + second) / math.sqrt(2)
 
-        return record.on_envelope(samples, fade)
+        return chain.on_envelope(samples, fade)
 
 
 def path_gain(spread: float, count: int, sample_rate: float, rng: np.random.Generator) -> Samples:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 
 from dsp.arrays import Bits, Samples
-from dsp.channel.sample_record import oscillator
+from dsp.channel.context import oscillator
 from dsp.channel.sampled import pass_samples
 from dsp.errors import InputError
 from dsp.link.chain import Chain

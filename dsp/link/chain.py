@@ -13,6 +13,7 @@ import numpy as np
 from scipy import fft
 
 from dsp.arrays import Reals, Samples
+from dsp.channel.context import ChainContext
 from dsp.channel.element import Filter
 from dsp.errors import InputError
 from dsp.link.link import Link
@@ -32,22 +33,20 @@ class Setting:
     gain: complex
 
 
-class Chain:
+class Chain(ChainContext):
     """Transmitter, channel and receiver for periodic blocks of `symbols` symbols.
 
     Samples are complex baseband (real for a baseband scheme), `link.sps` a pulse. The wanted
     signal has unit mean power when it leaves the transmitter and each element.
     """
 
+    is_periodic = True
+    link: Link
+
     def __init__(self, link: Link, symbols: int) -> None:
-        self.link = link
-        self.scheme = link.modulation
+        size = symbols * link.diversity * link.sps
+        super().__init__(link.pulse_rate * link.sps, size, link.modulation.on_carrier, link)
         self.symbols = symbols
-        self.pulse_count = symbols * link.diversity
-        self.size = self.pulse_count * link.sps
-        self.sample_rate = link.pulse_rate * link.sps
-        self.frequency: Reals = fft.fftfreq(self.size, 1 / self.sample_rate)
-        self._responses: dict[Filter, Samples] = {}
 
     # Transmitter
 
@@ -85,25 +84,7 @@ class Chain:
     def _half_late(self) -> Samples:
         return self.advance(-0.5)
 
-    def advance(self, pulses: float) -> Samples:
-        """The response that makes a signal earlier."""
-        turn = 2j * np.pi * pulses / self.pulse_count  # from one line to the next
-        side = math.isqrt(self.size) + 1  # two short tables are quicker than one long one
-        steps = np.arange(side)
-        ramp = np.outer(np.exp(turn * side * steps), np.exp(turn * steps)).ravel()[: self.size]
-        ramp[(self.size + 1) // 2 :] *= np.exp(-turn * self.size)
-        return ramp
-
-    def to_time(self, spectrum: Samples) -> Samples:
-        samples = fft.ifft(spectrum)
-        return samples if self.scheme.on_carrier else samples.real
-
     # Channel
-
-    def response_of(self, element: Filter) -> Samples:
-        if element not in self._responses:
-            self._responses[element] = element.response_on(self)
-        return self._responses[element]
 
     def propagate(
         self,
@@ -121,15 +102,6 @@ class Chain:
                 samples = gain * element.apply(samples, self, rng or np.random.default_rng(0))
         return samples
 
-    def noise_power(self, snr_db: float) -> float:
-        """The variance of white noise samples that gives this SNR."""
-        return self.sample_rate / self.link.symbol_rate / 10 ** (snr_db / 10)
-
-    def white_noise(self, snr_db: float, rng: np.random.Generator) -> Samples:
-        if not self.scheme.on_carrier:
-            return rng.normal(0, math.sqrt(self.noise_power(snr_db)), self.size)
-        return rng.normal(0, math.sqrt(self.noise_power(snr_db) / 2), 2 * self.size).view(complex)
-
     @property
     def noise_source(self) -> NoiseSamples:
         band = Band(self.sample_rate, self.scheme.on_carrier, 0.0, self.link.symbol_rate)
@@ -137,8 +109,8 @@ class Chain:
 
     def input_noise(self, snr_db: float, rng: np.random.Generator, first: int = 0) -> Samples:
         """Impulsive noise at the receiver's input, for the block that starts at symbol `first`."""
-        rail = math.sqrt(self.noise_power(snr_db) / (1 + self.scheme.on_carrier))
-        return rail * self.noise_source.draw(self.size, rng, first / self.link.symbol_rate)
+        noise = self.noise_source.draw(self.size, rng, first / self.link.symbol_rate)
+        return self.noise_deviation(snr_db) * noise
 
     # Receiver
 
@@ -165,7 +137,7 @@ class Chain:
 
     @property
     def receiver_response(self) -> Samples:
-        """That of the channel's filters which lie in the receiver."""
+        """The response of the channel's filters that lie in the receiver."""
         response = np.ones(1, complex)
         for element in self.link.channel:
             if isinstance(element, Filter) and element.in_receiver:
@@ -250,7 +222,7 @@ class Chain:
     def rail_deviation(self, setting: Setting, snr_db: float) -> float:
         """The rms noise on one rail of a filter's output."""
         gain = np.mean(np.abs(self.receive_filters[0] / setting.gain) ** 2)
-        return math.sqrt(gain * self.noise_power(snr_db) / (2 if self.scheme.on_carrier else 1))
+        return math.sqrt(gain) * self.noise_deviation(snr_db)
 
     def detect(self, samples: Samples, setting: Setting) -> Samples:
         """Decision variables, before any equalizer, for samples at the receiver's input."""

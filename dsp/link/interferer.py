@@ -12,9 +12,9 @@ from pydantic import Field, field_validator
 from scipy import fft
 
 from dsp.arrays import Samples
+from dsp.channel.context import ChainContext, oscillator
 from dsp.channel.interference import Interference
-from dsp.channel.sample_record import Record, oscillator
-from dsp.channel.views import ChainView, LinkView
+from dsp.channel.views import LinkView
 from dsp.errors import InputError
 from dsp.link.chain import Chain
 from dsp.link.link import Link
@@ -45,7 +45,7 @@ class Modulated(Interference):
     def reach(self, link: LinkView) -> float:
         return abs(self.offset) + self.transmitter(link).occupied_edge
 
-    def check_record(self, record: Record) -> None:
+    def check_record(self, record: ChainContext) -> None:
         if not (record.source or (self.scheme and self.symbol_rate)):
             raise InputError("with no link to copy, it needs a scheme and a symbol_rate")
         other = self.transmitter(record.source)
@@ -55,12 +55,21 @@ class Modulated(Interference):
         if other.symbol_rate < record.sample_rate / 1e4:
             raise InputError("its symbol_rate is too low for these samples; use a tone")
 
-    def _at_dc(self, other: Link, record: Record) -> bool:
+    def _at_dc(self, other: Link, record: ChainContext) -> bool:
         """Whether it is a baseband signal beside another."""
         return not (self.offset or other.modulation.on_carrier or record.is_envelope)
 
-    def apply_to_record(
-        self, samples: Samples, record: Record, rng: np.random.Generator
+    def apply(self, samples: Samples, chain: ChainContext, rng: np.random.Generator) -> Samples:
+        add = self._added_to_period if chain.is_periodic else self._added_to_record
+        return add(samples, chain, rng)
+
+    @abstractmethod
+    def _added_to_period(
+        self, samples: Samples, chain: ChainContext, rng: np.random.Generator
+    ) -> Samples: ...
+
+    def _added_to_record(
+        self, samples: Samples, record: ChainContext, rng: np.random.Generator
     ) -> Samples:
         other, count = self.transmitter(record.source), len(samples)
         symbol_rate = other.symbol_rate * (1 - 1 / 512)
@@ -97,7 +106,9 @@ class ModulatedInterferer(Modulated):
         if self.transmitter(link).symbol_rate < link.pulse_rate / 100:
             raise InputError("its symbol_rate is under a hundredth of the link's; use a tone")
 
-    def apply(self, samples: Samples, chain: ChainView, rng: np.random.Generator) -> Samples:
+    def _added_to_period(
+        self, samples: Samples, chain: ChainContext, rng: np.random.Generator
+    ) -> Samples:
         other = _other_chain(chain.link, self.replace(ci_db=0, offset=0), chain.pulse_count)
         own = fft.fft(other.transmit(other.scheme.random_symbols(other.symbols, rng)))
         spectrum = np.zeros(chain.size, complex)

@@ -16,6 +16,7 @@ from dsp.link.link import Link
 from dsp.link.waveform import close_loop, emulated_elements
 from dsp.noise.normal import complex_normal
 from dsp.noise.source import Band, NoiseSamples, highest_impulse, noise_samples
+from dsp.snr import noise_deviation
 
 FLAT = 0.4  # of a generator's sample rate, on each side of its carrier
 _LARGEST = 0.9  # of full scale, which leaves room for the peaks between samples
@@ -98,13 +99,13 @@ def pattern_record(
         other = _other_lines(link, symbols, rng) if beside.is_modulated else np.ones(1)
         _add_lines(spectrum, other * 10 ** (beside_db / 20) * np.exp(2j * np.pi * rng.random()))
     samples = fft.ifft(spectrum, norm="forward", overwrite_x=True)
-    if snr_db < math.inf and link.noise.kind != "gaussian":
-        rail = math.sqrt(per_symbol / 10 ** (snr_db / 10) / 2)
+    rail = noise_deviation(snr_db, link.symbol_rate, sample_rate)
+    if rail and link.noise.kind != "gaussian":
         noise = rail * record_noise(link, per_symbol).draw(size, rng, noise_start)
         highest = highest_impulse(rail)
         samples += noise * (highest / np.maximum(np.abs(noise), highest))
-    elif snr_db < math.inf:
-        samples += complex_normal(size, rng, math.sqrt(per_symbol / 10 ** (snr_db / 10)))
+    elif rail:
+        samples += complex_normal(size, rng, math.sqrt(2) * rail)
     return RfRecord.of(samples, sample_rate, cycles * link.symbol_rate / symbols)
 
 

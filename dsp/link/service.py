@@ -10,8 +10,8 @@ from pydantic import Field
 from scipy import fft
 
 from dsp.arrays import Samples
-from dsp.channel.sample_record import Record
-from dsp.channel.views import ChainView, LinkView
+from dsp.channel.context import ChainContext
+from dsp.channel.views import LinkView
 from dsp.errors import InputError
 from dsp.link.chain import Chain
 from dsp.link.interferer import Modulated
@@ -61,22 +61,24 @@ class ServiceSignal(Modulated):
                 f"should be from {_SLOWEST:g} to 0.5; change symbol_rate or link.service_channel"
             )
 
-    def check_record(self, record: Record) -> None:
+    def check_record(self, record: ChainContext) -> None:
         self.transmitter(record.source)
         super().check_record(record)
 
-    def chain_beside(self, chain: ChainView) -> Chain:
+    def chain_beside(self, chain: ChainContext) -> Chain:
         """Its own chain for a loop of the same duration, at no more than its symbol rate."""
         own = self.transmitter(chain.link)
         symbols = math.floor(chain.size / chain.sample_rate * own.symbol_rate + 1e-9)
         return Chain(own, max(symbols, 1))
 
-    def send(self, symbols: Samples, chain: ChainView) -> Samples:
+    def send(self, symbols: Samples, chain: ChainContext) -> Samples:
         """What it adds to the data's samples, for a loop of its own symbols."""
         own = self.chain_beside(chain).transmit(symbols)
         return 10 ** (-self.ci_db / 20) * resample_loop(own, chain.size)
 
-    def apply(self, samples: Samples, chain: ChainView, rng: np.random.Generator) -> Samples:
+    def _added_to_period(
+        self, samples: Samples, chain: ChainContext, rng: np.random.Generator
+    ) -> Samples:
         own = self.chain_beside(chain)
         return samples + self.send(own.scheme.random_symbols(own.symbols, rng), chain)
 

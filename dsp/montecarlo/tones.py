@@ -67,7 +67,7 @@ class TonePath(Path):
         sent = np.repeat(symbols, diversity, axis=2) if diversity > 1 else symbols
         if self.scheme.tone_spacing:
             sent = self._keyed(sent)
-        outputs = self._respond(sent, math.sqrt(self.chain.noise_power(snr_db) / 2), rng)
+        outputs = self._respond(sent, self.chain.noise_deviation(snr_db), rng)
         if self._pilot is not None:
             outputs += self._pilot
         if self.link.noise.kind != "gaussian":

@@ -99,7 +99,7 @@ class WaveformPath(Path):
         return self._rows(self.chain.propagate(joined(by_time).ravel(), rng, part))
 
     def detect(self, symbols: Reals, snr_db: float, rng: np.random.Generator) -> Reals:
-        noise, deviation = self.link.noise, math.sqrt(self.chain.noise_power(snr_db) / self._parts)
+        noise, deviation = self.link.noise, self.chain.noise_deviation(snr_db)
         rows = self._shape(symbols)
         if self._pilot is not None:
             rows += self._pilot

@@ -9,9 +9,9 @@ from typing import ClassVar
 import numpy as np
 
 from dsp.arrays import Reals, Samples
+from dsp.channel.context import ChainContext
 from dsp.channel.element import Element, is_fading
 from dsp.channel.fading import Rayleigh
-from dsp.channel.views import ChainView
 from dsp.errors import InputError
 from dsp.link import Link
 
@@ -77,7 +77,7 @@ class _SweptFade(Element):
 
     random: ClassVar[bool] = True
 
-    def apply(self, samples: Samples, chain: ChainView, rng: np.random.Generator) -> Samples:
+    def apply(self, samples: Samples, chain: ChainContext, rng: np.random.Generator) -> Samples:
         along = (np.arange(chain.size) / chain.size + rng.random()) % 1
         below = self.low + (self.high - self.low) * np.minimum(np.abs(2 * along - 1), 1 - 1e-9)
         return samples * np.sqrt(-np.log1p(-below))

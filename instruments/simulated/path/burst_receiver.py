@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft, optimize
 
 from dsp.arrays import Bits, Samples
-from dsp.channel.sample_record import oscillator
+from dsp.channel.context import oscillator
 from dsp.errors import InputError
 from dsp.link import Link
 from dsp.link.burst import burst_carrier

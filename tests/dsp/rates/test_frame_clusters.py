@@ -6,7 +6,7 @@ from scipy import special, stats
 
 import dsp
 from dsp import InputError, Link
-from dsp.channel.sample_record import Record
+from dsp.channel.context import ChainContext
 from dsp.montecarlo.tally import wrong_bits
 from dsp.montecarlo.task import find_path
 from dsp.rates import frame_error_rate, snr_for_frames
@@ -61,7 +61,7 @@ def test_a_frame_that_is_short_beside_a_fade_meets_one_gain(target):
 def test_a_longer_frame_meets_more_fades_as_the_channel_makes_them(bits):
     link, rng = faded(1), np.random.default_rng(1)
     snr_db = snr_for_frames(link, 0.2, bits)
-    record, lost = Record(1000, is_complex=True), []
+    record, lost = ChainContext(1000, 300_000, is_complex=True), []
     for _ in range(20):
         gains = link.channel[0].apply_to_record(np.ones(300_000, complex), record, rng)
         ebn0 = np.abs(gains) ** 2 * 10 ** ((snr_db - link.snr_over_ebn0_db) / 10)
