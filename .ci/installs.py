@@ -34,6 +34,14 @@ def lock(site: Path) -> None:
         path.chmod(path.stat().st_mode & ~(stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH))
 
 
+def main_job(scripts: Path, empty: Path, environment: dict[str, str] | None = None) -> None:
+    """Measure a curve on the simulated rack, and show an APD."""
+    said = call(scripts / "bench", "run", "ber-curve", cwd=empty, env=environment)
+    assert "PASS (SIMULATED)" in said and any(empty.rglob("report.html")), said
+    call(scripts / "bench", "apd", "show", "example:class-a", cwd=empty, env=environment)
+    assert any(empty.rglob("apd.png")), "bench apd show drew nothing"
+
+
 def try_out(name: str, source: object, read_only: bool = False) -> None:
     with tempfile.TemporaryDirectory(prefix="labo été ") as temporary:
         home, empty = Path(temporary, "env"), Path(temporary, "mesures")
@@ -48,17 +56,15 @@ def try_out(name: str, source: object, read_only: bool = False) -> None:
             lock(site)
         before, started = contents(site), time.monotonic()
         environment = os.environ | {"PYTHONIOENCODING": "cp437", "XDG_CACHE_HOME": temporary}
-        said = call(scripts / "bench", "run", "ber-curve", cwd=empty, env=environment)
+        main_job(scripts, empty, environment)
         seconds = time.monotonic() - started
-        assert "PASS (SIMULATED)" in said and any(empty.rglob("report.html")), said
-        call(scripts / "bench", "apd", "show", "example:class-a", cwd=empty, env=environment)
-        assert any(empty.rglob("apd.png")), "bench apd show drew nothing"
         assert not read_only or contents(site) == before, "a read-only install was written to"
-        print(f"{name}: ok; the first run took {seconds:.0f} s", flush=True)
+        print(f"{name}: ok; the main job took {seconds:.0f} s", flush=True)
 
 
-with tempfile.TemporaryDirectory() as built:
-    call(sys.executable, "-m", "build", "--outdir", built, ROOT)
-    try_out("wheel, read-only", next(Path(built).glob("*.whl")), read_only=True)
-    try_out("sdist", next(Path(built).glob("*.tar.gz")))
-try_out("git URL", f"git+{ROOT.as_uri()}")
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as built:
+        call(sys.executable, "-m", "build", "--outdir", built, ROOT)
+        try_out("wheel, read-only", next(Path(built).glob("*.whl")), read_only=True)
+        try_out("sdist", next(Path(built).glob("*.tar.gz")))
+    try_out("git URL", f"git+{ROOT.as_uri()}")
