@@ -5,8 +5,11 @@ from .channel.element import Filter as Filter
 from .errors import InputError as InputError
 from .estimation.bandwidth import filter_noise_bandwidth as filter_noise_bandwidth
 from .estimation.snr import estimate_snr as estimate_snr
+from .link.burst import Burst as Burst
 from .link.link import Link as Link
 from .link.waveform import build_waveform as build_waveform
+from .modems.choice import modem_of as modem_of
+from .modems.modem import Modem as Modem
 from .montecarlo.engine import simulate as simulate
 from .noise.apd import APD as APD
 from .noise.apd import apd_of as apd_of

@@ -10,7 +10,7 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field
 
 from dsp.errors import InputError
-from dsp.link import Interferer, PlaceholderLink
+from dsp.link import Interferer
 from dsp.units import Dbm, Decibels, Hertz, format_quantity, parse_steps
 from instruments.roles import RfGenerator
 from procedures.benches.interface import SnrBench
@@ -58,7 +58,7 @@ def selectivity(
     """Find the interferer level that brings the DUT to the target rate, at each offset."""
     bench = level_bench(bench, "selectivity")
     target_of(bench, "selectivity")
-    if isinstance(notebook.link, PlaceholderLink) and (kind != "tone" or not spacing):
+    if not notebook.link.describes_signal and (kind != "tone" or not spacing):
         raise InputError(
             "procedure.selectivity: no [link] describes the DUT's signal, so give the channel "
             'spacing, and leave kind = "tone"'

@@ -15,7 +15,7 @@ from bench.config.config import parse_overrides
 from dsp.errors import InputError
 from dsp.link import Link, close_loop
 from dsp.noise import APD
-from dsp.rates import Detection, Modem, System, find_system
+from dsp.rates import Detection, LinkSystem, System, find_system
 from dsp.units import format_quantity, parse_quantity
 from instruments.derived.filtered_recording import FilteredRecording
 from instruments.files.readers.apd import read_apd, recording_in
@@ -99,7 +99,7 @@ def systems_of(
         else {}
     )
     if not names:
-        systems: dict[str, System] = {config.link.scheme: Modem(config.link)}
+        systems: dict[str, System] = {config.link.scheme: LinkSystem(config.link)}
     else:
         systems = {name.strip().lower(): find_system(name.strip()) for name in names.split(",")}
     if (false_alarm is not None or hold) and "detection" not in systems:
@@ -108,8 +108,10 @@ def systems_of(
         if isinstance(found, Detection):
             alarms = found.false_alarm if false_alarm is None else false_alarm
             systems[name] = Detection(alarms, hold)
-        elif isinstance(found, Modem):
-            systems[name] = Modem(config.changed({"link.scheme": found.link.scheme} | rate).link)
+        elif isinstance(found, LinkSystem):
+            systems[name] = LinkSystem(
+                config.changed({"link.scheme": found.link.scheme} | rate).link
+            )
     return systems
 
 

@@ -18,7 +18,7 @@ from bench.cli.output import note, print_rows, warn
 from bench.config import Config, load_config
 from dsp.errors import InputError
 from dsp.noise import Measured
-from dsp.rates import SYSTEMS, Detection, Modem, System, predict_in_noise
+from dsp.rates import SYSTEMS, Detection, LinkSystem, System, predict_in_noise
 from procedures.apd.figures import Figure
 from procedures.apd.margin import (
     Case,
@@ -131,7 +131,7 @@ def predict(
 
     first, rows, notes, cautions = cases[0], list[Row](), list[str](), list[str]()
     for case in cases:
-        link = case.system.link if isinstance(case.system, Modem) else own_link
+        link = case.system.link if isinstance(case.system, LinkSystem) else own_link
         if own_link and link and signal_db is not None:
             check_margin_for(link, case.apd)
         found = _rows(case, config, targets, signal_db)
@@ -170,7 +170,7 @@ def predict(
 def _offset(name: str, system: System, config: Config) -> float:
     if config.measure.axis == "ebn0" and name == "ook":
         return 10 * math.log10(2)  # the SNR is the on state's, and Eb the mean
-    return config.measure.axis_offset_db(system.link) if isinstance(system, Modem) else 0.0
+    return config.measure.axis_offset_db(system.link) if isinstance(system, LinkSystem) else 0.0
 
 
 def _snrs(case: Case, config: Config) -> list[float]:

@@ -16,7 +16,8 @@ from bench.config import load_config
 from dsp.arrays import Bits, Samples
 from dsp.bits import find_pattern, prbs
 from dsp.errors import InputError
-from dsp.link import MOST_POINTS, Link, build_waveform, emulated_elements, equalise_hold, link_burst
+from dsp.link import MOST_POINTS, Link, build_waveform, emulated_elements, equalise_hold
+from dsp.modems import link_burst
 from dsp.units import format_quantity, parse_quantity
 from instruments.files.samples.export import (
     WV,

@@ -12,7 +12,7 @@ from typing import Any, Literal, Self, TypeAlias
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
-from bench.config.dut_tables import PLACEHOLDER_KEYS, complete_tables, is_placeholder
+from bench.config.dut_tables import SIGNALLESS_KEYS, complete_tables
 from bench.config.origin import Origin
 from bench.config.text_keys import kinds_at
 from dsp.errors import InputError
@@ -117,9 +117,9 @@ class Config(Spec):
             for role, settings in self.instruments.items()
         }
         table = super().table() | {"instruments": given}
-        if is_placeholder(self.link):
+        if not self.link.describes_signal:
             table["link"] = {
-                key: table["link"][key] for key in PLACEHOLDER_KEYS if key in table["link"]
+                key: table["link"][key] for key in SIGNALLESS_KEYS if key in table["link"]
             }
         return table
 

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from dsp.errors import InputError
-from dsp.link import Link, PlaceholderLink
+from dsp.link import Link, SignallessLink
 from dsp.spec import SpecError
 from dsp.units import parse_quantity
 
-PLACEHOLDER_KEYS = ("channel", "noise", "connection", "carrier")  # these describe no signal
+SIGNALLESS_KEYS = ("channel", "noise", "connection", "carrier")  # these describe no signal
 # The packaged bench file spells these out, with their default values. A stored run has more.
 _PACKAGED_KEYS = {"scheme", "prs_class", "symbol_rate", "rolloff"}
 _PACKAGED_KEYS |= {"above_nyquist", "filtering", "pattern"}
@@ -24,8 +24,8 @@ def complete_tables(tables: Mapping[str, Any]) -> Mapping[str, Any]:
     if not (dut.get("transmit") or dut.get("recording")):
         return tables
     if _is_packaged_leftover(link, dut):
-        link = {key: link[key] for key in PLACEHOLDER_KEYS if key in link}
-    if link.keys() - {*PLACEHOLDER_KEYS}:
+        link = {key: link[key] for key in SIGNALLESS_KEYS if key in link}
+    if link.keys() - {*SIGNALLESS_KEYS}:
         return tables
     if "bit_rate" not in dut:
         raise SpecError("dut.bit_rate", "is missing, and there is no [link] to take it from")
@@ -42,23 +42,18 @@ def complete_tables(tables: Mapping[str, Any]) -> Mapping[str, Any]:
     if bit_rate <= 0:
         raise SpecError("dut.bit_rate", "should be greater than 0")
     try:
-        placeholder = PlaceholderLink(symbol_rate=bit_rate, **link)
+        signalless = SignallessLink(symbol_rate=bit_rate, **link)
     except SpecError as error:
         raise SpecError(f"link.{error.key}", error.reason) from None
-    return {**tables, "dut": {"theory": "none", **dut}, "link": placeholder, "measure": measure}
+    return {**tables, "dut": {"theory": "none", **dut}, "link": signalless, "measure": measure}
 
 
 def _is_packaged_leftover(link: Mapping[str, Any], dut: Mapping[str, Any]) -> bool:
     """Whether the link's signal is still that of `bench init`, and the DUT has another rate."""
-    if link.keys() - {*PLACEHOLDER_KEYS} != _PACKAGED_KEYS or "bit_rate" not in dut:
+    if link.keys() - {*SIGNALLESS_KEYS} != _PACKAGED_KEYS or "bit_rate" not in dut:
         return False
     try:
         signal = Link(**{key: link[key] for key in _PACKAGED_KEYS})
         return signal == Link() and parse_quantity(dut["bit_rate"], "b/s") != signal.bit_rate
     except InputError:
         return False  # the mistake is named when its table is read
-
-
-def is_placeholder(link: Link) -> bool:
-    """Whether the link only carries a DUT's channel, noise and connection."""
-    return isinstance(link, PlaceholderLink)

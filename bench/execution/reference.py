@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from bench.config import Config
-from bench.config.dut_tables import is_placeholder
 from bench.execution.reference_fitness import refuse_unfit
 from bench.results.store import POINTS, RECORD, Run, open_run
 from dsp.errors import InputError
@@ -90,7 +89,7 @@ def _from_table(path: Path, dut: Dut, config: Config) -> tuple[str, _Points]:
             f"{path} holds {theirs} error ratios, and the DUT counts {ours}; check dut.data, and "
             "head the column BER or FER"
         )
-    if table.axis == "esn0" and is_placeholder(config.link):
+    if table.axis == "esn0" and not config.link.describes_signal:
         raise InputError(f"{path} gives Es/N0, which needs a [link] to say what a symbol carries")
     if table.curves:
         raise InputError(f"{path} holds several curves, as {table.curves[0]}; keep one of them")

@@ -10,7 +10,7 @@ from pathlib import PureWindowsPath
 from typing import Any
 
 from bench.config import Config, flatten
-from bench.config.dut_tables import PLACEHOLDER_KEYS, is_placeholder
+from bench.config.dut_tables import SIGNALLESS_KEYS
 from bench.results import descriptions
 from bench.results.conditions import further_settings
 from bench.results.store import Run
@@ -39,7 +39,7 @@ def refuse_unfit(
             f"the run {run.folder} {flaw}, so it is no reference; name a finished "
             f"{_COUNTED_CURVE} run of one link on a sound bench"
         )
-    both_name_a_scheme = not (is_placeholder(theirs.link) or is_placeholder(ours.link))
+    both_name_a_scheme = theirs.link.describes_signal and ours.link.describes_signal
     then = _of_signal(theirs, both_name_a_scheme)
     now = _of_signal(ours, both_name_a_scheme)
     if _SAVED_CURVE not in (procedure, run.record.procedure):
@@ -92,7 +92,7 @@ def _of_signal(config: Config, with_scheme: bool) -> Conditions:
     table = link.table()
     del table["receiver"]  # it describes the DUT
     if not with_scheme:
-        table = {key: table[key] for key in PLACEHOLDER_KEYS if key in table}
+        table = {key: table[key] for key in SIGNALLESS_KEYS if key in table}
     for key, value in flatten(table, "link.").items():
         found.setdefault(key, _file_name(value) if key.endswith(".file") else value)
     return found

@@ -1,5 +1,5 @@
+from .burst import Burst as Burst
 from .burst import burst_carrier as burst_carrier
-from .burst import link_burst as link_burst
 from .chain import Chain as Chain
 from .eye import eye_traces as eye_traces
 from .images import faster_loop as faster_loop
@@ -8,7 +8,6 @@ from .images import interpolated as interpolated
 from .input_noise import beyond_prediction as beyond_prediction
 from .input_noise import beyond_sampling as beyond_sampling
 from .link import Link as Link
-from .placeholder import PlaceholderLink as PlaceholderLink
 from .rf_record import Interferer as Interferer
 from .rf_record import RfRecord as RfRecord
 from .rf_record import interferer_record as interferer_record
@@ -16,6 +15,7 @@ from .rf_record import is_steady as is_steady
 from .rf_record import pattern_record as pattern_record
 from .rf_record import points_per_symbol as points_per_symbol
 from .rf_record import record_noise as record_noise
+from .signalless import SignallessLink as SignallessLink
 from .spectrum import Lines as Lines
 from .spectrum import occupied_band as occupied_band
 from .spectrum import pattern_spectrum as pattern_spectrum

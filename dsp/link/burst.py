@@ -11,7 +11,6 @@ from scipy import fft
 
 from dsp.arrays import Bits, Samples
 from dsp.channel.context import oscillator
-from dsp.channel.sampled import pass_samples
 from dsp.errors import InputError
 from dsp.link.chain import Chain
 from dsp.link.link import Link
@@ -22,37 +21,29 @@ from dsp.units import format_quantity
 
 @dataclass(frozen=True)
 class Burst:
-    """Samples that start and end in silence."""
+    """The `samples` of `bit_count` bits, which start and end in silence.
+
+    The slice `on` leaves out the filter's tails. `carrier` is in Hz, and 0 at baseband.
+    """
 
     samples: Samples  # float32 or complex64
-    on: slice  # the symbols themselves, without the filter's tails or the channel's delay
-    carrier: float  # in Hz; 0 at baseband
+    sample_rate: float
+    bit_count: int
+    on: slice
+    carrier: float
 
 
-def link_burst(
-    link: Link,
-    bits: Bits,
-    sample_rate: float,
-    *,
-    is_complex: bool,
-    rng: np.random.Generator | None = None,
-) -> Burst:
+def shaped_burst(link: Link, bits: Bits, sample_rate: float, *, is_complex: bool) -> Burst:
     """The transmitter's output, with a mean power of 1 on random data.
 
-    Real samples ride the link's carrier, if its scheme has one. Zeros fill the last symbol. With
-    `rng`, the burst also passes `link.channel`, as far as the receiver's input.
-
-    >>> link = Link(scheme="qpsk", symbol_rate=1200, rolloff=0.5)
-    >>> burst = link_burst(link, np.ones(200, np.uint8), 48000, is_complex=True)
-    >>> burst.on.stop - burst.on.start
-    4000
+    Real samples ride the link's carrier, if its scheme has one. Zeros fill the last symbol.
     """
     carrier = burst_carrier(link, sample_rate, is_complex=is_complex)
     if not len(bits):
         raise InputError("a burst needs at least one bit")
-    sender = _transmitter(link, sample_rate)
+    sender = transmitter_of(link, sample_rate)
     scheme, rate = sender.modulation, sender.pulse_rate * sender.sps
-    lead = len(scheme.response) - 1 + scheme.differential  # the first data need a past
+    lead = _past_symbols(link)
     width = scheme.bits_per_symbol
     symbols = scheme.encode(np.pad(bits, (lead * width, -len(bits) % width)))
     tail, per_symbol = _tail_symbols(link), sender.sps * link.diversity
@@ -71,15 +62,21 @@ def link_burst(
         samples = (samples * oscillator(carrier / sample_rate, len(samples))).real
     if sent := _energy(samples) / sample_rate:  # the sidelobes that did not fit take no power away
         samples = samples * math.sqrt(_energy(baseband) / rate / sent)
-    if rng is not None:
-        samples = pass_samples(
-            link.channel, samples, sample_rate, rng, power=1, link=link, carrier=carrier
-        )
     first = tail if link.time_limited else tail - 0.5  # a shaped pulse is centred on its instant
     start, stop = (
         round(n * sample_rate / link.symbol_rate) for n in (first + lead, first + len(symbols))
     )
-    return Burst(samples, slice(start, stop), carrier)
+    return Burst(samples, sample_rate, len(bits), slice(start, stop), carrier)
+
+
+def leading_symbols(link: Link) -> int:
+    """How many symbols' time comes before a burst's first data."""
+    return _tail_symbols(link) + _past_symbols(link)
+
+
+def _past_symbols(link: Link) -> int:
+    """A partial response or a differential code needs symbols before the first data."""
+    return len(link.modulation.response) - 1 + link.modulation.differential
 
 
 def burst_carrier(link: Link, sample_rate: float, *, is_complex: bool) -> float:
@@ -110,7 +107,7 @@ def _whole_sps(link: Link, sample_rate: float) -> int | None:
 
 
 @lru_cache(maxsize=8)
-def _transmitter(link: Link, sample_rate: float) -> Link:
+def transmitter_of(link: Link, sample_rate: float) -> Link:
     """The link without its channel, at the samples a pulse from which the burst is resampled."""
     bare = link.replace(channel=[], samples_per_symbol=None)
     sps = _whole_sps(link, sample_rate)

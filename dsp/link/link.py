@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import lru_cache
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
@@ -24,7 +24,7 @@ from dsp.units import Hertz, Ratio, format_quantity, parse_quantity
 
 MOST_SAMPLES_PER_SYMBOL = 1024
 MOST_CHOSEN_SAMPLES = 64  # a symbol, unless `samples_per_symbol` asks for more
-NO_CARRIER = 'is missing: connection = "rf" needs the DUT\'s frequency, as "868.3 MHz"'
+_NO_CARRIER = 'is missing: connection = "rf" needs the DUT\'s frequency, as "868.3 MHz"'
 _CLOSEST_TONES = 0.05  # pulse rates
 
 
@@ -57,6 +57,8 @@ class Link(Spec, Plottable):
     channel: tuple[Annotated[Element, BeforeValidator(Element.from_table)], ...] = ()
     noise: Annotated[Noise, BeforeValidator(Noise.from_table)] = Field(default_factory=Gaussian)
     receiver: ReceiverSettings = Field(default_factory=ReceiverSettings)
+
+    describes_signal: ClassVar[bool] = True
 
     @model_validator(mode="before")
     @classmethod
@@ -102,6 +104,12 @@ class Link(Spec, Plottable):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        self._check_signal()
+        if self.connection == "rf" and not self.carrier:
+            raise SpecError("carrier", _NO_CARRIER)
+        return self
+
+    def _check_signal(self) -> None:
         if self.bit_map is not None:
             with _under("bit_map"):
                 check_map(self.bit_map, 2**self.modulation.bits_per_symbol, self.scheme)
@@ -115,11 +123,11 @@ class Link(Spec, Plottable):
             reach = format_quantity(self._least_sps * self.pulse_rate / 2, "Hz")
             reason = f"the link reaches {reach} from its centre, which takes {self._least_sps}"
             raise SpecError("samples_per_symbol", reason)
-        return self
 
     def _conflicts(self) -> list[tuple[str, bool, str]]:
         scheme = self.modulation
         partial = len(scheme.response) > 1
+        baseband = f"{self.scheme} is a baseband scheme; choose one on a carrier, such as qpsk"
         shaped = "needs a raised-cosine pulse"
         tones = 'FSK needs its matched filters; use at = "receiver"'
         in_receiver = [element.in_receiver for element in self.channel]
@@ -167,8 +175,7 @@ class Link(Spec, Plottable):
             ("span", self.span is not None and self.time_limited, shaped),
             ("span", bool(self.span and self.above_nyquist), "cannot go with above_nyquist"),
             ("diversity", self.diversity > 1 and self.scheme != "ncfsk", 'needs scheme = "ncfsk"'),
-            ("connection", self.connection != "if" and not scheme.on_carrier, "needs a carrier"),
-            ("carrier", self.connection == "rf" and not self.carrier, NO_CARRIER),
+            ("connection", self.connection != "if" and not scheme.on_carrier, baseband),
             ("carrier", bool(self.carrier and not scheme.on_carrier), f"{self.scheme} has none"),
             ("channel", in_receiver != sorted(in_receiver), "the receiver's filters come last"),
             ("channel", scheme.keying == "frequency" and not self.matched, tones),
@@ -182,7 +189,7 @@ class Link(Spec, Plottable):
 
     @property
     def bit_rate(self) -> float:
-        """The data rate, in bits a second."""
+        """The information rate, in bits a second."""
         return self.symbol_rate * self.modulation.bits_per_symbol
 
     @property

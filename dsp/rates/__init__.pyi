@@ -14,7 +14,7 @@ from .impulsive.prediction import required_snr_in_noise as required_snr_in_noise
 from .impulsive.prediction import snr_for as snr_for
 from .impulsive.systems import SYSTEMS as SYSTEMS
 from .impulsive.systems import Detection as Detection
-from .impulsive.systems import Modem as Modem
+from .impulsive.systems import LinkSystem as LinkSystem
 from .impulsive.systems import System as System
 from .impulsive.systems import find_system as find_system
 from .methods import METHODS as METHODS

@@ -16,7 +16,7 @@ from dsp.link import Link
 from dsp.noise import APD, Measured, Noise, burst_length
 from dsp.rates import (
     MOST_FRAME_BITS,
-    Modem,
+    LinkSystem,
     System,
     beyond_frames,
     frame_error_rate,
@@ -41,7 +41,7 @@ class Frames:
     bits: int
 
     def error_rate(self, noise: Noise, snr_db: Reals) -> Reals:
-        if isinstance(self.system, Modem):
+        if isinstance(self.system, LinkSystem):
             link = self.system.link.model_copy(update={"noise": noise})
             return frame_error_rate(link, snr_db, self.bits, bursts=False)
         return -np.expm1(self.bits * np.log1p(-self.system.error_rate(noise, snr_db)))
@@ -82,7 +82,7 @@ class Case:
             seconds = seconds or burst_length(self.apd).seconds
         if not seconds:
             return "the APD gives no burst length; give --duration"
-        if not isinstance(self.system, Modem):
+        if not isinstance(self.system, LinkSystem):
             return f"{self.name} has no filter; name a coherent scheme, or count with a DUT"
         link, bandwidth = self.system.link, None
         if self.apd.bandwidth:

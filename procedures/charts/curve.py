@@ -139,4 +139,5 @@ def describe(link: Link) -> str:
     >>> describe(Link())
     '7-level class IV PRS, 468.8 kb/s'
     """
-    return f"{usual_name(link.scheme, link.prs_class)}, {format_quantity(link.bit_rate, 'b/s')}"
+    signal = usual_name(link.scheme, link.prs_class) if link.describes_signal else "own signal"
+    return f"{signal}, {format_quantity(link.bit_rate, 'b/s')}"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from dsp.errors import InputError
-from dsp.link import Link, PlaceholderLink
+from dsp.link import Link
 from procedures.notebook import Notebook
 from procedures.points.point import Point, read_points
 from procedures.points.scale import Scale
@@ -39,7 +39,7 @@ class Member:
 def swept(link: Link, sweep: Sweep | None) -> list[Member]:
     if sweep is None:
         return [Member(link)]
-    if isinstance(link, PlaceholderLink) and not sweep.parameter.startswith(("channel", "noise")):
+    if not link.describes_signal and not sweep.parameter.startswith(("channel", "noise")):
         raise InputError(
             f"with no [link], only channel and noise can be swept, not {sweep.parameter}"
         )

@@ -98,7 +98,7 @@ class Detection:
 
 
 @dataclass(frozen=True)
-class Modem:
+class LinkSystem:
     """A link, with its own noise replaced."""
 
     link: Link
@@ -139,13 +139,13 @@ def find_system(system: str | Link | System) -> System:
     7.827e-04
     """
     if isinstance(system, Link):
-        return Modem(system)
+        return LinkSystem(system)
     if not isinstance(system, str):
         return system
     if (name := system.lower()) in SYSTEMS:
         return SYSTEMS[name]
     try:
-        return Modem(Link(scheme=find_scheme(system).name))
+        return LinkSystem(Link(scheme=find_scheme(system).name))
     except InputError as error:
         problem = str(error).replace("is no scheme", "is no system or scheme", 1)
         raise InputError(f"{problem}; the systems are {', '.join(SYSTEMS)}") from None

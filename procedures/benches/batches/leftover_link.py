@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from dsp.errors import InputError
-from dsp.link import Link, PlaceholderLink
+from dsp.link import Link
 from dsp.units import format_quantity
 from procedures.benches.batches.signals import OwnSamples
 from procedures.notebook import Notebook
@@ -21,7 +21,7 @@ def check_link(notebook: Notebook, link: Link, own: OwnSamples) -> None:
     """The link sets the theory, the SNR's bandwidth and more, so it must be the DUT's."""
     dut = notebook.dut
     assert dut
-    if not (isinstance(link, PlaceholderLink) or _resumes_without_it(notebook)):
+    if link.describes_signal and not _resumes_without_it(notebook):
         if dut.bit_rate and abs(dut.bit_rate / link.bit_rate - 1) > SAME_RATE:
             theirs, ours = (format_quantity(rate, "b/s") for rate in (dut.bit_rate, link.bit_rate))
             raise InputError(

@@ -14,7 +14,8 @@ import numpy as np
 from dsp.arrays import Samples
 from dsp.channel import check_samples, pass_samples
 from dsp.errors import InputError
-from dsp.link import Link, burst_carrier, close_loop, link_burst
+from dsp.link import Link, burst_carrier, close_loop
+from dsp.modems import link_burst
 from dsp.modulation import OnTime, find_on_time
 from dsp.resampling import resample
 from dsp.units import format_quantity

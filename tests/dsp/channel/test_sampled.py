@@ -10,7 +10,7 @@ from scipy import signal, special
 import dsp
 from dsp import Element, InputError, Link
 from dsp.channel.sampled import check_samples, pass_samples
-from dsp.link.placeholder import PlaceholderLink
+from dsp.link.signalless import SignallessLink
 
 RATE, MIDDLE = 8000, slice(2000, 6000)
 TIME = np.arange(8000) / RATE
@@ -23,7 +23,7 @@ def tone(frequency, is_complex=False, time=TIME):
 
 
 def through(samples, *tables, power=4.0, seed=0):
-    elements = PlaceholderLink(symbol_rate=31.25, channel=tables).channel
+    elements = SignallessLink(symbol_rate=31.25, channel=tables).channel
     return pass_samples(elements, samples, RATE, np.random.default_rng(seed), power=power)
 
 

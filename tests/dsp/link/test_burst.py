@@ -3,8 +3,8 @@ import pytest
 from scipy import signal
 
 from dsp import InputError, Link, predict, required_snr
-from dsp.link.burst import link_burst
 from dsp.link.chain import Chain
+from dsp.modems import link_burst
 from dsp.modulation.schemes import all_schemes
 from dsp.receiver.acquisition import design_setting
 

@@ -8,7 +8,8 @@ from scipy import special
 
 from dsp import Link, predict, simulate
 from dsp.errors import InputError
-from dsp.link import Chain, link_burst, random_spectrum
+from dsp.link import Chain, random_spectrum
+from dsp.modems import link_burst
 from dsp.modulation.pulses import raised_cosine
 from dsp.rates import ServiceChannel
 

@@ -1,0 +1,60 @@
+"""The modem of a link whose signal `Chain` makes: pulses or tones, and matched filters."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from dsp.arrays import Bits, Reals, Samples
+from dsp.channel.context import oscillator
+from dsp.link import Burst, Chain, Link
+from dsp.link.burst import leading_symbols, shaped_burst, transmitter_of
+from dsp.modems.modem import Modem
+from dsp.modems.soft_values import bit_ratios, symbol_likelihoods, tone_likelihoods
+from dsp.receiver import design_setting
+from dsp.resampling import resample
+
+
+@dataclass(frozen=True)
+class LinearModem(Modem):
+    link: Link
+
+    def modulate(self, bits: Bits, sample_rate: float, *, is_complex: bool = True) -> Burst:
+        return shaped_burst(self.link, bits, sample_rate, is_complex=is_complex)
+
+    def demodulate(self, samples: Samples, burst: Burst, ebn0_db: float) -> Reals:
+        ideal = self.link.replace(receiver={})
+        chain, spectrum = _at_baseband(transmitter_of(ideal, burst.sample_rate), samples, burst)
+        setting, snr_db = design_setting(chain.link), ebn0_db + ideal.snr_over_ebn0_db
+        if chain.scheme.compares_tones:
+            likelihoods = _tone_likelihoods(chain, spectrum * chain.advance(setting.timing), snr_db)
+        else:
+            variables = chain.combine(chain.sample(chain.sampler(setting) * spectrum))
+            deviation = chain.rail_deviation(setting, snr_db)
+            likelihoods = symbol_likelihoods(chain.scheme, variables, deviation)
+        data = likelihoods[leading_symbols(self.link) :]
+        return bit_ratios(chain.scheme, data)[: burst.bit_count]
+
+
+def _at_baseband(link: Link, samples: Samples, burst: Burst) -> tuple[Chain, Samples]:
+    """A chain that holds the whole burst, and the spectrum of the samples on its grid."""
+    if burst.carrier:
+        turning = oscillator(-burst.carrier / burst.sample_rate, len(samples))
+        samples = math.sqrt(2) * samples * turning
+    samples = resample(samples, burst.sample_rate, link.sps * link.pulse_rate)
+    symbols = math.ceil(len(samples) / (link.sps * link.diversity))
+    chain = Chain(link, fft.next_fast_len(symbols))
+    return chain, fft.fft(samples, chain.size)
+
+
+def _tone_likelihoods(chain: Chain, spectrum: Samples, snr_db: float) -> Reals:
+    filters = chain.receive_filters
+    if not chain.scheme.tone_spacing:  # the filters match the tones' difference and their sum
+        difference, total = filters
+        filters = np.array([total - difference, total + difference])
+    gains = np.sqrt(np.mean(np.abs(filters) ** 2, axis=1, keepdims=True))
+    envelopes = np.abs(chain.sample(filters * spectrum)) / (gains * chain.noise_deviation(snr_db))
+    return tone_likelihoods(envelopes, 10 ** (snr_db / 10), chain.link.diversity)
