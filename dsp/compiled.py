@@ -67,7 +67,11 @@ class Kernel:
         return self.compiled._numba_type_
 
     def __call__(self, *arguments: Any) -> Any:
-        return (self._dispatcher or self.compiled)(*arguments)
+        try:
+            return (self._dispatcher or self.compiled)(*arguments)
+        except OSError as error:  # a kernel writes nothing, but numba saves it
+            error.filename = error.filename or self.compiled.stats.cache_path
+            raise
 
 
 def _last_edit(file: Path) -> tuple[int, int] | None:

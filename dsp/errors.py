@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -24,3 +26,12 @@ def nearest_hint(word: str, known: Iterable[str]) -> str:
 def check_confidence(confidence: float) -> None:
     if not 0 < confidence < 1:
         raise InputError(f"the confidence should lie between 0 and 1, as 0.95, not {confidence}")
+
+
+@contextmanager
+def naming(file: Path | str) -> Iterator[None]:
+    """Put the file's name into an `OSError`, since the system leaves it out of a failed write."""
+    try:
+        yield
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), str(file)) from None

@@ -67,6 +67,7 @@ class _PlayingMeter:
             samples=sum(counts),
             overloaded=any(part.overloaded for part in parts),
             power_db=None,
+            largest_db=None,
         )
 
     def _play(self, seconds: float, start: float) -> float:

@@ -99,6 +99,7 @@ def systems_of(
         else {}
     )
     if not names:
+        config.require_link()
         systems: dict[str, System] = {config.link.scheme: LinkSystem(config.link)}
     else:
         systems = {name.strip().lower(): find_system(name.strip()) for name in names.split(",")}

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from bench.cli.output import new_file, note
+from bench.cli.output import new_file, note, save_picture
 from bench.config import Config
 from bench.execution.notebook import Watcher
 from dsp.errors import InputError
@@ -52,8 +52,7 @@ class Pictures:
         if self._plot:
             from bench.report.figures import draw
 
-            draw(*figure()).savefig(self._plot)
-            note(f"Plot: {self._plot}")
+            save_picture(draw(*figure()), self._plot)
         if not self._reported:
             return
         from bench.execution.runner import run_procedure

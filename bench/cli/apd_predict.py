@@ -250,6 +250,6 @@ def _cautions(case: Case, rows: Sequence[Row]) -> list[str]:
     if any(row["extrapolated"] for row in rows):
         cautions.append(
             "rates marked as extrapolated rest on levels outside those measured, "
-            f"{apd.levels_db[0]:g} to {apd.peak_db:g} {apd.unit}"
+            f"{apd.levels_db[0]:g} to {apd.last_exceeded_db:g} {apd.unit}"
         )
     return cautions

@@ -11,16 +11,21 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
 
 from bench.cli.options import Format
 from bench.results.printable import printable, printable_line
 from bench.results.value_formats import plain, to_json, to_printable_cell, to_text
-from dsp.errors import InputError
+from dsp.errors import InputError, naming
+from instruments.files.writing import replacing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _PICTURES = (".png", ".svg", ".pdf")
+_OUTPUT = "standard output"
 _ASCII = {"±": "+/-", "−": "-", "–": "-", "—": "-", "×": "x", "≤": "<=", "≥": ">=", "µ": "u"}
 _ASCII |= {"…": "...", "·": "-", "°": " deg", "²": "^2", "√": "sqrt", "∞": "inf", "→": "->"}
 _ASCII |= {"∝": "is proportional to", "≈": "~", "∫": "integral ", "½": "1/2", "⁻": "^-"}
@@ -30,7 +35,8 @@ _ASCII |= {"‘": "'", "’": "'", "“": '"', "”": '"', "„": '"', "‰": " 
 class _PlainConsole(Console):
     def print(self, *objects: Any, **look: Any) -> None:
         shown = (printable(each) if isinstance(each, str) else each for each in objects)
-        super().print(*shown, **look)
+        with naming("standard error" if self.stderr else _OUTPUT):
+            super().print(*shown, **look)
 
 
 # Users' text is never markup or a terminal's command, and a path is never broken across lines.
@@ -38,15 +44,17 @@ stdout = _PlainConsole(markup=False, emoji=False, highlight=False, soft_wrap=Tru
 stderr = _PlainConsole(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
 
 
+@naming(_OUTPUT)
 def print_rows(rows: Sequence[Mapping[str, Any]], format: Format, title: str = "") -> None:
     """Print a table; in JSON, a list of objects. Only the table format shows the title."""
     columns = list(dict.fromkeys(name for row in rows for name in row))
     if format == Format.json:
-        print(to_json([{name: row.get(name) for name in columns} for row in rows]))
+        print(to_json([{name: row.get(name) for name in columns} for row in rows]), flush=True)
     elif format == Format.csv:
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerow(map(to_printable_cell, columns))
         writer.writerows([to_printable_cell(row.get(name)) for name in columns] for row in rows)
+        sys.stdout.flush()
     else:
         _print_title(title)
         lines = zip(*(_aligned(name, rows) for name in columns), strict=True)
@@ -54,10 +62,11 @@ def print_rows(rows: Sequence[Mapping[str, Any]], format: Format, title: str = "
             stdout.print("  ".join(line).rstrip(), style=None if index else "bold")
 
 
+@naming(_OUTPUT)
 def print_facts(facts: Mapping[str, Any], format: Format, title: str = "") -> None:
     """Print named values; in JSON, one object; in CSV, one row."""
     if format == Format.json:
-        print(to_json(facts))
+        print(to_json(facts), flush=True)
     elif format == Format.csv:
         print_rows([facts], format)
     else:
@@ -133,6 +142,12 @@ def new_picture(path: Path, force: bool = False) -> Path:
     if path.suffix.lower() not in _PICTURES:
         raise InputError(f"--plot {path} should end in one of {', '.join(_PICTURES)}")
     return new_file(path, force)
+
+
+def save_picture(figure: Figure, path: Path) -> None:
+    with replacing(path) as file:
+        figure.savefig(file, format=path.suffix[1:].lower())
+    note(f"Plot: {path}")
 
 
 def tolerate_legacy_consoles() -> None:

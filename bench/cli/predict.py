@@ -11,7 +11,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from bench.cli.options import Axis, BenchFile, Force, Format, OutputFormat, Overrides, Snr, Sweep
-from bench.cli.output import new_picture, note, print_rows, warn
+from bench.cli.output import new_picture, note, print_rows, save_picture, warn
 from bench.config import load_config
 from dsp.errors import InputError
 from dsp.link import Link
@@ -91,6 +91,7 @@ def command(
     if kernels and (eye or plot or target or snr or method not in ("auto", "volterra")):
         raise InputError("--kernels prints no error rate; give it the link alone")
     config = load_config(bench, overrides, snr=snr, axis=axis, sweep=sweep)
+    config.require_link()
     members = list(swept(config.link, config.measure.sweep))
 
     def print_kernels() -> None:
@@ -164,8 +165,7 @@ def _save_plot(rows: list[Row], axis: str, title: str, path: Path) -> None:
     label = "Eb/N0 (dB)" if axis == "ebn0" else "SNR (dB)"
     chart = Chart(f"Predicted: {title}", label, "bit error ratio", [curves], "log-y")
     columns = {name: [row[name] for row in rows] for name in (swept_key, x, "ber")}
-    draw(chart, {POINTS: columns}).savefig(path)
-    note(f"Plot: {path}")
+    save_picture(draw(chart, {POINTS: columns}), path)
 
 
 class _Predictor:

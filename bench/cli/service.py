@@ -35,6 +35,7 @@ def command(
     if snr is not None and target is not None:
         raise InputError("give only one of --snr and --target")
     config = load_config(bench, overrides, snr=snr, axis=axis, sweep=sweep)
+    config.require_link()
     target, rows = _USUAL_TARGET if target is None else target, []
     remarks: list[str] = []
     for member in swept(config.link, config.measure.sweep):

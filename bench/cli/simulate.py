@@ -59,6 +59,7 @@ def command(
     format: OutputFormat = Format.table,
 ) -> None:
     config = load_config(bench, overrides, seed=seed, snr=snr, axis=axis, sweep=sweep)
+    config.require_link()
     usual_errors = None if precision else config.measure.errors
     how: dict[str, Any] = {
         "errors": usual_errors if errors is None else _count("--errors", errors, endless=True),

@@ -79,7 +79,9 @@ def command(
     if noise_bandwidth is not None:
         from bench.config import load_config
 
-        facts |= _error_rate(load_config(bench, overrides).link, found, noise_bandwidth)
+        config = load_config(bench, overrides)
+        config.require_link()
+        facts |= _error_rate(config.link, found, noise_bandwidth)
     print_facts(facts, format)
 
 

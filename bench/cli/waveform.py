@@ -107,6 +107,7 @@ def command(
     rides its IF carrier; --set link.connection=iq, .wv or a complex raw format gives I and Q.
     """
     config = load_config(bench, overrides, seed=seed)
+    config.require_link()
     link, rng = config.link, np.random.default_rng(config.bench.seed)
     is_wv = out.suffix.lower() == WV
     is_complex = _is_complex(link, raw_format(out, sample_format)) or is_wv

@@ -145,6 +145,15 @@ class Config(Spec):
             if getattr(rules, name) > most:
                 raise self.error(f"measure.{name}", f"a point may count {most:.0e} {name} at most")
 
+    def require_link(self) -> None:
+        """Refuse to predict or make the signal of a DUT that no `[link]` table describes."""
+        if is_placeholder(self.link):
+            raise self.error(
+                "link.scheme",
+                "is missing: the [dut] sends a signal of its own, and no [link] describes it; "
+                "add a [link] table with its scheme and rate",
+            )
+
     def flat(self) -> dict[str, Any]:
         """Every value under its dotted key."""
         return flatten(self.table())

@@ -23,6 +23,7 @@ from bench.results import traceability
 from bench.results.record import Connection
 from bench.results.store import Run, now
 from dsp.errors import InputError
+from dsp.noise import Recorded
 from instruments.errors import InstrumentError, InvalidReadingError, LinkLostError
 from instruments.roles import ROLES
 
@@ -73,6 +74,8 @@ class Attempt:
         finally:
             with shielded():
                 self._conclude()
+            if isinstance(noise := self._config.link.noise, Recorded):
+                noise.unload()
 
     def measure(self, replay: Path | None = None, beside: Sequence[Session] = ()) -> None:
         """Take the points that have no row, from the instruments or from their transcript.

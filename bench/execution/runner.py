@@ -186,8 +186,7 @@ def stored_config(run: Run) -> Config:
 def _limits_as_written(record: Record) -> dict[str, Any]:
     """Versions before 0.3 stored the default of `min_loss_db` as if the user had written it."""
     limits = dict(record.config.get("limits", {}))
-    is_older = record.versions.get("modembench", "").startswith(("0.1.", "0.2."))
-    if is_older and limits.get("min_loss_db") == Limits().min_loss_db:
+    if record.is_from_earlier_release and limits.get("min_loss_db") == Limits().min_loss_db:
         del limits["min_loss_db"]
     return limits
 

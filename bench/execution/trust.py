@@ -15,7 +15,6 @@ import secrets
 import sys
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from datetime import datetime
 from importlib.machinery import PathFinder, all_suffixes
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -23,7 +22,7 @@ from typing import Any, NamedTuple
 from filelock import FileLock
 
 from bench.results.record import Record
-from bench.results.store import POINTS, RECORD, Run
+from bench.results.store import Run
 from dsp.errors import InputError
 from instruments.dut.settings import FUNCTION
 from instruments.rack.catalogue import outside_drivers
@@ -33,7 +32,6 @@ _INSTALLED = re.compile(r"[\w-]+|procedures\.(?P<name>[a-z]\w*):(?P=name)")
 _IN_FILE = re.compile(r"(.+\.py)(?::\w+)?", re.IGNORECASE)
 _USUAL_VISA = (None, "", "@py", "@ivi", "@ni")
 _KEY_BYTES = 32
-_SAME_MOMENT = 3.0  # seconds between a time in run.json and the writing of that file
 
 
 class Code(NamedTuple):
@@ -47,7 +45,7 @@ def require_trust(run: Run, *, uses_procedure: bool = True, replayed: Iterable[P
     named = [each for each in _code_of(record) if uses_procedure or each.kind != "procedure"]
     in_transcripts = [code for path in replayed for code in _of_instruments(Replay(path).settings)]
     foreign = [code for code in in_transcripts if code not in named]
-    if _is_sealed(record) or _is_own_and_older(run, named):
+    if _is_sealed(record):
         foreign += [code for code in named if _lies_in(_file_of(code), run.folder)]
     else:
         foreign += named
@@ -119,41 +117,6 @@ def _file_of(code: Code) -> Path | None:
             return None
         places = list(spec.submodule_search_locations or ())
     return Path(spec.origin) if spec and spec.origin else None
-
-
-def _is_own_and_older(run: Run, named: list[Code]) -> bool:
-    """Version 0.1 sealed nothing, so its runs are known by the change times of their files.
-
-    The system sets those, and unpacking or copying cannot. Either run.json was written here when
-    it says that the run ended, or the code was here, as it is now, before the run began.
-    """
-    record = run.record
-    if sys.platform == "win32" or not record.versions.get("modembench", "").startswith("0.1."):
-        return False  # on Windows, an archive can set every time that Python reads
-    try:
-        files = {code: _file_of(code) for code in named}
-        for code, file in files.items():
-            is_standard = code.name.split(":")[0].split(".")[0] in sys.stdlib_module_names
-            if file is None or is_standard or file.resolve() != file:
-                return False
-        written = (run.folder / RECORD).lstat()
-        if record.finished and written.st_uid == os.getuid():
-            ended = datetime.fromisoformat(record.finished).timestamp()
-            if 0 <= written.st_ctime - ended < _SAME_MOMENT:
-                return True
-        began = datetime.fromisoformat(record.started).timestamp()
-        arrived = min(written.st_ctime, (run.folder / POINTS).lstat().st_ctime)
-        return began <= arrived and all(
-            file and _is_as_before(file, code, record, began) for code, file in files.items()
-        )
-    except (OSError, ValueError, KeyError, OverflowError):
-        return False
-
-
-def _is_as_before(file: Path, code: Code, record: Record, began: float) -> bool:
-    digest = hashlib.sha256(file.read_bytes()).hexdigest() if file.is_file() else ""
-    unchanged = code.kind != "procedure" or digest == record.procedure_sha256
-    return unchanged and file.stat().st_ctime < began + 1  # `started` is in whole seconds
 
 
 def _is_sealed(record: Record) -> bool:

@@ -157,6 +157,11 @@ class Record(_Part):
         began, ended = map(datetime.fromisoformat, (self.started, self.finished))
         return ended.timestamp() - began.timestamp()
 
+    @property
+    def is_from_earlier_release(self) -> bool:
+        """Whether a release before 0.3 began the run, with the plans and defaults that it had."""
+        return self.versions.get("modembench", "").startswith(("0.1.", "0.2."))
+
     def note_served(self) -> None:
         """Count a run as simulated if an instrument that it took for hardware says that it is."""
         if not self.simulated and any(map(is_simulated, self.instruments.values())):

@@ -23,6 +23,7 @@ from bench.results.record import Record, Result, Verdict
 from bench.results.verdict import judge, missing_points, provisos
 from dsp.display import viewer
 from dsp.errors import InputError
+from instruments.files.writing import draft_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -246,7 +247,8 @@ def _dated_folder(parent: Path, name: str) -> Path:
 
 def _contents(folder: Path) -> list[Path]:
     """What a folder holds, but for the traces of a run that was killed before it began."""
-    return [path for path in folder.iterdir() if path.name not in (_LOCK, f".{RECORD}.draft")]
+    traces = (folder / _LOCK, draft_of(folder / RECORD))
+    return [path for path in folder.iterdir() if path not in traces]
 
 
 def _refuse_if_used(folder: Path) -> None:

@@ -19,8 +19,6 @@ from dsp.noise.apd_curve import Curve
 if TYPE_CHECKING:
     import pandas as pd
 
-    from dsp.noise.models import Measured
-
 Unit = Literal["dB", "dBm", "dBuV"]
 DBUV_AT_0_DBM = 90 + 10 * math.log10(50)  # into 50 ohm
 _WIDEST_DB = 1000.0
@@ -48,6 +46,7 @@ class APD(Plottable):
     overloaded: bool = False
     label: str = ""
     power_db: float | None = None  # the mean power, where it was measured beside the counts
+    largest_db: float | None = None  # the power of the largest sample, likewise
 
     def __post_init__(self) -> None:
         for name in ("levels_db", "probability", "crossing_rates"):
@@ -105,7 +104,12 @@ class APD(Plottable):
 
     @property
     def peak_db(self) -> float:
-        """The highest level that was ever exceeded, or -inf."""
+        """The largest sample's level if it is known, and else the highest that was exceeded."""
+        return self.last_exceeded_db if self.largest_db is None else self.largest_db
+
+    @property
+    def last_exceeded_db(self) -> float:
+        """The highest of the levels that was ever exceeded, or -inf."""
         return float(np.max(self.levels_db[self.probability > 0], initial=-np.inf))
 
     @property
@@ -122,7 +126,8 @@ class APD(Plottable):
 
         Where the samples were counted, two standard errors of their mean power widen it.
         """
-        least, most = self.curve.moment_db(2, below_db=self.peak_db), self.curve.moment_db(2)
+        least = self.curve.moment_db(2, below_db=self.last_exceeded_db)
+        most = self.curve.moment_db(2)
         if self.power_db is not None:
             least = most = self.power_db
         kurtosis = 10 ** ((self.curve.moment_db(4) - self.curve.moment_db(2)) / 5)
@@ -156,18 +161,12 @@ class APD(Plottable):
             )
         return found
 
-    def as_noise(self, reference_db: float | None = None) -> Measured:
-        """This distribution as the noise of a link, whose SNR refers to the rms or to a level."""
-        from dsp.noise.models import Measured
-
-        return Measured.from_apd(self, reference_db)
-
     @property
     def _top_share(self) -> float:
         """The power that is lost if the envelope is limited a decade before the APD ends."""
         rarest = float(np.min(self.probability[self.probability > 0], initial=1))
         limit_db = float(self.curve.level_db(min(10 * rarest, 0.01)))
-        limited_db = self.curve.moment_db(2, below_db=min(limit_db, self.peak_db))
+        limited_db = self.curve.moment_db(2, below_db=min(limit_db, self.last_exceeded_db))
         return 1 - 10 ** ((limited_db - self.curve.moment_db(2)) / 10) if rarest < 1 else 0.0
 
 
@@ -214,4 +213,5 @@ def apd_of(
         overloaded=overloaded,
         label=label,
         power_db=power_db,
+        largest_db=10 * math.log10(histogram.peak),
     )

@@ -48,7 +48,7 @@ def background_of(apd: APD) -> Background:
     common = np.linspace(0.9, 0.1, 33)
     level_db = float(np.min(apd.curve.level_db(common) - 10 * np.log10(-np.log(common))))
     threshold_db = level_db + IMPULSE_DB
-    share = float(apd.exceedance(threshold_db)) if threshold_db <= apd.peak_db else 0.0
+    share = float(apd.exceedance(threshold_db)) if threshold_db <= apd.last_exceeded_db else 0.0
     below = 10 ** ((apd.curve.moment_db(2, below_db=threshold_db) - apd.curve.moment_db(2)) / 10)
     below -= share * 10 ** ((threshold_db - apd.curve.moment_db(2)) / 10)
     return Background(level_db, threshold_db, share, max(1 - below, 0.0) if share else 0.0)
@@ -103,7 +103,7 @@ def burst_length(apd: APD) -> BurstLength:
 def _telling_levels(apd: APD, counted: int) -> np.ndarray:
     """Those a little under the typical impulse: lower ones also count the filter's ringing."""
     levels, background = apd.levels_db, background_of(apd)
-    fine = np.arange(background.threshold_db - 5, apd.peak_db, 0.1)
+    fine = np.arange(background.threshold_db - 5, apd.last_exceeded_db, 0.1)
     passed = apd.exceedance(fine)
     fine, passed = (
         fine[passed * counted > _FEWEST_COUNTS],

@@ -47,15 +47,16 @@ class PowerHistogram:
     """
 
     def __init__(self) -> None:
-        self.count, self.energy = 0, 0.0
+        self.count, self.energy, self.peak = 0, 0.0, 0.0
         self._counts = np.zeros(2 * len(_steps_in_cells()), np.int64)  # up to the step, and above
 
     def add(self, samples: Samples) -> None:
         samples = _as_complex(samples)
         self.count += samples.size
-        self.energy += _sort_into_cells(
-            samples.view(samples.real.dtype), _steps_in_cells(), self._counts
-        )
+        rails = samples.view(samples.real.dtype)
+        energy, peak = _sort_into_cells(rails, _steps_in_cells(), self._counts)
+        self.energy += energy
+        self.peak = max(self.peak, peak)
 
     @property
     def top_db(self) -> float:
@@ -78,9 +79,9 @@ def _steps_in_cells() -> Reals:
 
 
 @summing_kernel
-def _sort_into_cells(rails: Reals, steps: Reals, counts: Integers) -> float:
-    """Count each power, and give their sum."""
-    powers, energy = np.empty(_CHUNK), 0.0
+def _sort_into_cells(rails: Reals, steps: Reals, counts: Integers) -> tuple[float, float]:
+    """Count each power, and give their sum and the largest."""
+    powers, energy, peak = np.empty(_CHUNK), 0.0, 0.0
     bits = powers.view(uint64)
     for start in range(0, rails.size, 2 * _CHUNK):
         chunk = rails[start : start + 2 * _CHUNK]
@@ -90,7 +91,9 @@ def _sort_into_cells(rails: Reals, steps: Reals, counts: Integers) -> float:
         for i in range(chunk.size // 2):
             cell = bits[i] << uint64(1) >> uint64(_CELL_BITS + 1)  # a NaN may have a sign
             counts[cell + cell + uint64(powers[i] > steps[cell])] += 1
-    return energy
+            if powers[i] > peak:
+                peak = powers[i]
+    return energy, peak
 
 
 def _as_complex(samples: Samples) -> Samples:

@@ -156,7 +156,6 @@ class Replayed(NoiseSamples):
         return np.float32(math.sqrt(2)) * fft.ifft(lines)[: len(piece)].real
 
 
-@lru_cache(maxsize=8)
 def noise_samples(noise: Noise, band: Band) -> NoiseSamples:
     """The source of that noise. One that is defined only at the decisions is refused.
 
@@ -165,10 +164,17 @@ def noise_samples(noise: Noise, band: Band) -> NoiseSamples:
     >>> round(float(np.var(source.draw(2_000_000, np.random.default_rng(1)))), 1)
     1.0
     """
+    if not isinstance(noise, Recorded):
+        return _modelled(noise, band)
+    if (key := (noise.sample_rate, band)) not in noise.derived:
+        noise.derived[key] = Replayed(noise, band)
+    return noise.derived[key]
+
+
+@lru_cache(maxsize=8)
+def _modelled(noise: Noise, band: Band) -> NoiseSamples:
     if noise.kind == "gaussian":
         return White(band.is_complex)
-    if isinstance(noise, Recorded):
-        return Replayed(noise, band)
     if isinstance(noise, Measured) and noise.burst_length and not noise.stretch:
         longest = format_quantity(noise.burst_length, "s")
         raise InputError(

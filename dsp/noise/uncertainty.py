@@ -20,11 +20,11 @@ _NEVER = 1e-250
 def without_extrapolation(noise: Measured) -> Measured:
     """The noise if nothing passed the last level exceeded, and all below the first were 0."""
     apd = noise.measurement
-    first = min(apd.levels_db[0], apd.peak_db - 1)
-    levels = np.linspace(first, apd.peak_db, _LEVELS)
+    first = min(apd.levels_db[0], apd.last_exceeded_db - 1)
+    levels = np.linspace(first, apd.last_exceeded_db, _LEVELS)
     probability = apd.exceedance(levels)
     return _noise(
-        np.r_[first - _FAR_DB, levels, apd.peak_db + 1e-3] - noise.zero_db,
+        np.r_[first - _FAR_DB, levels, apd.last_exceeded_db + 1e-3] - noise.zero_db,
         np.r_[probability[0], probability, _NEVER],
     )
 

@@ -62,6 +62,11 @@ def choose_channel(source: object, names: Sequence[str], wanted: str | None) -> 
     return index
 
 
+def asks_for_iq(channel: str | None) -> bool:
+    """Whether `--channel` says that two channels are I and Q."""
+    return (channel or "").lower() == "iq"
+
+
 def find_name(names: Sequence[str], wanted: str) -> int | None:
     """Find a name, whatever its case and spaces, or else its number (1 is first).
 

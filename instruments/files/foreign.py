@@ -65,6 +65,10 @@ _BY_ENDING = {  # these have no signature
 
 def refuse_foreign(path: Path, *, by_ending: bool = True) -> None:
     """Raise an `InputError` if the file is of a format that is known and not read."""
+    if path.suffix.lower() == ".sigmf-collection":
+        raise InputError(
+            f"{path} is a SigMF collection, a list of recordings; name the .sigmf-meta of one"
+        )
     head = b"" if path.suffix.lower() == ".sigmf-meta" else first_bytes(path)
     found = [kind for start, kind in _BY_CONTENT.items() if re.match(start, head, re.DOTALL)]
     if by_ending and path.suffix.lower() in _BY_ENDING:

@@ -64,16 +64,23 @@ def _noise(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     return Measured.from_apd(apd).table() | surveyed | own
 
 
-def _recording(table: Mapping[str, Any], folder: Path) -> Mapping[str, Any]:
-    """A run's record names its recording, and stays readable when that file is gone."""
+def _recording(table: Mapping[str, Any], folder: Path) -> Recorded:
+    """The noise itself, since a table cannot hold its samples.
+
+    A run's record names its recording, and stays readable when that file is gone.
+    """
     from instruments.files.readers.recordings import open_recording
 
-    if "digest" in table:
-        noise = Recorded(**table)
-        if noise.file and not noise.is_loaded:
-            with suppress(InputError, OSError):
-                _recording({"file": noise.file, **dict(noise.reading)}, folder)
-        return table
+    noise = Recorded(**table) if "digest" in table else _read_recording(table, folder)
+    if noise.file and not ("digest" in table and noise.is_loaded):
+        file, flags = noise.file, dict(noise.reading)
+        noise.read_with(lambda: open_recording(file, **flags).samples())
+    return noise
+
+
+def _read_recording(table: Mapping[str, Any], folder: Path) -> Recorded:
+    from instruments.files.readers.recordings import open_recording
+
     if "file" not in table:
         raise SpecError("file", "is missing")
     flags = {key: value for key, value in table.items() if key not in ("kind", "file")}
@@ -87,7 +94,7 @@ def _recording(table: Mapping[str, Any], folder: Path) -> Mapping[str, Any]:
     samples, rate = recording.samples(), recording.sample_rate
     if (clipped := recording.count_clipped(samples)) > 3:
         note(f"{path}: {clipped:,} values are clipped, so the site's impulses were larger")
-    return Recorded.from_samples(samples, rate, file=str(path), reading=reading).table()
+    return Recorded.from_samples(samples, rate, file=str(path), reading=reading)
 
 
 def _response(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:

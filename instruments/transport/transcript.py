@@ -10,6 +10,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from dsp.errors import naming
+
 MOST_BLOCK_BYTES = 1 << 28  # past this, received blocks too are kept by digest alone
 
 _json = json.JSONEncoder().encode
@@ -41,7 +43,8 @@ class Transcript:
         self._thread = _ThreadState()
         self._file = self.path.open("ab", buffering=0)
         if self._file.tell():
-            self._file.write(b"\n")  # the last line may be torn
+            with naming(self.path):
+                self._file.write(b"\n")  # the last line may be torn
 
     def note(self, instrument: str, event: str, value: object) -> None:
         aside = self._thread.aside
@@ -53,12 +56,14 @@ class Transcript:
                 if self._file.closed:
                     self._file = self.path.open("ab", buffering=0)
                 self._file.write(line.encode("ascii"))
-        except OSError:
+        except OSError as error:
             if not aside:  # a full disk must not keep an output on
+                error.filename = str(self.path)
                 raise
 
     def note_block(self, instrument: str, block: bytes) -> None:
-        with self._lock, blocks_path(self.path).open("ab") as blocks:
+        path = blocks_path(self.path)
+        with self._lock, naming(path), path.open("ab") as blocks:
             place = blocks.tell() if blocks.tell() + len(block) <= MOST_BLOCK_BYTES else None
             if place is not None:
                 blocks.write(block)

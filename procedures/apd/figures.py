@@ -49,7 +49,8 @@ def statistics(apd: APD) -> dict[str, Any]:
 def state_statistics(notebook: Notebook, apd: APD) -> None:
     notebook.result("rms level", apd.rms_db, apd.unit, interval=apd.rms_range_db)
     notebook.result("voltage deviation Vd", apd.vd_db, "dB", note="1.05 dB in Gaussian noise")
-    notebook.result("peak level", apd.peak_db, apd.unit, note="the highest that was exceeded")
+    peak_note = "the highest that was exceeded" if apd.largest_db is None else ""
+    notebook.result("peak level", apd.peak_db, apd.unit, note=peak_note)
     if apd.fa_db is not None:
         notebook.result("noise figure Fa", apd.fa_db, "dB", note="the mean power over kT0b")
     for caution in apd.cautions():
@@ -60,7 +61,7 @@ def apd_figure(apd: APD, fit: Fit | None = None) -> Figure:
     """The measured levels, a fit or the interpolation, and Gaussian noise of the same power."""
     shown = (apd.probability >= _RAREST_SHOWN) & (apd.probability <= _COMMONEST_SHOWN)
     lowest, highest = apd.curve.level_db([_COMMONEST_SHOWN, _RAREST_SHOWN])
-    first, last = max(lowest, apd.levels_db[0]), min(highest, apd.peak_db)
+    first, last = max(lowest, apd.levels_db[0]), min(highest, apd.last_exceeded_db)
     levels = np.linspace(first, last, 400)
     ends = np.array([_COMMONEST_SHOWN, _RAREST_SHOWN])
     arrays = {

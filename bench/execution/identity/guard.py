@@ -46,8 +46,8 @@ class IdentityGuard:
         else:
             self._kept.note_waits()
         # A run that began with no ceiling, in an earlier release, keeps the levels that it had.
-        is_older = bool(run.record.connections) and not self._earlier
-        ceiling = self._earlier.get(_CEILING, _NO_CEILING if is_older else f"{DEFAULT_MAX_DBM:g}")
+        had_none = run.record.is_from_earlier_release and run.record.connections
+        ceiling = self._earlier.get(_CEILING, _NO_CEILING if had_none else f"{DEFAULT_MAX_DBM:g}")
         self.default_max_dbm = None if ceiling == _NO_CEILING else float(ceiling)
         run.record.identity = {
             _CEILING: ceiling,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -27,7 +26,6 @@ from instruments.files.text import PathLike, first_bytes, is_text, note
 
 _FORMATS = "cf32, ci16, ci8, cu8, rf32 or another SigMF datatype"
 _RAW_ENDINGS = (".bin", ".raw", ".iq")
-_SOUNDS_COMPLEX = re.compile(r"(?<![a-z])(iq|complex|baseband)(?![a-z])", re.IGNORECASE)
 
 
 def open_recording(path: PathLike, **flags: Any) -> Recording:
@@ -77,7 +75,7 @@ def holds_samples(path: Path) -> bool:
 def _with_header(path: Path, named: Named, flags: Flags) -> Recording | None:
     head = first_bytes(path)
     if is_wav(head):
-        return open_wav(path, flags, is_audio=named.is_audio)
+        return open_wav(path, flags, is_audio=named.is_audio, is_iq=named.is_iq)
     if is_wv(head):
         return open_wv(path, flags)
     if is_npy(head):
@@ -102,7 +100,7 @@ def _raw(path: Path, named: Named, flags: Flags) -> Recording | None:
         return None
     stated = flags.sample_format or named.sample_format
     if form := SampleFormat.named(stated or ending[1:]):
-        if not (stated or form.is_complex) and _SOUNDS_COMPLEX.search(path.stem):
+        if not (stated or form.is_complex) and named.is_iq:
             pair = "cf32" if form.rail[1] == "f" else "ci16"
             note(f"{path} is read as real, by its ending; for I and Q give --sample-format {pair}")
         return stream(path, form, channels=named.channels, channel=flags.channel)

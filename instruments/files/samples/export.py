@@ -17,8 +17,11 @@ import numpy as np
 from dsp.arrays import Bits, Samples
 from dsp.errors import InputError
 from instruments.files.samples.recording import CHUNK_SAMPLES, SampleFormat
+from instruments.files.samples.stereo import shows_iq
+from instruments.files.samples.wav import IQ_CHUNK
 from instruments.files.samples.wv import encode_wv
-from instruments.files.text import PathLike, created, note
+from instruments.files.text import PathLike, note
+from instruments.files.writing import created
 
 _PAIR = (".sigmf-meta", ".sigmf-data")
 WV = ".wv"
@@ -89,8 +92,9 @@ def write_recording(
             )
         else:
             meta, data = _sigmf(samples, sample_rate, description)
+            file.write(meta)
+            file.flush()  # so that a full disk leaves neither file
             with created(files[1], overwrite) as second:
-                file.write(meta)
                 second.write(data)
     return files
 
@@ -178,6 +182,12 @@ def _wav(file: BinaryIO, samples: Samples, rate: float, *_: str) -> None:
     with wave.open(file, "wb") as sound:
         sound.setparams((rails.shape[1], 2, round(rate), len(rails), "NONE", ""))
         sound.writeframes(codes.astype(np.int16).tobytes())
+    # Only where it is needed, since some programs take all after the header for samples.
+    if np.iscomplexobj(samples) and not shows_iq(samples):
+        file.write(IQ_CHUNK + bytes(4))
+        size = file.tell() - 8
+        file.seek(4)
+        file.write(size.to_bytes(4, "little"))
 
 
 _WRITERS: dict[str, Callable[[BinaryIO, Samples, float, str, str], None]] = {

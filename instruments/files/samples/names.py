@@ -15,6 +15,7 @@ _IQ_TAR_MEMBER = re.compile(r"\.(complex|real|polar)\.(\d{1,2})ch\.(float|int)(8
 # SDR#, HDSDR, SDRuno, SDR++ and SatDump: a time stamp, or the program's word, then the tuning.
 _TUNING = re.compile(rf"(?:\d{{8}}_\d{{6}}z?|^baseband|\dsps)_{_NUMBER}([kmg]?)hz[_.]")
 _AUDIO = re.compile(r"hz_af\.wav$|^audio_\d+hz_")
+_IQ = re.compile(r"(?<![a-z])(iq|complex|baseband)(?![a-z])|hz_rf\.wav$")
 # Not the 4 of "2_4Msps" or "2p4Msps", whose mark may be a decimal point.
 _RATE = re.compile(rf"(?:^|[_ -]){_NUMBER}[_ ]?([kmg]?)sps(?![a-z])")
 _SHORT_NUMBER = re.compile(r"(?:^|\D)\d{1,3}$")
@@ -28,6 +29,7 @@ class Named:
     centre_frequency: float | None = None
     channels: int = 1
     is_audio: bool = False  # demodulated, so that two channels are not I and Q
+    is_iq: bool = False
 
 
 def read_name(name: str) -> Named:
@@ -52,6 +54,7 @@ def read_name(name: str) -> Named:
         _rate(name),
         float(tuning[1]) * _PREFIXES[tuning[2]] if tuning else None,
         is_audio=bool(_AUDIO.search(name) or _GQRX_AUDIO.search(name)),
+        is_iq=bool(_IQ.search(name)),
     )
 
 

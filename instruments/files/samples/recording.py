@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import bisect
 import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from dsp.arrays import Samples
 from dsp.errors import InputError
-from instruments.files.flags import choose_channel
+from instruments.files.flags import asks_for_iq, choose_channel
 from instruments.files.text import note, opened
 
 CHUNK_SAMPLES = 1 << 18
@@ -166,6 +168,13 @@ class SampleFormat:
         return rails.view(np.complex64 if single else np.complex128) if self.is_complex else rails
 
 
+class Span(NamedTuple):
+    """Where samples lie in a file, in bytes. With no length, they reach to its end."""
+
+    offset: int
+    length: int | None
+
+
 def stream(
     path: Path,
     form: SampleFormat,
@@ -176,22 +185,41 @@ def stream(
     channel: str | None = None,
 ) -> Recording:
     """One of the interleaved channels in `length` bytes of a file, from `offset` on."""
+    return stream_spans(path, form, [Span(offset, length)], channels, channel)
+
+
+def stream_spans(
+    path: Path, form: SampleFormat, spans: Sequence[Span], channels: int, channel: str | None
+) -> Recording:
+    """One of the interleaved channels in several parts of a file, which are joined."""
     with opened(path) as file:
-        there = max(file.seek(0, 2) - offset, 0)
+        end = file.seek(0, 2)
     frame = form.size * channels
-    count, spare = divmod(there if length is None else min(length, there), frame)
-    if count <= 0:
+    edges, is_short = [0], False  # the first sample of each span, and then their total
+    for offset, length in spans:
+        there = max(end - offset, 0)
+        whole, spare = divmod(there if length is None else min(length, there), frame)
+        edges.append(edges[-1] + whole)
+        is_short |= spare > 0 or (length or 0) > there
+    if (count := edges[-1]) <= 0:
         raise InputError(f"{path} holds no samples")
-    if spare or (length or 0) > there:
+    if is_short:
         note(f"{path} is cut short; reading its {count:,} whole samples of {form.name}")
+    if form.is_complex and asks_for_iq(channel):
+        channel = None
     first = form.size * choose_channel(path, [f"CH{n + 1}" for n in range(channels)], channel)
 
     def read(start: int, wanted: int) -> Samples:
         data = np.empty((wanted, frame), np.uint8)
         with opened(path) as file:
-            file.seek(offset + start * frame)
-            if file.readinto(data.data) != data.size:  # type: ignore[attr-defined]
-                raise InputError(f"{path} became shorter while it was read")
+            done = 0
+            while done < wanted:
+                index = bisect.bisect_right(edges, start + done) - 1
+                part = data[done : edges[index + 1] - start]
+                file.seek(spans[index].offset + (start + done - edges[index]) * frame)
+                if file.readinto(part.data) != part.size:  # type: ignore[attr-defined]
+                    raise InputError(f"{path} became shorter while it was read")
+                done += len(part)
         return form.decode(np.ascontiguousarray(data[:, first : first + form.size]).ravel())
 
     return Recording(str(path), form.name, count, form.is_complex, read, full_scale=form.full_scale)

@@ -75,7 +75,12 @@ def _in_archive(path: Path) -> Dataset:
             members = {member.name: member for member in archive if member.isreg()}
             # macOS adds a hidden "._" companion to each file.
             metas = [n for n in members if n.endswith(_META) and not Path(n).name.startswith("._")]
-            data = members.get(metas[0].removesuffix(_META) + _DATA) if len(metas) == 1 else None
+            if len(metas) > 1:
+                raise InputError(
+                    f"{path} is a SigMF collection of {len(metas)} recordings; unpack it, and "
+                    f"name the {_META} of one"
+                )
+            data = members.get(metas[0].removesuffix(_META) + _DATA) if metas else None
             if data is None or members[metas[0]].size > MOST_METADATA_BYTES:
                 raise InputError(f"{path} should hold one {_META} and its {_DATA}; unpack it")
             file.seek(members[metas[0]].offset_data)

@@ -252,6 +252,7 @@ def test_a_run_from_before_the_ceiling_resumes_and_replays_at_its_own_levels(ser
     Path("stop").unlink()
     record = json.loads(Path("r/run.json").read_bytes())
     del record["identity"]
+    record["versions"]["modembench"] = "0.2.0"
     Path("r/run.json").write_text(json.dumps(record))
     assert list(bench.resume("r").points.dbm) == [17, 17]
     assert cli("replay", "r").status == 0

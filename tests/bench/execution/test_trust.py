@@ -4,8 +4,6 @@ import json
 import shutil
 import subprocess
 import sys
-import time
-from datetime import datetime
 from pathlib import Path
 
 import pytest
@@ -13,6 +11,7 @@ import pytest
 import bench
 from bench.execution.trust import require_trust
 from bench.results.record import fingerprint
+from bench.results.store import now
 from dsp import InputError
 
 PROCEDURE = """
@@ -33,10 +32,6 @@ def edit(folder, tables=None, **keys):
     record["config"] |= tables or {}
     record["config_sha256"] = fingerprint(record["config"])
     (folder / "run.json").write_text(json.dumps(record), encoding="utf-8")
-
-
-def at(seconds):
-    return datetime.fromtimestamp(time.time() + seconds).astimezone().isoformat(timespec="seconds")
 
 
 @pytest.fixture
@@ -99,7 +94,7 @@ def test_a_seal_does_not_cover_other_code_and_a_named_procedure_needs_none(own, 
 )
 def test_nothing_that_a_folder_names_is_executed(theirs, here, cli, monkeypatch, command, change):
     monkeypatch.syspath_prepend(here)
-    edit(theirs, finished=at(0), **change)
+    edit(theirs, finished=now(), **change)
     result = cli(command, theirs)
     assert result.status == 2 and "--trust" in result.err
     assert cli("report", theirs).status == 0
@@ -139,24 +134,11 @@ def test_python_m_bench_takes_no_library_from_the_runs_folder(theirs):
     assert not (theirs / "executed").exists()
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="there, an unsealed run always needs --trust")
-@pytest.mark.parametrize(
-    ("started", "finished", "is_own"),
-    [
-        (-3600, 0, True),  # it ended here, and the procedure may have been edited since
-        (0, None, True),  # it was killed, and the procedure was here before it began
-        (-3600, -3000, False),  # unpacked, with the procedure beside it
-        (3600, 4000, False),  # the same, dated ahead
-    ],
-)
-def test_an_unsealed_run_of_the_first_release_is_known_by_its_times(own, started, finished, is_own):
-    times = {"started": at(started), "finished": None if finished is None else at(finished)}
-    (own / "points.csv").touch()
-    time.sleep(0.02)  # a file's times lag the clock by a tick
-    (own / "points.csv").touch()
-    edit(own, seal=None, versions={"modembench": "0.1.0"}, **times)
-    if is_own:
-        assert bench.resume(own).finished
-    else:
-        with pytest.raises(InputError, match="--trust"):
-            bench.resume(own)
+def test_an_unsealed_run_of_the_first_release_opens_and_resumes_with_trust(own, here, cli):
+    edit(own, seal=None, versions={"modembench": "0.1.0"})
+    assert bench.open_run(own).status == "interrupted"
+    refused = cli("resume", "own")
+    assert refused.status == 2 and "add --trust" in refused.err
+    assert not (here / "executed").exists()
+    assert cli("resume", "own", "--trust").status == 0
+    assert bench.open_run(own).finished

@@ -99,7 +99,7 @@ def open_in_a_spreadsheet(path):
             raise PermissionError(13, "Permission denied")
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("bench.results.disk._PATIENCE", 1)
+        patch.setattr("instruments.files.writing._PATIENCE", 1)
         patch.setattr(Path, "replace", lambda self, to: refuse(to) or replace(self, to))
         patch.setattr(
             Path,

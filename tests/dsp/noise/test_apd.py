@@ -34,7 +34,8 @@ def test_counted_statistics_are_those_of_the_samples():
     assert apd.rms_db == pytest.approx(rms_db, abs=1e-9)
     assert replace(apd, power_db=None).rms_db == pytest.approx(rms_db, abs=0.01)
     assert apd.vd_db == pytest.approx(rms_db - 20 * math.log10(envelope.mean()), abs=0.01)
-    assert 0 <= 20 * math.log10(envelope.max()) - apd.peak_db < 0.5
+    assert apd.peak_db == pytest.approx(20 * math.log10(envelope.max()), abs=1e-9)
+    assert 0 <= apd.peak_db - apd.last_exceeded_db < 0.5
     in_pieces = apd_of(lambda: np.array_split(samples, 7))
     assert np.array_equal(in_pieces.probability, apd.probability)
 
@@ -111,3 +112,11 @@ def test_any_table_gives_a_falling_curve_through_its_points(steps, inner, ones, 
     assert apd.vd_db >= -1e-3
     assert APD(levels - 77, probability).rms_db == pytest.approx(apd.rms_db - 77, abs=1e-6)
     assert all(isinstance(caution, str) for caution in apd.cautions())
+
+
+@pytest.mark.parametrize("size", [0.01, 0.37, 1.0, 12.0])
+@pytest.mark.parametrize(("tones", "crest_db"), [([3], 0.0), ([3, 8], 3.0103)])
+def test_the_peak_is_that_of_the_largest_sample(size, tones, crest_db):
+    samples = size * np.exp(2j * np.pi * np.outer(np.arange(1000), tones) / 1000).sum(axis=1)
+    apd = apd_of(lambda: np.array_split(samples, 7))
+    assert apd.peak_db - apd.rms_db == pytest.approx(crest_db, abs=1e-4)

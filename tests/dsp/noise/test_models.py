@@ -71,7 +71,7 @@ def test_class_b_is_middletons_series_where_that_converges():
 
 def test_a_measured_noise_survives_its_table_and_keeps_its_reference():
     apd = ClassA().apd(range(-50, 20, 3))
-    link = Link(noise=apd.as_noise(reference_db=6))
+    link = Link(noise=Measured.from_apd(apd, reference_db=6))
     again = Link(**link.table())
     assert again == link
     assert again.noise.exceedance(1.0) == pytest.approx(apd.exceedance(6))
