@@ -18,7 +18,7 @@ def analytic_chunk(recording: Recording, start: int) -> Samples:
     A signal that stops abruptly has a peak there in its envelope. So where the recording ends, the
     margin is filled by linear prediction, and both margins are tapered.
     """
-    from scipy import fft
+    from scipy import fft, signal
 
     count = min(CHUNK_SAMPLES, recording.count - start)
     first, end = max(start - _MARGIN, 0), min(start + count + _MARGIN, recording.count)
@@ -31,8 +31,8 @@ def analytic_chunk(recording: Recording, start: int) -> Samples:
         window = np.ones(len(real), real.dtype)
         window[:margin] = window[: -margin - 1 : -1] = np.hanning(2 * margin + 1)[:margin]
         real = (real - np.average(real, weights=window)) * window
-        size = fft.next_fast_len(len(real))
-        return fft.ifft(fft.rfft(real, size) * 2**0.5, size)[margin : margin + count]
+        analytic = signal.hilbert(real, fft.next_fast_len(len(real)))
+        return analytic[margin : margin + count] / 2**0.5
 
 
 def _continued(signal: Reals, count: int) -> Reals:

@@ -218,3 +218,10 @@ def test_a_sigmf_collection_is_named(saved, tmp_path):
     for path in (listing, saved('{"x": 1}', "b.sigmf-collection"), tmp_path / "two.sigmf"):
         with pytest.raises(InputError, match="is a SigMF collection"):
             inspect_file(path)
+
+
+def test_a_real_tone_has_no_crest(tmp_path):
+    wavfile.write(tmp_path / "a.wav", 48000, 0.37 * np.exp(TURNS / 41.3).real)
+    with pytest.warns(FileNote, match="real samples"):
+        apd = read_apd(tmp_path / "a.wav")
+    assert apd.peak_db - apd.rms_db == pytest.approx(0, abs=0.02)
