@@ -147,7 +147,7 @@ class Config(Spec):
 
     def require_link(self) -> None:
         """Refuse to predict or make the signal of a DUT that no `[link]` table describes."""
-        if is_placeholder(self.link):
+        if not self.link.describes_signal:
             raise self.error(
                 "link.scheme",
                 "is missing: the [dut] sends a signal of its own, and no [link] describes it; "
