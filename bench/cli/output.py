@@ -100,6 +100,7 @@ def plain_warnings() -> Iterator[None]:
             warn(str(message))
 
     with warnings.catch_warnings(action="always", category=UserWarning):
+        warnings.simplefilter("ignore", DeprecationWarning)  # between dependencies
         warnings.showwarning = show
         yield
 
