@@ -1,5 +1,4 @@
 from .benches.interface import SnrBench as SnrBench
-from .benches.rack.counting import CountingBench as CountingBench
 from .notebook import Chart as Chart
 from .notebook import Notebook as Notebook
 from .notebook import Series as Series

@@ -15,9 +15,9 @@ from bench.execution.procedure_catalogue import BENCH, Procedure
 from bench.execution.session import Session
 from dsp.errors import InputError
 from procedures.benches.batches.arithmetic import ArithmeticBench
-from procedures.benches.choice import RACK_ROLES, open_bench
+from procedures.benches.choice import open_bench
 from procedures.benches.interface import SnrBench
-from procedures.rules.own_gates import bench_counts, logging_gates
+from procedures.rules.own_gates import logging_gates
 from procedures.rules.passing import apply_rules, is_impossible
 
 
@@ -43,8 +43,6 @@ def call_procedure(
         except InputError:
             if bench is None or not is_impossible(notebook, bench):
                 raise
-        if bench is None and bench_counts(notebook) and given.keys() >= set(RACK_ROLES):
-            bench = _open_bench(notebook, config, session, stack)  # it made one of its own
         apply_rules(notebook, bench, given)
     account_for_limits(procedure, notebook)
 

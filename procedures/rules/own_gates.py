@@ -9,7 +9,7 @@ from typing import Any
 from instruments.roles import ErrorCounter, Gate
 from procedures.notebook import Notebook
 from procedures.points.count import Count
-from procedures.points.point import Point, Row
+from procedures.points.point import Point
 from procedures.points.scale import Scale
 
 _SERIES = "gate"
@@ -31,8 +31,3 @@ def logging_gates(notebook: Notebook, counter: ErrorCounter) -> Iterator[None]:
         yield
     finally:
         vars(counter)["count"] = count
-
-
-def bench_counts(notebook: Notebook) -> list[Row]:
-    """The counts that a bench logged. If there are any, the gates are parts of them."""
-    return [row for row in notebook.counts if row.get("series") != _SERIES]

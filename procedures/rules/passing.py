@@ -17,7 +17,6 @@ from procedures.points.point import Point, read_points
 from procedures.points.scale import Scale
 from procedures.rules.control import check_any_error, check_control, check_silence
 from procedures.rules.data import check_data
-from procedures.rules.own_gates import bench_counts
 from procedures.rules.theory import check_shannon, check_theory
 
 
@@ -47,8 +46,7 @@ def _every_count(notebook: Notebook, bench: SnrBench | None) -> list[Point]:
     scale = replace(Scale.of(notebook, notebook.link), frames=frames)
     links = bench.links if bench else {}
     scales = {series: Scale.of(notebook, link) for series, link in links.items()}
-    counts = bench_counts(notebook) or notebook.counts
-    logged = [Point.read(row, scales.get(row.get("series", ""), scale)) for row in counts]
+    logged = [Point.read(row, scales.get(row.get("series", ""), scale)) for row in notebook.counts]
     known = {(point.trials, point.errors) for point in logged}
     rows = [point for point in read_points(notebook.rows, scale) if point.trials or point.ratio]
     return logged + [point for point in rows if (point.trials, point.errors) not in known]
