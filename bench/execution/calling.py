@@ -11,11 +11,10 @@ from bench.execution.cluster import dask_executor
 from bench.execution.dut_port import require_simulated_dut
 from bench.execution.judged_limits import account_for_limits
 from bench.execution.notebook import RunNotebook
-from bench.execution.procedure_catalogue import BENCH, Procedure
+from bench.execution.procedure_catalogue import BENCH, Procedure, bench_of
 from bench.execution.session import Session
 from dsp.errors import InputError
 from procedures.benches.batches.arithmetic import ArithmeticBench
-from procedures.benches.choice import open_bench
 from procedures.benches.interface import SnrBench
 from procedures.rules.own_gates import logging_gates
 from procedures.rules.passing import apply_rules, is_impossible
@@ -54,7 +53,7 @@ def _open_bench(
     if address and "generator" in session.roles:
         raise InputError("--scheduler: a cluster cannot share this bench's one generator")
     cluster = stack.enter_context(dask_executor(address)) if address else None
-    bench = open_bench(notebook, session.roles, config.functions)
+    bench = bench_of(config).open(notebook, session.roles, config.functions)
     stack.callback(bench.close)
     if cluster:
         assert isinstance(bench, ArithmeticBench)

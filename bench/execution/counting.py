@@ -13,14 +13,13 @@ from typing import Any
 from bench.config import Config
 from bench.execution.dut_port import require_simulated_dut
 from bench.execution.notebook import RunNotebook, Watcher
-from bench.execution.procedure_catalogue import Procedure
+from bench.execution.procedure_catalogue import Procedure, bench_of
 from bench.execution.reference import with_reference
 from bench.execution.runner import new_run
 from bench.execution.session import Session
 from dsp.errors import InputError
 from dsp.units import parse_quantity
 from instruments.rack.arguments import count as whole_count
-from procedures.benches.choice import open_bench
 from procedures.benches.interface import SnrBench
 from procedures.points.point import Point
 
@@ -53,7 +52,7 @@ class Counted:
         )
         theory = "" if self.predicted is None else f", predicted {self.predicted:.2e}"
         told = found + theory if self.status == "ok" else self.status
-        return f"<Counted{' (SIMULATED)' * self.simulated}: {told}>"
+        return f"<Counted (SIMULATED): {told}>" if self.simulated else f"<Counted: {told}>"
 
 
 class Counter:
@@ -69,9 +68,8 @@ class Counter:
 
     def set_snr(self, level: float | str) -> float:
         snr_db = self._prepared(level)
-        point = self._bench.set_snr(snr_db)
-        self._point = point
-        return self._level_of(point)
+        self._point = self._bench.set_snr(snr_db)
+        return self._level_of(self._point)
 
     def count(self, trials: float, errors: float | None) -> Counted:
         if (point := self._point) is None:
@@ -100,9 +98,17 @@ class Counter:
     def _counted(self, point: Point) -> Counted:
         columns, name = point.columns, point.scale.rate
         low, high = (columns[f"{name}_{end}"] if point.ok else math.nan for end in ("low", "high"))
-        trials, errors = (point.count.trials, point.count.errors) if point.count else (0, 0)
-        counts = trials, errors, point.rate, (low, high), point.predicted
-        return Counted(point.status, self._level_of(point), *counts, self._simulated, columns)
+        return Counted(
+            status=point.status,
+            snr_db=self._level_of(point),
+            trials=point.trials,
+            errors=point.errors,
+            rate=point.rate,
+            interval=(low, high),
+            predicted=point.predicted,
+            simulated=self._simulated,
+            columns=columns,
+        )
 
 
 def _limit(name: str, value: float | None) -> int | None:
@@ -128,5 +134,5 @@ def counter_on(session: Session, config: Config) -> Iterator[Counter]:
         new_run(script, config, Path(folder)) as run,
     ):
         notebook = RunNotebook(run, config, Watcher())
-        with closing(open_bench(notebook, roles, config.functions)) as bench:
+        with closing(bench_of(config).open(notebook, roles, config.functions)) as bench:
             yield Counter(bench, session.simulated or session.served)

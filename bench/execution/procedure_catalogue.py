@@ -27,7 +27,7 @@ from bench.execution.dut_port import generator_driver
 from dsp.errors import InputError, nearest_hint
 from dsp.spec import Spec, SpecError
 from instruments.roles import ROLES
-from procedures.benches.choice import bench_roles
+from procedures.benches.choice import BenchKind, choose_bench
 from procedures.results import OF_ANY_COUNT, Quantity, declared
 
 ENTRY_POINTS = "modembench.procedures"
@@ -87,10 +87,7 @@ class Procedure:
 
     def instruments(self, config: Config) -> dict[str, bool]:
         """Each role to open on this bench, and whether the procedure cannot do without it."""
-        named, dut = (
-            {role: needed for role, needed in self.roles.items() if role != BENCH},
-            config.dut,
-        )
+        named = {role: needed for role, needed in self.roles.items() if role != BENCH}
         known = list(dict.fromkeys([*ROLES, BENCH, *config.instruments]))
         for role in (role for role in named if role not in known):
             raise InputError(
@@ -100,7 +97,7 @@ class Procedure:
         if config.measure.noise_bandwidth and not self.takes_bench:
             reason = f"{self.name} counts SNR in the link's Nyquist bandwidth; leave this key out"
             raise config.error("measure.noise_bandwidth", reason)
-        if dut and dut.receive and not ROLES.keys() & config.instruments.keys():
+        if config.dut and config.dut.receive and not ROLES.keys() & config.instruments.keys():
             if needed := [role for role in named if named[role] and role in ROLES]:
                 reason = f"{self.name} needs a {needed[0]}, so it cannot measure a software DUT"
                 raise config.error("dut.receive", reason)
@@ -108,7 +105,7 @@ class Procedure:
         generator, is_rf = generator_driver(config), config.link.connection == "rf"
         if self.takes_bench or "generator" in named:
             self._check_connection(config, generator)
-        counting = bench_roles(dut, generator, is_rf=is_rf) if self.takes_bench else ()
+        counting = bench_of(config).roles if self.takes_bench else ()
         # An interferer that was left on would spoil the count, so it is opened to be switched off.
         silenced = {"interferer": False} if is_rf and counting else {}
         return silenced | named | dict.fromkeys(counting, True)
@@ -185,6 +182,11 @@ class Procedure:
             return typing.get_type_hints(holder, namespace, include_extras=True)["option"]
         except NameError:
             return Any
+
+
+def bench_of(config: Config) -> BenchKind:
+    """The kind of bench that a procedure which names `bench` gets with these settings."""
+    return choose_bench(config.dut, generator_driver(config), is_rf=config.link.connection == "rf")
 
 
 def procedure_names() -> list[str]:

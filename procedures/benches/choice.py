@@ -1,15 +1,16 @@
-"""Which bench a run gets, and which roles that takes."""
+"""Which bench a run gets: one for each way to play the signal and way to count its errors."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from functools import partial
+from dataclasses import dataclass
+from enum import Enum, auto
 from typing import Any
 
 from dsp.errors import InputError
 from dsp.link import Link
 from dsp.units import format_quantity
-from instruments.bursts import BurstDigitizer
+from instruments.bursts import BurstDigitizer, BurstGenerator
 from instruments.dut.hardware import DigitizerConnection, PlayedConnection, PortConnection
 from instruments.dut.settings import Dut
 from instruments.dut.software import Functions, SoftwareReceiver, SoftwareTransmitter
@@ -26,42 +27,90 @@ from procedures.benches.rf.levels import Feed
 from procedures.benches.rf.pattern import RfBench
 from procedures.notebook import Notebook
 
-RACK_ROLES = ("generator", "noise_source", "analyzer", "error_counter", "receiver")
-_RF_ROLES = ("generator", "error_counter", "receiver")
+Roles = Mapping[str, Any]
 
 
-def bench_roles(
-    dut: Dut | None, generator: type | None = None, *, is_rf: bool = False
-) -> tuple[str, ...]:
-    """The instruments that counting this DUT's errors takes, given the generator's driver."""
-    if is_rf and not _needs_bursts(dut):
-        return _RF_ROLES
-    if plays_bursts(generator) or (is_rf and (generator or not (dut and dut.receive))):
-        if not dut or not (dut.receive or dut.port):
-            raise InputError(
-                "dut.port is missing: this generator plays each batch once, which no error "
-                "analyzer can follow; name the DUT's data port, or its program as dut.receive"
-            )
-        return ("generator", "digitizer" if dut.receive else "error_counter")
-    if dut is None or not _needs_bursts(dut):
-        return RACK_ROLES
-    if generator:
-        raise InputError(
-            f"instruments.generator: {getattr(generator, 'name', 'this driver')} can only repeat "
-            "the link's pattern, since no command to play it once is confirmed; dut.receive, "
-            "frames and the DUT's own signal need a sound card, an RF generator or no generator"
-        )
-    if not dut.receive:
-        raise InputError(
-            "dut.receive is missing: frames and the DUT's own signal go to a program, or through "
-            "an [instruments.generator] that plays bursts, such as a sound card"
-        )
-    return ()
+class Source(Enum):
+    """What the bench file gives to play the signal."""
+
+    NO_GENERATOR = auto()
+    REPEATING = auto()  # a baseband generator that repeats its waveform without end
+    BURSTS = auto()  # one that plays samples exactly once, such as a sound card
+    RF = auto()  # an RF generator, which can do both
 
 
-def _needs_bursts(dut: Dut | None) -> bool:
-    """Whether the DUT takes anything but the link's repeating pattern."""
-    return bool(dut and (dut.receive or dut.has_own_signal or dut.counts_frames))
+class Counting(Enum):
+    """Where the DUT's errors are counted."""
+
+    PATTERN = auto()  # by an error counter, in the link's repeating pattern
+    PORT = auto()  # batch by batch, in what comes out of `dut.port`
+    PROGRAM = auto()  # batch by batch, in what `dut.receive` gives
+
+
+@dataclass(frozen=True)
+class BenchKind:
+    """One row of the table: the roles that such a bench takes, and how it is built from them."""
+
+    source: Source
+    counting: Counting
+    roles: tuple[str, ...]
+    build: Callable[[Notebook, Roles, Functions], SnrBench]
+
+    def open(self, notebook: Notebook, roles: Roles, functions: Functions) -> SnrBench:
+        """The bench for the run's DUT. Close it afterwards."""
+        if notebook.dut and not notebook.dut.has_own_signal:
+            _check_waveform_rate(notebook.link, notebook.dut)
+        if self.source is Source.RF and "interferer" in roles:
+            roles["interferer"].output(False)
+        return self.build(notebook, {role: roles[role] for role in self.roles}, functions)
+
+
+def _rack(notebook: Notebook, roles: Roles, functions: Functions) -> SnrBench:
+    return RackBench(notebook, **roles)
+
+
+def _rf_pattern(notebook: Notebook, roles: Roles, functions: Functions) -> SnrBench:
+    return RfBench(notebook, **roles)
+
+
+def _software(notebook: Notebook, roles: Roles, functions: Functions) -> SnrBench:
+    assert notebook.dut
+    connection = SoftwareReceiver(notebook.dut, functions)
+    traffic, signal = _traffic_and_signal(notebook, notebook.dut, functions, connection.is_complex)
+    return ArithmeticBench(notebook, traffic, signal, connection)
+
+
+def _played(notebook: Notebook, roles: Roles, functions: Functions) -> SnrBench:
+    return PlayedBench(notebook, *_played_parts(notebook, roles["generator"], roles, functions))
+
+
+def _rf_bursts(notebook: Notebook, roles: Roles, functions: Functions) -> SnrBench:
+    bursts = RfBursts(Feed(notebook, roles["generator"], "generator"), notebook.link.carrier)
+    return RfBurstBench(bursts, notebook, *_played_parts(notebook, bursts, roles, functions))
+
+
+_RACK_ROLES = ("generator", "noise_source", "analyzer", "error_counter", "receiver")
+
+# A run gets the first row that has its source, and a way to count that its DUT allows.
+_BENCHES = (
+    BenchKind(Source.NO_GENERATOR, Counting.PROGRAM, (), _software),
+    BenchKind(Source.NO_GENERATOR, Counting.PATTERN, _RACK_ROLES, _rack),  # a simulated one
+    BenchKind(Source.REPEATING, Counting.PATTERN, _RACK_ROLES, _rack),
+    BenchKind(Source.BURSTS, Counting.PORT, ("generator", "error_counter"), _played),
+    BenchKind(Source.BURSTS, Counting.PROGRAM, ("generator", "digitizer"), _played),
+    BenchKind(Source.RF, Counting.PATTERN, ("generator", "error_counter", "receiver"), _rf_pattern),
+    BenchKind(Source.RF, Counting.PORT, ("generator", "error_counter"), _rf_bursts),
+    BenchKind(Source.RF, Counting.PROGRAM, ("generator", "digitizer"), _rf_bursts),
+)
+
+
+def choose_bench(dut: Dut | None, generator: type | None, *, is_rf: bool) -> BenchKind:
+    """The bench that counts this DUT's errors, given the driver of the file's generator."""
+    source, countings = _source_of(dut, generator, is_rf), _countings_of(dut)
+    for kind in _BENCHES:
+        if kind.source is source and kind.counting in countings:
+            return kind
+    raise InputError(_why_no_bench(source, generator))
 
 
 def plays_bursts(generator: object) -> bool:
@@ -69,55 +118,74 @@ def plays_bursts(generator: object) -> bool:
     return hasattr(generator, "play_burst")
 
 
-def open_bench(notebook: Notebook, roles: Mapping[str, Any], functions: Functions) -> SnrBench:
-    """The bench for the run's DUT. Close it afterwards."""
+def _source_of(dut: Dut | None, generator: type | None, is_rf: bool) -> Source:
+    if generator is None:  # a program needs none, and other DUTs get the simulated bench's
+        return Source.RF if is_rf and not (dut and dut.receive) else Source.NO_GENERATOR
+    if is_rf:
+        return Source.RF
+    return Source.BURSTS if plays_bursts(generator) else Source.REPEATING
+
+
+def _countings_of(dut: Dut | None) -> set[Counting]:
+    if dut is None:
+        return {Counting.PATTERN}
+    if dut.receive:
+        return {Counting.PROGRAM}
+    countings = {Counting.PORT} if dut.port else set()
+    if not (dut.has_own_signal or dut.counts_frames):
+        countings.add(Counting.PATTERN)
+    return countings
+
+
+def _why_no_bench(source: Source, generator: type | None) -> str:
+    if source is Source.NO_GENERATOR:
+        return (
+            "dut.receive is missing: frames and the DUT's own signal go to a program, or through "
+            "an [instruments.generator] that plays bursts, such as a sound card"
+        )
+    if source is Source.REPEATING:
+        return (
+            f"instruments.generator: {getattr(generator, 'name', 'this driver')} can only repeat "
+            "the link's pattern, since no command to play it once is confirmed; dut.receive, "
+            "frames and the DUT's own signal need a sound card, an RF generator or no generator"
+        )
+    return (
+        "dut.port is missing: this generator plays each batch once, which no error "
+        "analyzer can follow; name the DUT's data port, or its program as dut.receive"
+    )
+
+
+def _played_parts(
+    notebook: Notebook, generator: BurstGenerator, roles: Roles, functions: Functions
+) -> tuple[Traffic, Signal, PlayedConnection]:
+    """The batches that a generator plays, and their way to the DUT's port or to its program."""
     dut = notebook.dut
-    if dut and not dut.has_own_signal:
-        _check_waveform_rate(notebook.link, dut)
-    if notebook.link.connection == "rf" and "generator" in roles:
-        if "interferer" in roles:
-            roles["interferer"].output(False)
-        if not _needs_bursts(dut):
-            return RfBench(notebook, *(roles[role] for role in _RF_ROLES))
-        bursts = RfBursts(Feed(notebook, roles["generator"], "generator"), notebook.link.carrier)
-        roles = {**roles, "generator": bursts}
-        return played_bench(notebook, roles, functions, partial(RfBurstBench, bursts))
-    if plays_bursts(roles.get("generator")):
-        return played_bench(notebook, roles, functions)
-    if dut is None or not dut.receive:
-        return RackBench(notebook, *(roles[role] for role in RACK_ROLES))
-    connection = SoftwareReceiver(dut, functions)
-    parts = _traffic_and_signal(notebook, dut, functions, connection.is_complex)
-    return ArithmeticBench(notebook, *parts, connection)
-
-
-def played_bench(
-    notebook: Notebook,
-    roles: Mapping[str, Any],
-    functions: Functions,
-    make: Callable[..., PlayedBench] = PlayedBench,
-) -> PlayedBench:
-    """A bench on a `BurstGenerator`, with the DUT's port or with a digitizer and its program."""
-    dut, generator = notebook.dut, roles["generator"]
     assert dut
     connection: PlayedConnection
     if dut.receive:
-        receiver, digitizer = SoftwareReceiver(dut, functions), roles["digitizer"]
-        if not isinstance(digitizer, BurstDigitizer):
-            raise InputError(
-                "instruments.digitizer: this one cannot record a whole burst for dut.receive; "
-                "use a sound card's own input"
-            )
-        connection = DigitizerConnection(receiver, generator, digitizer)
-        if receiver.is_complex not in (None, connection.is_complex):
-            given = "complex baseband" if connection.is_complex else "real samples"
-            raise InputError(f"dut.sample_format: the digitizer gives {given}")
+        receiver = SoftwareReceiver(dut, functions)
+        connection = _through_digitizer(receiver, generator, roles["digitizer"])
     else:
         connection = PortConnection(dut, generator, roles["error_counter"].data_port)
     if not (dut.has_own_signal or dut.sample_rate):
         dut = dut.model_copy(update={"sample_rate": connection.limits.usual_sample_rate})
-    parts = _traffic_and_signal(notebook, dut, functions, connection.is_complex)
-    return make(notebook, *parts, connection)
+    traffic, signal = _traffic_and_signal(notebook, dut, functions, connection.is_complex)
+    return traffic, signal, connection
+
+
+def _through_digitizer(
+    receiver: SoftwareReceiver, generator: BurstGenerator, digitizer: object
+) -> DigitizerConnection:
+    if not isinstance(digitizer, BurstDigitizer):
+        raise InputError(
+            "instruments.digitizer: this one cannot record a whole burst for dut.receive; "
+            "use a sound card's own input"
+        )
+    connection = DigitizerConnection(receiver, generator, digitizer)
+    if receiver.is_complex not in (None, connection.is_complex):
+        given = "complex baseband" if connection.is_complex else "real samples"
+        raise InputError(f"dut.sample_format: the digitizer gives {given}")
+    return connection
 
 
 def _traffic_and_signal(

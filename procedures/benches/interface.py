@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -75,9 +75,9 @@ class SnrBench(ABC):
     def set_snr(self, snr_db: float) -> Point:
         """Set an SNR. The point has no count yet, and can be counted only if it is `ok`."""
 
-    @abstractmethod
     def count(self, trials: int, errors: int | None = None) -> Count:
         """Count until either limit is reached. The count says how far it really went."""
+        return count_in_gates(self._next_gate, trials, errors)
 
     def count_rest(self) -> Count:
         """What the DUT has already been sent beyond the last count."""
@@ -198,8 +198,13 @@ class SnrBench(ABC):
         for caution in [*self.link.noise.cautions(), *source.cautions()]:
             self.notebook.warn(caution)
 
-    def _note_sent(self, count: Count) -> Count:
-        """Call this for each gate, and `_note_break` wherever the DUT's signal stops."""
+    def _note_sent(self, count: Count, record_bits: float = math.inf) -> Count:
+        """Call this for each gate, and `_note_break` wherever the DUT's signal stops.
+
+        `record_bits` is the length of the record of noise that was made for this gate alone.
+        """
+        if self._noise_use and record_bits < math.inf:
+            self._noise_use.pass_over(int(record_bits) - count.sent)
         self._unbroken += count.sent
         self.longest_unbroken = max(self.longest_unbroken, self._unbroken)
         return count
@@ -235,8 +240,18 @@ class SnrBench(ABC):
         return True
 
     @abstractmethod
-    def _next_gate(self, trials: int, errors: int) -> Count:
+    def _next_gate(self, trials: int, errors: int | None) -> Count:
         """The next part of a point's count, of a length that suits this bench."""
+
+
+def count_in_gates(
+    gate: Callable[[int, int | None], Count], trials: int, errors: int | None
+) -> Count:
+    """Add up gates, each given what is left of both limits, until one is reached or a fault."""
+    total = Count()
+    while total.sent < trials and total.errors < (errors or math.inf) and not total.fault:
+        total += gate(trials - total.sent, errors - total.errors if errors else None)
+    return total
 
 
 def series_of(*conditions: object) -> str:

@@ -4,7 +4,6 @@ from scipy import special
 
 from dsp.errors import InputError
 from instruments.errors import InstrumentError
-from procedures.benches.rack.bench import RackBench
 from procedures.ber_curve import ber_curve
 
 SURE = {"measure.errors": 3000, "measure.bits": 3_000_000}  # a standard error of 0.015 dB
@@ -52,12 +51,11 @@ def test_a_threshold_offset_fails_with_the_loss_that_theory_gives(measure):
 
 
 def test_a_curve_left_of_its_prediction_is_a_calibration_fault(measure):
-    def dut_gets_less_noise(notebook, generator, noise_source, analyzer, error_counter, receiver):
+    def dut_gets_less_noise(notebook, bench, noise_source, error_counter):
         set_level, synchronise, levels = noise_source.set_level, error_counter.synchronise, []
         noise_source.set_level = lambda vpp: (levels.append(vpp), set_level(vpp))[1]
         error_counter.synchronise = lambda: set_level(levels[-1] / 10**0.035) and synchronise()
-        roles = generator, noise_source, analyzer, error_counter, receiver
-        ber_curve(notebook, RackBench(notebook, *roles))
+        ber_curve(notebook, bench)
 
     run = measure(dut_gets_less_noise, SURE, snr="16,18")
     assert run.verdict == "fail"
@@ -125,10 +123,9 @@ def test_a_weak_noise_source_is_met_by_a_weaker_signal_unless_the_level_is_fixed
 
 
 def test_an_analyzer_that_sees_no_signal_stops_the_run(measure):
-    def unplugged(notebook, generator, noise_source, analyzer, error_counter, receiver):
+    def unplugged(notebook, bench, generator):
         generator.output = lambda on: None
-        roles = generator, noise_source, analyzer, error_counter, receiver
-        ber_curve(notebook, RackBench(notebook, *roles))
+        ber_curve(notebook, bench)
 
     with pytest.raises(InstrumentError, match=r"sees no signal .* Check the cables"):
         measure(unplugged, snr=18)

@@ -2,7 +2,6 @@ import pytest
 
 from dsp.errors import InputError
 from instruments.roles import Gate
-from procedures.benches.rack.bench import RackBench
 from procedures.soak import soak
 
 SLOW = {"link.symbol_rate": "10 kHz", "procedure.soak": {"duration": "1 min", "check_every": 20}}
@@ -31,7 +30,7 @@ def test_drift_is_reported_and_trimmed_out(measure):
 
 
 def test_an_outage_across_two_stretches_is_unavailable_time(measure):
-    def with_outage(notebook, generator, noise_source, analyzer, error_counter, receiver):
+    def with_outage(notebook, bench, error_counter):
         count, seconds = error_counter.count, iter(range(60))
         spoiled = {3: Gate(20_000, 1), 5: Gate(20_000, 20)}
         spoiled |= dict.fromkeys(range(14, 26), Gate(0, 0, "no-sync"))
@@ -41,8 +40,7 @@ def test_an_outage_across_two_stretches_is_unavailable_time(measure):
             return (is_second and spoiled.get(next(seconds))) or count(bits, errors)
 
         error_counter.count = count_with_outage
-        roles = generator, noise_source, analyzer, error_counter, receiver
-        soak(notebook, RackBench(notebook, *roles), duration=60, check_every=20)
+        soak(notebook, bench, duration=60, check_every=20)
 
     run = measure(with_outage, {"link.symbol_rate": "10 kHz"}, snr=28)
     names = ("availability", "errored_seconds", "severely_errored_seconds")

@@ -88,12 +88,6 @@ class ArithmeticBench(SnrBench):
             self.conclude(point, self._next_gate(self._batch_trials(0), 1)) if point.ok else point
         )
 
-    def count(self, trials: int, errors: int | None = None) -> Count:
-        total = Count()
-        while total.sent < trials and total.errors < (errors or math.inf) and not total.fault:
-            total += self._next_gate(trials - total.sent, 0)
-        return total
-
     def count_rest(self) -> Count:
         rest, self._left = self._left, Count()
         self._trials_taken += rest.sent
@@ -213,7 +207,7 @@ class ArithmeticBench(SnrBench):
     def _may_end(self) -> bool:
         return self._finished >= _LEAST_BATCHES
 
-    def _next_gate(self, trials: int, errors: int) -> Count:
+    def _next_gate(self, trials: int, errors: int | None) -> Count:
         """The rest of the present batch, or the next one, as far as `trials`."""
         if not len(self._left.blocks):
             while not self._pending or (

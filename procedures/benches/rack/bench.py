@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-
-import numpy as np
+from functools import partial
 
 from dsp.errors import InputError
 from dsp.link import Link, beyond_prediction, close_loop
@@ -22,7 +21,8 @@ from instruments.roles import (
     NoiseSource,
     Receiver,
 )
-from procedures.benches.interface import SnrBench
+from procedures.benches.interface import SnrBench, count_in_gates
+from procedures.benches.pattern_counter import PatternCounter
 from procedures.benches.rack.calibration import Stimulus
 from procedures.benches.rack.decision_noise import FEWEST_ERRORS, ReplayedStimulus
 from procedures.benches.rack.diagnosis import explain_loss
@@ -59,9 +59,10 @@ class RackBench(SnrBench):
         super().__init__(notebook, theory_of(notebook, "pattern", _sampling))
         self.generator, self.noise_source, self.analyzer = generator, noise_source, analyzer
         self.error_counter, self.receiver = error_counter, receiver
+        self._counter = PatternCounter(error_counter, receiver)
         self.follows_link = receiver.adjustable
         self.plans_from_theory = isinstance(self.theory, LinkTheory)
-        self._may_replay, self._in_sync = False, False
+        self._may_replay = False
         self._apd_meter: ApdMeter | None = None
         self._records = self._point_bits = 0
 
@@ -73,8 +74,7 @@ class RackBench(SnrBench):
         if self.scale.frames:
             raise InputError("dut.data: a rack plays the link's pattern, so it counts bits")
         super().set_up(link, lowest_snr_db)
-        self.receiver.configure(link)
-        self.error_counter.expect(link.pattern, link.bit_rate)
+        self._counter.expect(link)
         lowest_snr_db += self.scale.link_offset_db
         kind: Callable[..., Stimulus] = Stimulus
         if self._may_replay and link.noise.kind != "gaussian" and not link.noise.at_input:
@@ -118,11 +118,12 @@ class RackBench(SnrBench):
             predicted=self.theory.rate(self.link, snr.db - offset_db),
             note=snr.note,
         )
-        self._in_sync, self._point_bits = True, 0
+        self._point_bits = 0
+        self._counter.lose_pattern()
         self._note_break()
         if isinstance(self.stimulus, PlayedStimulus):
             self._play_record(self.stimulus, 0)
-        if self.error_counter.synchronise():
+        if self._counter.find_pattern():
             return point
         self.stimulus.confirm()
         if (point.predicted or 0) > 0.8 * SYNC_LIMIT:
@@ -134,16 +135,8 @@ class RackBench(SnrBench):
 
     def count(self, trials: int, errors: int | None = None) -> Count:
         if isinstance(self.stimulus, PlayedStimulus):
-            return self._count_in_records(self.stimulus, trials, errors)
+            return count_in_gates(partial(self._count_new_record, self.stimulus), trials, errors)
         return self._count_gate(trials, errors)
-
-    def _count_gate(self, trials: int, errors: int | None) -> Count:
-        if not self._in_sync:
-            self.error_counter.synchronise()
-        gate = self.error_counter.count(trials, errors)
-        self._in_sync = not gate.fault
-        self._gives_blocks |= bool(gate.blocks)
-        return self._note_sent(Count.of_gate(gate))
 
     def measure(
         self,
@@ -160,8 +153,8 @@ class RackBench(SnrBench):
     def _with_count(self, point: Point, count: Count) -> Point:
         self.stimulus.confirm()
         point = super()._with_count(point, count)
-        if isinstance(self.stimulus, PlayedStimulus) and self.error_counter is self.receiver:
-            return replace(point, clumping=2 * point.clumping)  # its captures may overlap
+        if isinstance(self.stimulus, PlayedStimulus):
+            return replace(point, clumping=point.clumping * self._counter.repeats(passes=1))
         return point
 
     def seconds(self, link: Link, rate: float) -> float:
@@ -187,7 +180,7 @@ class RackBench(SnrBench):
             moved = [replace(point, x=point.x + offset_db) for point in points]
             explain_loss(self, digitizer, link, moved, loss)
 
-    def _next_gate(self, trials: int, errors: int) -> Count:
+    def _next_gate(self, trials: int, errors: int | None) -> Count:
         longest = int(max(_GATE_SECONDS * self.link.bit_rate, self.most_trials / _MOST_GATES, 1))
         return self.count(min(longest, trials), errors)
 
@@ -236,24 +229,23 @@ class RackBench(SnrBench):
         """Play noise that no gate has met, also after a resume. Gives the bits that it lasts."""
         assert self._noise_use
         self._records += 1
+        self._counter.lose_pattern()
         self._note_break()
         rng = self.notebook.rng("noise", len(self.notebook.rows), self._records)
         return stimulus.play_record(bits, rng, self._noise_use.start(self._point_bits)).bits
 
-    def _count_in_records(self, stimulus: PlayedStimulus, trials: int, errors: int | None) -> Count:
-        """A gate starts anywhere in its record, so each gets a new one, and one pass at most."""
-        total = Count()
-        while total.sent < trials and total.errors < (errors or math.inf) and not total.fault:
-            left = trials - total.sent
-            bits = self._play_record(stimulus, min(left, max(self._point_bits, _FIRST_RECORD_BITS)))
-            self._in_sync = False
-            gate = self._count_gate(min(left, bits), errors - total.errors if errors else None)
-            if gate.sent > bits:  # a counter that gates by time has met some noise twice
-                gate = replace(gate, blocks=np.rint(gate.blocks * bits / gate.sent).astype(int))
-            assert self._noise_use
-            self._noise_use.pass_over(bits - gate.sent)
-            total, self._point_bits = total + gate, self._point_bits + gate.sent
-        return total
+    def _count_new_record(self, stimulus: PlayedStimulus, trials: int, errors: int | None) -> Count:
+        """A gate starts anywhere in its record, so each gate gets a new one."""
+        wanted_bits = min(trials, max(self._point_bits, _FIRST_RECORD_BITS))
+        count = self._count_gate(trials, errors, self._play_record(stimulus, wanted_bits))
+        self._point_bits += count.sent
+        return count
+
+    def _count_gate(self, trials: int, errors: int | None, record_bits: float = math.inf) -> Count:
+        self._counter.find_pattern()  # if it is not found, the gate says so
+        count = self._counter.count(trials, errors, record_bits)
+        self._gives_blocks = self._counter.gives_blocks
+        return self._note_sent(count, record_bits)
 
     def _measure_in_record(
         self, stimulus: ReplayedStimulus, snr_db: float, most_trials: int | None, errors: int | None
@@ -276,9 +268,7 @@ class RackBench(SnrBench):
         count = self._count_point(replace(gating, events=gating.events * clumping, gates=0))
         if not (point := self._with_count(point, count)).ok:
             return point
-        passes = count.trials / record.bits
-        # A gate may run over, and a digitizer's captures may overlap.
-        repeats = 1 + passes if self.error_counter is self.receiver else max(passes, 1.0)
+        repeats = self._counter.repeats(passes=count.trials / record.bits)
         clumping = round(max(clumping * repeats, point.clumping), 3)
         return replace(
             point, clumping=clumping, extra={"record_bits": record.bits, "clumping": clumping}

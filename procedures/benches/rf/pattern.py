@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
-
-import numpy as np
+from dataclasses import dataclass
 
 from dsp.errors import InputError
 from dsp.link import (
@@ -20,6 +18,7 @@ from dsp.link import (
 from dsp.noise import highest_impulse
 from dsp.units import format_quantity
 from instruments.roles import ErrorCounter, Receiver, RfGenerator
+from procedures.benches.pattern_counter import PatternCounter
 from procedures.benches.rack.input_noise import LIMITED
 from procedures.benches.rf.levels import Feed, LevelBench
 from procedures.notebook import Notebook
@@ -65,10 +64,10 @@ class RfBench(LevelBench):
 
         super().__init__(notebook, theory_of(notebook, "pattern", sampling))
         self.feed = Feed(notebook, generator, "generator")
-        self._generator, self._counter, self._receiver = generator, error_counter, receiver
+        self._generator, self._counter = generator, PatternCounter(error_counter, receiver)
         self.follows_link = receiver.adjustable
         self.plans_from_theory = isinstance(self.theory, LinkTheory)
-        self._is_steady_loaded = self._in_sync = False
+        self._is_steady_loaded = False
         self._stream = self._records = 0
 
     def set_up(self, link: Link, lowest_snr_db: float) -> None:
@@ -76,8 +75,7 @@ class RfBench(LevelBench):
         check_link(link, adds_noise=lowest_snr_db < math.inf)
         if obstacle := self._obstacle(None):
             raise InputError(obstacle)
-        self._receiver.configure(link)
-        self._counter.expect(link.pattern, link.bit_rate)
+        self._counter.expect(link)
         self._is_steady_loaded = False
         noise_db = 10 * math.log10(self._per_symbol(None)) - self.scale.link_offset_db
         source = record_noise(link, self._per_symbol(None))
@@ -104,12 +102,6 @@ class RfBench(LevelBench):
     def record_range_db(self, beside: Interferer) -> float:
         return -math.inf if self._obstacle(beside) else self._generator.limits.dynamic_range_db
 
-    def count(self, trials: int, errors: int | None = None) -> Count:
-        total = Count()
-        while total.sent < trials and total.errors < (errors or math.inf) and not total.fault:
-            total += self._next_gate(trials - total.sent, errors - total.errors if errors else 0)
-        return total
-
     def seconds(self, link: Link, rate: float) -> float:
         rules = self.notebook.measure
         if rate * rules.bits < 1:
@@ -124,33 +116,32 @@ class RfBench(LevelBench):
         return condition.snr_db < math.inf or bool(condition.beside) or not is_steady(self.link)
 
     def _begin(self, condition: _Condition) -> None:
-        self._condition, self._counted, self._in_sync = condition, Count(), False
+        self._condition, self._counted = condition, Count()
+        self._counter.lose_pattern()
         # New noise for each visit, also after a resume.
         if self._stream != len(self.notebook.rows):
             self._stream, self._records = len(self.notebook.rows), 0
 
-    def _next_gate(self, trials: int, errors: int) -> Count:
+    def _next_gate(self, trials: int, errors: int | None) -> Count:
+        record_bits = math.inf
         if self._is_random:
             passes = self._passes_for(trials, errors)
             self._play(passes)
-            trials = min(trials, whole := self._bits(passes))
+            record_bits = self._bits(passes)
         else:
-            trials, whole = min(trials, math.ceil(_GATE_SECONDS * self.link.bit_rate)), 0
-        self._in_sync = self._in_sync or self._counter.synchronise()
-        count = Count(fault="no-sync")
-        if self._in_sync:
-            count = Count.of_gate(self._counter.count(trials, errors or None))
+            trials = min(trials, math.ceil(_GATE_SECONDS * self.link.bit_rate))
+        if self._counter.find_pattern():
+            count = self._counter.count(trials, errors, record_bits)
+        else:
+            count = Count(fault="no-sync")
         self.feed.confirm()
-        self._in_sync = not count.fault
-        if whole and count.sent > whole:  # a counter that gates by time has met some noise twice
-            count = replace(count, blocks=np.rint(count.blocks * whole / count.sent).astype(int))
-        assert self._noise_use
-        self._noise_use.pass_over(whole - count.sent)
         self._counted += count
-        return self._note_sent(count)
+        return self._note_sent(count, record_bits)
 
     def _play(self, passes: int) -> float:
-        condition, passes = self._condition, max(passes, self._least_passes(self._condition.beside))
+        """Play a new record of so many passes of the pattern. Gives the level that was taken."""
+        condition = self._condition
+        passes = max(passes, self._least_passes(condition.beside))
         self._records += 1
         self._note_break()
         assert self._noise_use
@@ -164,14 +155,15 @@ class RfBench(LevelBench):
             beside=condition.beside,
             beside_db=condition.beside_db,
         )
-        self._is_steady_loaded = self._in_sync = False
+        self._is_steady_loaded = False
+        self._counter.lose_pattern()
         self.feed.load(record, self.link.carrier)
         taken = self.feed.set_level(condition.dbm)
         self._generator.output(True)
         self._is_steady_loaded = not self._is_random
         return taken
 
-    def _passes_for(self, trials: int, errors: int) -> int:
+    def _passes_for(self, trials: int, errors: int | None) -> int:
         """A power of two, about as long as the gate is expected to last."""
         counted, beside = self._counted, self._condition.beside
         rate = (counted.errors + 0.5) / counted.trials if counted.trials else None
@@ -190,7 +182,7 @@ class RfBench(LevelBench):
         return passes * len(close_loop(self.link).bits)
 
     def _points(self, beside: Interferer | None) -> int:
-        """Of one pass of the pattern."""
+        """The points in one pass of the pattern."""
         return len(close_loop(self.link).symbols) * self._per_symbol(beside)
 
     def _per_symbol(self, beside: Interferer | None) -> int:
