@@ -6,10 +6,9 @@ It searches the middle of a burst for one timing, phase and gain, and keeps them
 from __future__ import annotations
 
 import math
-from itertools import product
 
 import numpy as np
-from scipy import fft, optimize
+from scipy import fft
 
 from dsp.arrays import Bits, Samples
 from dsp.channel.context import oscillator
@@ -17,10 +16,11 @@ from dsp.errors import InputError
 from dsp.link import Link
 from dsp.link.burst import burst_carrier
 from dsp.link.chain import Chain, Setting
-from dsp.modulation.schemes import Amplitude, Phase
+from dsp.modulation.schemes import Amplitude
 from dsp.receiver.acquisition import design_setting
 from dsp.resampling import resample
 from instruments.simulated.path.bit_faults import add_bit_faults
+from instruments.simulated.path.synchroniser import Synchroniser
 from instruments.simulated.settings import Simulation
 
 _SEARCHED, _EDGE = 4096, 16  # symbols, and those at each end of them where the filters wrap round
@@ -33,25 +33,24 @@ _UNSIMULATED = (
 )
 
 
-def check_receivable(link: Link, simulation: Simulation) -> None:
+def _check_receivable(link: Link, simulation: Simulation) -> None:
     """Refuse what this DUT would get wrong by its own simplicity, or would silently ignore."""
     scheme = link.modulation
-    moving = [
-        each.kind for each in link.channel if each.kind in ("carrier-offset", "clock-offset")
-    ] + [each.kind for each in link.channel if each.random and not each.additive]
     levels = scheme.received_levels if isinstance(scheme, Amplitude) else 2
     has_carrier_line = scheme.coherent and scheme.keying in ("on-off", "frequency")
     too_hard = levels > _MOST_LEVELS or len(scheme.response) > 1 or has_carrier_line
     obstacles = [
-        *(f"follow a {kind} element" for kind in moving),
-        *[f"acquire {link.scheme}"] * too_hard,
-        *["train an equalizer"] * bool(link.receiver.equalizer),
-        *(
-            f"show simulation.{key}"
-            for key in _UNSIMULATED.split()
-            if getattr(simulation, key) != Simulation.model_fields[key].default
-        ),
+        f"follow a {each.kind} element"
+        for each in link.channel
+        if each.kind in ("carrier-offset", "clock-offset") or (each.random and not each.additive)
     ]
+    if too_hard:
+        obstacles.append(f"acquire {link.scheme}")
+    if link.receiver.equalizer:
+        obstacles.append("train an equalizer")
+    for key in _UNSIMULATED.split():
+        if getattr(simulation, key) != Simulation.model_fields[key].default:
+            obstacles.append(f"show simulation.{key}")
     if obstacles:
         raise InputError(
             f"the simulated DUT cannot {obstacles[0]} in a burst; use a generator that repeats the "
@@ -67,7 +66,7 @@ def receive_burst(
     rng: np.random.Generator,
 ) -> Bits:
     """The DUT's bits for real samples or complex baseband, from the first sample to the last."""
-    check_receivable(link, simulation)
+    _check_receivable(link, simulation)
     if carrier := burst_carrier(link, sample_rate, is_complex=np.iscomplexobj(samples)):
         samples = samples * oscillator(-carrier / sample_rate, len(samples))
     if link.time_limited:  # corners need the full rate
@@ -92,48 +91,18 @@ def _acquire(link: Link, samples: Samples) -> Setting:
     energy = np.cumsum(np.abs(samples) ** 2, dtype=float)
     first, last = np.searchsorted(energy, energy[-1] * np.array([0.2, 0.7])) // per_symbol
     chain = Chain(link, int(np.clip(last - first, 4 * _EDGE, _SEARCHED)))
-    spectra = chain.receive_filters * fft.fft(samples[first * per_symbol :], chain.size)
+    spectrum = fft.fft(samples[first * per_symbol :], chain.size)
+    usual = chain.scheme.random_symbols(_SEARCHED, np.random.default_rng(0))
+    synchroniser = Synchroniser(chain, spectrum, usual, _EDGE)
+    phases = _PHASES * max(4 // chain.scheme.turns, 1)
+    coarse = synchroniser.search(_TIMINGS, phases, _COARSE, _level(chain, spectrum))
+    return synchroniser.fit_to_decisions(coarse)
+
+
+def _level(chain: Chain, spectrum: Samples) -> float:
+    """The size of the gain, from the power behind the receive filters."""
     clean = chain.transmit(chain.scheme.random_symbols(chain.symbols, np.random.default_rng(0)))
-    clean_power = np.mean(np.abs(chain.receive_filters * fft.fft(clean)) ** 2)
-    size = math.sqrt(np.mean(np.abs(spectra) ** 2) / clean_power) or 1.0
-    unit = abs(design_setting(link).gain)
-
-    def outputs_at(timing: float) -> Samples:
-        return chain.sample(spectra * chain.advance(timing)) / (size * unit)
-
-    def cost(guess: Samples) -> float:
-        """At the input's own scale, since a lower gain would otherwise seem to lower the noise."""
-        outputs = outputs_at(guess[0]) * np.exp(-guess[1] - 1j * guess[2])
-        return _misfit(chain, outputs) * math.exp(2 * guess[1])
-
-    scheme, timings = chain.scheme, np.arange(_TIMINGS) / _TIMINGS * link.diversity
-    count = _PHASES * max(4 // scheme.turns, 1) if scheme.coherent and scheme.on_carrier else 1
-    phases = np.arange(count) / count * 2 * np.pi / scheme.turns
-    coarse = {timing: outputs_at(timing)[:, : _COARSE * link.diversity] for timing in timings}
-    timing, phase = min(
-        product(timings, phases),
-        key=lambda each: _misfit(chain, coarse[each[0]] * np.exp(-1j * each[1])),
+    heard_power, clean_power = (
+        np.mean(np.abs(chain.receive_filters * each) ** 2) for each in (spectrum, fft.fft(clean))
     )
-    start = np.array([timing, 0.0, phase])
-    steps = np.diag([0.04, 0.03 * scheme.coherent, 0.05 * (count > 1)])
-    options = {"initial_simplex": start + np.vstack([np.zeros(3), steps]), "xatol": 2e-3}
-    best = optimize.minimize(cost, start, method="Nelder-Mead", options=options)
-    timing, log_gain, phase = best.x
-    return Setting(timing, size * unit * np.exp(log_gain + 1j * phase))
-
-
-def _misfit(chain: Chain, outputs: Samples) -> float:
-    """The mean square distance to the nearest points, or else less the strongest filter's power."""
-    scheme, variables = chain.scheme, chain.combine(outputs)[_EDGE:-_EDGE]
-    if scheme.compares_tones and not scheme.tone_spacing:
-        return -float(np.mean(np.abs(variables)))
-    if not scheme.coherent:
-        return -float(np.mean(np.max(np.abs(outputs) ** 2, axis=0)))
-    if isinstance(scheme, Phase):
-        nearest = scheme.points[scheme.nearest(variables)]
-    else:
-        top = scheme.levels - 1
-        rails = np.clip(2 * np.floor(np.array([variables.real, variables.imag]) / 2) + 1, -top, top)
-        nearest = rails[0] + 1j * rails[1] * (scheme.rails == 2)
-    across = outputs[0].imag[_EDGE:-_EDGE] if scheme.rails == 1 else np.zeros(1)
-    return float(np.mean(np.abs(variables - nearest) ** 2) + np.mean(across**2))
+    return (math.sqrt(heard_power / clean_power) or 1.0) * abs(design_setting(chain.link).gain)

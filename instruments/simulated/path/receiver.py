@@ -6,17 +6,25 @@ import math
 from functools import lru_cache
 
 import numpy as np
+from scipy import fft
 
 from dsp.arrays import Bits, Reals, Samples
+from dsp.link.chain import Chain
 from dsp.modulation.schemes import Phase
 from dsp.receiver.equalizer import Equalizer, decision_points
 from dsp.receiver.viterbi import decision_depth, detect_sequence
 from instruments.simulated.path.bit_faults import add_bit_faults, has_bit_faults
-from instruments.simulated.path.blind import synchronised
 from instruments.simulated.path.cabling import around
 from instruments.simulated.path.front_end import FrontEnd
 from instruments.simulated.path.outputs import Wave
 from instruments.simulated.path.signal_path import SignalPath
+from instruments.simulated.path.synchroniser import MOST_LAG, Synchroniser
+
+# The blind DUT listens for so many symbols, of which the first serve its grid.
+_HEARD_SYMBOLS, _COARSE_SYMBOLS, _EDGE = 8192, 1024, 128
+_TIMINGS, _PHASES = 24, 32
+_UNIQUE_WORD = 96  # symbols
+_HIGHEST_SNR_DB = 80.0  # the fit needs some noise
 
 
 class Slicer:
@@ -60,7 +68,7 @@ class Receiver:
         self._locked = front
         if path.simulation.blind:
             seed = int(path.stream("blind DUT").integers(1 << 63))
-            self._locked = synchronised(front, round(path.snr_db(), 1), seed)
+            self._locked = _synchronised(front, round(path.snr_db(), 1), seed)
         self.link, self._slicer = front.chain.link, _slicer(front)
         self._equalizer = Equalizer.of(self.link)
         self._weights: Reals | None = None
@@ -116,6 +124,20 @@ class Receiver:
 
 
 _slicer = lru_cache(maxsize=3)(Slicer)
+
+
+@lru_cache(maxsize=2)
+def _synchronised(front: FrontEnd, snr_db: float, seed: int) -> FrontEnd:
+    """The blind DUT's front end, once it has listened to its signal in Gaussian noise."""
+    signal, rng = front.signal, np.random.default_rng(seed)
+    chain, first = Chain(signal.link, _HEARD_SYMBOLS), int(rng.integers(signal.symbols))
+    noise = math.sqrt(signal.power) * chain.white_noise(min(snr_db, _HIGHEST_SNR_DB), rng)
+    heard = fft.fft(signal.stretch(chain, first, rng)[1] + noise) * signal.response_on(chain)
+    usual = chain.scheme.random_symbols(_HEARD_SYMBOLS, rng)
+    synchroniser = Synchroniser(chain, heard, usual, _EDGE)
+    fitted = synchroniser.fit_to_likelihood(synchroniser.search(_TIMINGS, _PHASES, _COARSE_SYMBOLS))
+    word = around(chain.scheme.targets(front.symbols), first + _EDGE + MOST_LAG, _UNIQUE_WORD)
+    return FrontEnd(signal, synchroniser.settle(fitted, word))
 
 
 def _precision(rails: int) -> type:

@@ -15,7 +15,7 @@ DUTS = {
     "bits at a port": {"port": "COM3"},
     "frames at a port": {"port": "COM3"} | FRAMES,
     "frames and no port": FRAMES,
-    "program": {"receive": "modem"},
+    "program": {"receive": "modem", "sample_format": "wav"},
 }
 # For each generator and connection, the roles or the refusal for each of the DUTs in turn.
 BENCHES = {
