@@ -80,16 +80,32 @@ def no_figures(monkeypatch):
 
 
 @pytest.fixture
-def measure(tmp_path, monkeypatch, no_figures):
-    """`measure(procedure, {key: value}, ...)`: a simulated run, without its figures."""
-    import bench
-
+def _in_empty_folder(tmp_path, monkeypatch, no_figures):
+    """Runs are written there quickly: without figures, and without waiting for the disk."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(os, "fsync", lambda descriptor: None)
+
+
+@pytest.fixture
+def measure(_in_empty_folder):
+    """`measure(procedure, {key: value}, ...)`: a run on the packaged, simulated bench."""
+    import bench
 
     def run(procedure, overrides=None, **keys):
         return bench.run(
             procedure, overrides={"link.pattern": "prbs11"} | (overrides or {}), **keys
         )
+
+    return run
+
+
+@pytest.fixture
+def run(tmp_path, _in_empty_folder):
+    """`run(procedure, {key: value}, file=...)`: a run whose bench file holds only that text."""
+    import bench
+
+    def run(procedure, keys=None, file="", **more):
+        (tmp_path / "bench.toml").write_text(file, encoding="utf-8")
+        return bench.run(procedure, overrides=keys, **more)
 
     return run

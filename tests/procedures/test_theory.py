@@ -27,14 +27,6 @@ SHORT = BITS | {"measure.bits": 20_000}
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, no_figures):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("os.fsync", lambda descriptor: None)
-    (tmp_path / "bench.toml").touch()
-    return lambda keys, procedure="ber-curve", **more: bench.run(procedure, overrides=keys, **more)
-
-
-@pytest.fixture
 def sheet(tmp_path):
     """An ideal modem's table from 3 to 5 dB."""
     lines = [f"{level},{ideal_ber(level):.5e}" for level in (3, 4, 5)]
@@ -57,7 +49,7 @@ def edit(earlier, **changes):
 )
 def test_frames_whose_errors_cluster_get_no_loss(run, keys):
     with pytest.raises(InputError, match=r'frame error ratio, since .*dut.theory = "none"'):
-        run(LINK_FRAMES | keys, snr="14")
+        run("ber-curve", LINK_FRAMES | keys, snr="14")
 
 
 def test_frames_in_slow_fading_have_the_theory_of_whole_frames(run):
@@ -70,19 +62,19 @@ def test_frames_in_slow_fading_have_the_theory_of_whole_frames(run):
         notebook.result("ebn0_db", snr_db - notebook.link.snr_over_ebn0_db)
 
     slow = {"link.channel": [{"kind": "rayleigh", "doppler": 0.05}]}
-    found = run(LINK_FRAMES | link | slow, needed)
+    found = run(needed, LINK_FRAMES | link | slow)
     assert found.results["ebn0_db"].value == pytest.approx(16.48, abs=0.05)  # by quadrature
 
 
 @pytest.mark.parametrize(("snr", "verdict"), [("-60", "inconclusive"), ("60", "fail")])
 def test_losing_every_frame_far_from_the_curve_is_no_gain_over_theory(run, snr, verdict):
-    found = run(FRAMES | THEORY | {"dut.receive": lambda samples: b""}, snr=snr)
+    found = run("ber-curve", FRAMES | THEORY | {"dut.receive": lambda samples: b""}, snr=snr)
     assert found.verdict == verdict and "better_than_theory_db" not in found.results
     assert not any("theory never" in reason for reason in found.record.reasons)
 
 
 def test_frames_in_fast_fading_are_still_judged_by_the_snr_that_they_need(run):
-    found = run(LINK_FRAMES | FADING | {"limits.max_required_db": 12}, snr="14")
+    found = run("ber-curve", LINK_FRAMES | FADING | {"limits.max_required_db": 12}, snr="14")
     assert (found.verdict, found.loss_db) == ("fail", None)
     assert "fades bring errors together" in found.record.warnings[0]
 
@@ -103,9 +95,9 @@ def test_frames_in_fast_fading_are_still_judged_by_the_snr_that_they_need(run):
     ],
 )
 def test_an_earlier_run_under_other_conditions_is_refused(run, then, now, named):
-    earlier = run(SHORT | then, snr="3,5")
+    earlier = run("ber-curve", SHORT | then, snr="3,5")
     with pytest.raises(InputError, match=named):
-        run(SHORT | now | {"dut.theory": earlier.folder}, snr="3,5")
+        run("ber-curve", SHORT | now | {"dut.theory": earlier.folder}, snr="3,5")
 
 
 @pytest.mark.parametrize(
@@ -120,15 +112,15 @@ def test_an_earlier_run_under_other_conditions_is_refused(run, then, now, named)
     ],
 )
 def test_an_earlier_run_that_is_no_sound_curve_is_refused(run, changes, named):
-    earlier = run(SHORT, snr="3,5")
+    earlier = run("ber-curve", SHORT, snr="3,5")
     edit(earlier, **changes)
     with pytest.raises(InputError, match=named):
-        run(SHORT | {"dut.theory": earlier.folder}, snr="3,5")
+        run("ber-curve", SHORT | {"dut.theory": earlier.folder}, snr="3,5")
 
 
 def test_a_simulated_run_is_no_reference_for_hardware(run):
     keys = {"link.scheme": "qpsk", "measure.errors": 100}
-    keys["dut.theory"] = run(keys, snr="6,8").folder
+    keys["dut.theory"] = run("ber-curve", keys, snr="6,8").folder
     assert with_reference(load_config(None, keys)).dut.reference
     generator = {"driver": "keysight-33500", "address": "TCPIP::127.0.0.1::5025::SOCKET"}
     real = [
@@ -143,22 +135,24 @@ def test_a_simulated_run_is_no_reference_for_hardware(run):
 
 
 def test_another_unit_seed_count_and_axis_may_use_an_earlier_run(run):
-    earlier = run(BITS | THEORY | {"dut.receive": lossy, "measure.errors": 2000}, snr="3:7:2")
+    earlier = run(
+        "ber-curve", BITS | THEORY | {"dut.receive": lossy, "measure.errors": 2000}, snr="3:7:2"
+    )
     keys = {"dut.theory": earlier.folder, "dut.serial": "B", "measure.errors": 1500}
     keys |= {"measure.noise_bandwidth": 1000, "limits.min_loss_db": -2}
-    found = run(BITS | keys, snr="3,5", seed=5)
+    found = run("ber-curve", BITS | keys, snr="3,5", seed=5)
     assert found.loss_db == pytest.approx(-1.25, abs=0.2)
 
 
 def test_one_reference_does_not_serve_a_sweep_or_an_added_interferer(run, sheet):
     with pytest.raises(InputError, match=r"the table sheet\.csv .* sweeps channel\.0\.ci_db"):
-        run(sheet | TONE, snr="4", sweep="channel.0.ci_db=10,20")
+        run("ber-curve", sheet | TONE, snr="4", sweep="channel.0.ci_db=10,20")
     with pytest.raises(InputError, match="changes the link"):
-        run(sheet, "interference", snr="4")
+        run("interference", sheet, snr="4")
 
 
 def test_a_reference_is_drawn_and_used_only_where_it_has_points(run, sheet):
-    found = run(sheet, snr="2,3.5,4.5,7")
+    found = run("ber-curve", sheet, snr="2,3.5,4.5,7")
     assert ["loss_db" in row for row in found.rows] == [False, True, True, False]
     assert ["ber_predicted" in row for row in found.rows] == [False, True, True, False]
     assert found.arrays("predicted")["level_db"][[0, -1]] == pytest.approx([3, 5])
@@ -166,19 +160,22 @@ def test_a_reference_is_drawn_and_used_only_where_it_has_points(run, sheet):
 
 
 def test_points_beyond_a_reference_give_no_loss_and_no_pass(run, sheet):
-    found = run(sheet, snr="6,7")
+    found = run("ber-curve", sheet, snr="6,7")
     assert (found.verdict, found.loss_db) == ("inconclusive", None)
 
 
 @pytest.mark.parametrize("target", [{}, {"limits.target": 1e-2}])
 def test_a_worse_dut_fails_with_its_loss_to_the_right_of_the_reference(run, sheet, target):
     keys = sheet | target | {"dut.receive": lambda samples: receive(samples, used=2)}
-    found = run(keys, snr="6.5,7.5,9")
+    found = run("ber-curve", keys, snr="6.5,7.5,9")
     assert (found.verdict, found.loss_db) == ("fail", pytest.approx(10 * np.log10(2), abs=0.12))
 
 
 def test_a_dut_that_never_reaches_the_references_rates_fails(run, sheet):
-    assert run(sheet | {"dut.receive": lambda x: receive(x, used=1)}, snr="5,7").verdict == "fail"
+    assert (
+        run("ber-curve", sheet | {"dut.receive": lambda x: receive(x, used=1)}, snr="5,7").verdict
+        == "fail"
+    )
 
 
 def test_a_theory_says_what_it_is(run, sheet):
@@ -186,10 +183,10 @@ def test_a_theory_says_what_it_is(run, sheet):
         def describe(notebook):
             notebook.result("theory", theory_of(notebook, data).description or "none")
 
-        return run(keys, describe).results["theory"].value
+        return run(describe, keys).results["theory"].value
 
     amplified = {"link.scheme": "qam16", "link.channel": [{"kind": "twt", "backoff_db": 10}]}
-    earlier = run(SHORT, snr="3,5", out="golden")
+    earlier = run("ber-curve", SHORT, snr="3,5", out="golden")
     assert described({"link.scheme": "qpsk"}) == "the link's exact curve"
     assert described({"link.scheme": "qpsk"}, "pattern") == "the link's exact curve"
     assert described(amplified) == "a simulation of the link"

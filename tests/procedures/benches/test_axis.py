@@ -87,18 +87,6 @@ with_frames = rf.with_frames
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, no_figures):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("os.fsync", lambda descriptor: None)
-    (tmp_path / "bench.toml").touch()
-
-    def run(keys, file=None, snr="7", **more):
-        return bench.run("ber-curve", file, overrides=keys, snr=snr, **more)
-
-    return run
-
-
-@pytest.fixture
 def recorded(tmp_path):
     """The keys of the same DUT, with a recording of its transmitter in that one's place."""
 
@@ -127,7 +115,7 @@ def check_bits(found, ebn0_db=4):
 
 @pytest.mark.parametrize("gap", GAPS)
 def test_what_fills_the_gaps_changes_no_result(run, gap):
-    found = run(FRAMES | {"dut.transmit": packet_transmitter(GAPS[gap])})
+    found = run("ber-curve", FRAMES | {"dut.transmit": packet_transmitter(GAPS[gap])}, snr="7")
     check_frames(found)
     duty, rate = found.results["duty"], found.results["payload_rate"]
     assert duty.value == pytest.approx(1 / 3, rel=0.01)
@@ -137,14 +125,18 @@ def test_what_fills_the_gaps_changes_no_result(run, gap):
 @pytest.mark.parametrize("is_fixed", [False, True])
 def test_an_idle_carrier_at_full_power_is_overhead(run, is_fixed):
     transmit = packet_transmitter(lambda count: np.full(count, 1j), is_fixed=is_fixed)
-    found = run(FRAMES | {"dut.transmit": transmit})
+    found = run("ber-curve", FRAMES | {"dut.transmit": transmit}, snr="7")
     check_frames(found)
     assert found.results["payload_rate"].value == pytest.approx(800 / 3, rel=0.01)
 
 
 @pytest.mark.parametrize("gap", GAPS)
 def test_the_gaps_of_a_recording_are_left_out(run, recorded, gap):
-    check_frames(run(recorded(FRAMES | {"dut.transmit": packet_transmitter(GAPS[gap])})))
+    check_frames(
+        run(
+            "ber-curve", recorded(FRAMES | {"dut.transmit": packet_transmitter(GAPS[gap])}), snr="7"
+        )
+    )
 
 
 @pytest.mark.parametrize(
@@ -156,12 +148,17 @@ def test_a_lead_in_is_no_part_of_the_power(run, lead_in):
     def transmit(bits):
         return np.r_[lead_in(SAMPLES_PER_BIT * len(bits)), modulate(bits)]
 
-    check_bits(run(BITS | {"dut.transmit": transmit}, snr="4"))
+    check_bits(run("ber-curve", BITS | {"dut.transmit": transmit}, snr="4"))
 
 
 def test_the_link_s_waveform_states_its_duty_and_the_rates_of_a_sweep(run):
     keys = {"link": {"scheme": "bpsk", "pulse": "rectangular", "samples_per_symbol": 2}}
-    found = run(keys | BRIEF | {"dut.receive": demodulate}, sweep="symbol_rate=1000,500")
+    found = run(
+        "ber-curve",
+        keys | BRIEF | {"dut.receive": demodulate},
+        snr="7",
+        sweep="symbol_rate=1000,500",
+    )
     assert found.results["duty"].value == 1
     assert found.results["payload_rate"].value == 500
     assert tuple(found.results["payload_rate"].interval) == (500, 1000)
@@ -171,13 +168,17 @@ def test_the_link_s_waveform_states_its_duty_and_the_rates_of_a_sweep(run):
 @pytest.mark.parametrize("is_recorded", [False, True])
 def test_a_wrong_rate_of_bits_is_refused(run, recorded, factor, is_recorded):
     with pytest.raises(InputError, match="the signal carries 1 kb/s"):
-        run((recorded(BITS) if is_recorded else BITS) | {"dut.bit_rate": factor * RATE})
+        run(
+            "ber-curve",
+            (recorded(BITS) if is_recorded else BITS) | {"dut.bit_rate": factor * RATE},
+            snr="7",
+        )
 
 
 def test_a_rate_that_would_need_the_silence_too_is_refused_as_a_rate(run):
     keys = {"dut.transmit": lambda bits: np.pad(modulate(bits), 4 * len(bits))}
     with pytest.raises(InputError, match="the signal carries 1 kb/s"):
-        run(BITS | keys | {"dut.bit_rate": RATE / 3})
+        run("ber-curve", BITS | keys | {"dut.bit_rate": RATE / 3}, snr="7")
 
 
 @pytest.mark.parametrize("factor", [1.14, 1.25, 1.33, 2])
@@ -187,15 +188,15 @@ def test_a_code_s_channel_rate_is_refused_and_its_data_rate_is_taken(run, record
     keys = FRAMES | BRIEF | {"dut.transmit": transmit}
     keys = recorded(keys) if kind == "recording" else keys
     with pytest.raises(InputError, match=r"dut\.bit_rate is 1 kb/s, but the signal carries"):
-        run(keys)
-    assert run(keys | {"dut.bit_rate": RATE / factor}).rows
+        run("ber-curve", keys, snr="7")
+    assert run("ber-curve", keys | {"dut.bit_rate": RATE / factor}, snr="7").rows
 
 
 def test_a_long_preamble_is_told_from_the_rate(run):
     keys = BITS | {"dut.transmit": lambda bits: np.r_[np.full(60_000, 1j), modulate(bits)]}
-    assert run(keys | BRIEF).results["payload_rate"].value < RATE / 2
+    assert run("ber-curve", keys | BRIEF, snr="7").results["payload_rate"].value < RATE / 2
     with pytest.raises(InputError, match="the signal carries 1 kb/s"):
-        run(keys | {"dut.bit_rate": 1.14 * RATE})
+        run("ber-curve", keys | {"dut.bit_rate": 1.14 * RATE}, snr="7")
 
 
 def test_a_stream_in_packets_may_state_its_line_rate(run):
@@ -204,9 +205,11 @@ def test_a_stream_in_packets_may_state_its_line_rate(run):
         return modulate(np.concatenate([np.r_[PREAMBLE, each] for each in packets]))
 
     keys = BITS | BRIEF | {"dut.transmit": transmit}
-    assert run(keys).results["payload_rate"].value == pytest.approx(RATE / 1.5, rel=0.01)
+    assert run("ber-curve", keys, snr="7").results["payload_rate"].value == pytest.approx(
+        RATE / 1.5, rel=0.01
+    )
     with pytest.raises(InputError, match="the signal carries"):
-        run(keys | {"dut.bit_rate": 1.14 * RATE})
+        run("ber-curve", keys | {"dut.bit_rate": 1.14 * RATE}, snr="7")
 
 
 @pytest.mark.slow
@@ -223,9 +226,9 @@ def test_a_stream_in_whole_packets_may_state_its_line_rate(run, tmp_path, is_rec
         bits.tofile(tmp_path / "data.bin")
         np.save(tmp_path / "signal.npy", keys.pop("dut.transmit")(bits))
         keys |= {"dut.recording": "signal.npy", "dut.recording_data": "data.bin"}
-    assert run(keys).results["payload_rate"].value < 0.9 * RATE
+    assert run("ber-curve", keys, snr="7").results["payload_rate"].value < 0.9 * RATE
     with pytest.raises(InputError, match="the signal carries"):
-        run(keys | {"dut.bit_rate": 1.14 * RATE})
+        run("ber-curve", keys | {"dut.bit_rate": 1.14 * RATE}, snr="7")
 
 
 def test_start_and_stop_bits_are_overhead(run):
@@ -235,14 +238,18 @@ def test_start_and_stop_bits_are_overhead(run):
         ).ravel()
 
     keys = FRAMES | BRIEF | {"dut.transmit": packet_transmitter(encode=characters)}
-    assert run(keys).rows
+    assert run("ber-curve", keys, snr="7").rows
     with pytest.raises(InputError, match="the signal carries 800 b/s"):
-        run(keys | {"dut.bit_rate": 1.1 * RATE})  # as if there were two stop bits
+        run(
+            "ber-curve", keys | {"dut.bit_rate": 1.1 * RATE}, snr="7"
+        )  # as if there were two stop bits
 
 
 def test_on_off_keying_keeps_its_spaces(run):
     transmit = packet_transmitter(lambda count: np.full(count, -1))
-    found = run(FRAMES | BRIEF | {"dut.transmit": lambda data: transmit(data) + 1})
+    found = run(
+        "ber-curve", FRAMES | BRIEF | {"dut.transmit": lambda data: transmit(data) + 1}, snr="7"
+    )
     assert found.results["duty"].value == pytest.approx(1 / 3, rel=0.05)
 
 
@@ -252,7 +259,9 @@ def test_on_off_keying_may_send_a_frame_s_number_as_silence(run, leak):
         frames = np.pad(bits_of(data).reshape(-1, 128), [(0, 0), (8, 0)], constant_values=1)
         return np.repeat(np.pad(frames, [(0, 0), (0, 400)]), SAMPLES_PER_BIT) + leak * 1j
 
-    found = run(FRAMES | BRIEF | {"dut.transmit": transmit, "dut.frames.bytes": 16})
+    found = run(
+        "ber-curve", FRAMES | BRIEF | {"dut.transmit": transmit, "dut.frames.bytes": 16}, snr="7"
+    )
     assert 96 / 536 < found.results["duty"].value < 136 / 536
 
 
@@ -261,16 +270,16 @@ def test_a_stream_may_be_padded_to_long_blocks_with_what_looks_like_data(run):
         return modulate(np.r_[bits, np.random.default_rng(1).integers(0, 2, -len(bits) % 8160)])
 
     keys = BITS | BRIEF | {"dut.transmit": transmit}
-    check_bits(run(keys, snr="4"))
+    check_bits(run("ber-curve", keys, snr="4"))
     with pytest.raises(InputError, match="the signal carries"):
-        run(keys | {"dut.bit_rate": 1.1 * RATE})
+        run("ber-curve", keys | {"dut.bit_rate": 1.1 * RATE}, snr="7")
 
 
 @pytest.mark.parametrize("factor", [0.1, 1 / 3, 0.8])
 def test_a_low_bit_rate_does_not_make_data_of_a_leak(run, factor):
     keys = FRAMES | BRIEF | {"dut.transmit": packet_transmitter(GAPS["dc at -19 dBc"])}
     with pytest.raises(InputError, match=r"data or gaps|the signal carries 800 b/s"):
-        run(keys | {"dut.bit_rate": factor * 800})
+        run("ber-curve", keys | {"dut.bit_rate": factor * 800}, snr="7")
 
 
 @pytest.mark.slow
@@ -296,10 +305,10 @@ def test_a_played_signal_has_the_same_axis(run, tmp_path, is_recorded):
         keys |= {"dut.recording": "sent.wav", "dut.recording_data": "sent.bin"}
     else:
         keys["dut.transmit"] = transmit
-    check_bits(found := run(keys, snr="4"))
+    check_bits(found := run("ber-curve", keys, snr="4"))
     assert found.results["duty"].value == pytest.approx(0.5, rel=0.01)
     with pytest.raises(InputError, match="the signal carries 6 kb/s"):
-        run(keys | {"dut.bit_rate": 7500})
+        run("ber-curve", keys | {"dut.bit_rate": 7500}, snr="7")
 
 
 @pytest.mark.slow
@@ -325,7 +334,7 @@ def test_a_leak_does_not_dilute_the_level_of_an_rf_generator(with_frames, tmp_pa
 
 @pytest.mark.parametrize("theory", [{}, {"dut.theory": "none"}])
 def test_the_packaged_link_gives_way_to_a_dut_s_own_signal(run, theory):
-    found = run(BITS | theory, packaged_file(), snr="4")
+    found = run("ber-curve", BITS | theory, packaged_file().read_text(encoding="utf-8"), snr="4")
     check_bits(found)
     assert "ber_predicted" not in found.rows[0] and found.rows[0]["ebn0_db"] == 4
 
@@ -336,21 +345,26 @@ def test_the_packaged_link_gives_way_to_a_dut_s_own_signal(run, theory):
 )
 def test_a_link_that_is_not_the_dut_s_is_refused(run, theory, link):
     with pytest.raises(InputError, match=r"the \[link\] is a leftover"):
-        run(BITS | link | {"dut.theory": theory}, packaged_file())
+        run(
+            "ber-curve",
+            BITS | link | {"dut.theory": theory},
+            packaged_file().read_text(encoding="utf-8"),
+            snr="7",
+        )
 
 
 def test_the_packaged_link_lends_a_dut_no_bit_rate(run):
     keys = {key: value for key, value in BITS.items() if key != "dut.bit_rate"}
     with pytest.raises(InputError, match=r"dut\.bit_rate is missing.* carries 1 kb/s"):
-        run(keys, packaged_file())
+        run("ber-curve", keys, packaged_file().read_text(encoding="utf-8"), snr="7")
 
 
 def test_a_function_s_complex_samples_may_fade_with_no_sample_format(run):
     link = {"scheme": "bpsk", "symbol_rate": RATE, "channel": [{"kind": "rayleigh", "doppler": 5}]}
     keys = BITS | BRIEF | {"link": link}
-    assert run(keys).rows[0]["ber_predicted"] > 0.01
+    assert run("ber-curve", keys, snr="7").rows[0]["ber_predicted"] > 0.01
     with pytest.raises(InputError, match="own real samples"):
-        run(keys | {"dut.transmit": lambda bits: modulate(bits).real})
+        run("ber-curve", keys | {"dut.transmit": lambda bits: modulate(bits).real}, snr="7")
 
 
 @pytest.mark.parametrize("sample_rate", [48e6, 48e9])
@@ -361,7 +375,7 @@ def test_a_huge_sample_rate_is_refused_before_memory_is_taken(run, recorded, sam
     tracemalloc.start()
     try:
         with pytest.raises(InputError, match=r"dut\.sample_rate: at 48 .Hz"):
-            run(keys | {"dut.sample_rate": sample_rate})
+            run("ber-curve", keys | {"dut.sample_rate": sample_rate}, snr="7")
         assert tracemalloc.get_traced_memory()[1] < 100e6
     finally:
         tracemalloc.stop()
@@ -376,7 +390,7 @@ def test_a_run_of_an_earlier_version_resumes_only_if_its_axis_was_right(run, tmp
 
     functions = {"dut.transmit": packet_transmitter(GAPS[gap]), "dut.receive": receive}
     with pytest.raises(Exception, match="unplugged"):
-        run(FRAMES | BRIEF | functions, snr="6,7", out="cut")
+        run("ber-curve", FRAMES | BRIEF | functions, snr="6,7", out="cut")
     (tmp_path / "plugged in").touch()
     (tmp_path / "cut" / "axis.npz").unlink()  # which that version did not write
     if gap == "silence":

@@ -35,19 +35,11 @@ SOFTWARE = {
 }
 
 
-@pytest.fixture
-def run(tmp_path, monkeypatch, no_figures):
-    monkeypatch.chdir(tmp_path)
-    return lambda overrides, procedure="ber-curve", **keys: bench.run(
-        procedure, overrides=overrides, **keys
-    )
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("excess_db", [None, -15])
-def test_a_dut_at_its_port_shows_its_true_loss(run, excess_db):
+def test_a_dut_at_its_port_shows_its_true_loss(measure, excess_db):
     keys = {"simulation.excess_noise_db": excess_db, "measure.errors": 3000}
-    found = run(AT_PORT | keys | {"limits.max_loss_db": 0.3}, snr="4")
+    found = measure("ber-curve", AT_PORT | keys | {"limits.max_loss_db": 0.3}, snr="4")
     true_db = 10 * math.log10(1 + 2 * 10**0.4 * 10 ** (excess_db / 10)) if excess_db else 0
     assert found.loss_db == pytest.approx(true_db, abs=0.12)
     assert (found.verdict, found.simulated) == ("fail" if excess_db else "pass", True)
@@ -55,10 +47,10 @@ def test_a_dut_at_its_port_shows_its_true_loss(run, excess_db):
 
 
 @pytest.mark.slow
-def test_dropouts_are_played_again_and_change_no_count(run):
-    (direct,) = run(SOFTWARE, snr="4").rows
+def test_dropouts_are_played_again_and_change_no_count(measure):
+    (direct,) = measure("ber-curve", SOFTWARE, snr="4").rows
     faults = {"dropout_rate": 0.2, "dropout_duration": "0.1 ms"}
-    played = run(SOFTWARE | CARD | {"simulation": faults}, snr="4,4.01,4.02")
+    played = measure("ber-curve", SOFTWARE | CARD | {"simulation": faults}, snr="4,4.01,4.02")
     assert sum(row["dropouts"] for row in played.rows) > 0
     assert any("is played again" in warning for warning in played.record.warnings)
     assert [(row["slips"], row["lost_bits"]) for row in played.rows] == [(0, 0)] * 3
@@ -66,9 +58,9 @@ def test_dropouts_are_played_again_and_change_no_count(run):
 
 
 @pytest.mark.slow
-def test_a_card_that_always_drops_out_stops_the_run_and_blames_no_dut(run):
+def test_a_card_that_always_drops_out_stops_the_run_and_blames_no_dut(measure):
     with pytest.raises(DropoutError) as caught:
-        run(SOFTWARE | CARD | {"simulation.dropout_rate": 5}, "soak", snr="4", out="r")
+        measure("soak", SOFTWARE | CARD | {"simulation.dropout_rate": 5}, snr="4", out="r")
     assert "gave up after 6 tries" in caught.value.__notes__[0]
     assert not bench.open_run("r").rows
 
@@ -91,14 +83,14 @@ def test_a_card_that_always_drops_out_stops_the_run_and_blames_no_dut(run):
         ),
     ],
 )
-def test_the_other_procedures_count_through_it(run, procedure, keys):
-    found = run(AT_PORT | {"measure.bits": 100_000} | keys, procedure)
+def test_the_other_procedures_count_through_it(measure, procedure, keys):
+    found = measure(procedure, AT_PORT | {"measure.bits": 100_000} | keys)
     assert found.verdict != "fail" and {row["status"] for row in found.rows} == {"ok"}
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_ends_the_burst_and_the_run_resumes(run, monkeypatch, number):
+def test_a_signal_ends_the_burst_and_the_run_resumes(measure, monkeypatch, number):
     play, cards = SoundCard.play_burst, []
 
     def interrupted(card, samples, sample_rate, abandoned=None):
@@ -110,7 +102,7 @@ def test_a_signal_ends_the_burst_and_the_run_resumes(run, monkeypatch, number):
 
     monkeypatch.setattr(SoundCard, "play_burst", interrupted)
     with pytest.raises((KeyboardInterrupt, SystemExit)):
-        run(AT_PORT | {"measure.bits": 10_000}, snr="3,4", out="r")
+        measure("ber-curve", AT_PORT | {"measure.bits": 10_000}, snr="3,4", out="r")
     assert len(cards) == 2 and not cards[0].on
     assert [row["status"] for row in bench.resume("r").rows] == ["ok", "ok"]
 
@@ -133,6 +125,6 @@ OWN = {"dut.transmit": transmit, "dut.sample_rate": 48000, "dut.bit_rate": 6000}
         (SOFTWARE | CARD | {"dut.transmit": lambda bits: 1j * transmit(bits)}, "plays real"),
     ],
 )
-def test_what_cannot_work_is_refused_with_the_reason(run, overrides, reason):
+def test_what_cannot_work_is_refused_with_the_reason(measure, overrides, reason):
     with pytest.raises(InputError, match=reason):
-        run(overrides, snr="4")
+        measure("ber-curve", overrides, snr="4")
