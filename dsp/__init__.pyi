@@ -27,3 +27,5 @@ from .rates.prediction import predict as predict
 from .rates.prediction import required_snr as required_snr
 from .receiver.costas import CostasLoop as CostasLoop
 from .statistics.intervals import binomial_interval as binomial_interval
+from .statistics.loss import Loss as Loss
+from .statistics.loss import RateCurve as RateCurve

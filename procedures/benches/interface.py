@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from procedures.notebook import Notebook
     from procedures.points.theory import Theory
 
+NO_LEVELS = "a level in dBm takes an RF generator"
 _PROBE_BITS = 100_000
 _LEAST_FADES = 100
 
@@ -39,6 +40,7 @@ class SnrBench(ABC):
     follows_link = True  # whether the DUT is told of each link, or is set by hand
     measures_snr = False  # whether the SNR rests on readings, which a fault in the wiring can fool
     plans_from_theory = False  # whether the theory alone can say at which SNRs to count
+    sets_levels = False  # whether it can also set the level at the DUT's input, and add no noise
     _gives_blocks = True  # whether one gate shows how its errors fall in time
 
     def __init__(self, notebook: Notebook, theory: Theory) -> None:
@@ -102,6 +104,28 @@ class SnrBench(ABC):
     def probe(self, snr_db: float) -> Point:
         """A short count, which only tells where the curve lies."""
         return self.measure(snr_db, _PROBE_BITS)
+
+    def set_up_for_levels(self) -> None:
+        """Get ready to send the present link alone, with neither noise nor an interferer."""
+        raise InputError(NO_LEVELS)
+
+    def set_level(self, dbm: float) -> Point:
+        """Set the signal's level at the DUT's input. The point has no count yet."""
+        raise InputError(NO_LEVELS)
+
+    def measure_level(self, point: Point, most_trials: int, errors: int) -> Point:
+        """Count at a level that has just been set, until either limit is reached."""
+        raise InputError(NO_LEVELS)
+
+    @property
+    def level_span(self) -> tuple[float, float]:
+        """The lowest and the highest level that it can set, in dBm."""
+        raise InputError(NO_LEVELS)
+
+    @property
+    def has_calibrated_levels(self) -> bool:
+        """Whether it sets levels, and their dBm are more than nominal."""
+        return False
 
     def conclude(self, point: Point, count: Count) -> Point:
         """The point with its count. Lost bits are not counted, so too many invalidate it."""

@@ -49,7 +49,7 @@ _WITHOUT_THEORY = 'set dut.theory = "none" and judge by limits.target and limits
 
 
 class Theory:
-    """No theory. The kinds below give error rates against the run's SNR."""
+    """What a run is compared with: error rates against its SNR. With no theory, it is false."""
 
     label = ""  # in a chart's legend
     is_bound = False  # whether no DUT can beat its curves, or their own `bound`

@@ -7,7 +7,6 @@ from collections.abc import Iterator, Sequence
 
 from instruments.roles import ErrorCounter, Generator
 from procedures.benches.interface import SnrBench
-from procedures.benches.rf.levels import LevelBench
 from procedures.notebook import Notebook
 from procedures.points.point import Axis, Point, Purpose, counted
 from procedures.rules.theory import check_shannon
@@ -84,7 +83,6 @@ def _descent(
         in_theory = bench.theory.snr_for(bench.link, aim)
         x = in_theory if math.isfinite(in_theory) and not in_theory > x + _STRIDE_DB / 2 else x
     elif math.isnan(x):
-        assert isinstance(bench, LevelBench)
         x = usual_dbm(bench)
     lowest = lowest_x(bench, axis)
     while x + _STRIDE_DB > lowest:

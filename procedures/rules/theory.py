@@ -9,7 +9,6 @@ from scipy import special
 
 from dsp.statistics import simultaneous
 from procedures.benches.interface import SnrBench
-from procedures.benches.rf.levels import LevelBench
 from procedures.judging.evidence import BesideTheory, evidence_of, without_theory
 from procedures.judging.judgement import state_calibration
 from procedures.notebook import Notebook
@@ -33,7 +32,7 @@ def check_theory(
     if bench and bench.theory.is_bound and CALIBRATION.name not in notebook.results:
         suspects = _beside_theory(bench, points)
         state_calibration(notebook, suspects, _SURE, is_bound=True)
-    if isinstance(bench, LevelBench) and not notebook.has_failed:
+    if bench and bench.has_calibrated_levels and not notebook.has_failed:
         _check_levels(bench, points)
     if not notebook.has_failed and (
         gain_db := _unexplained_gain_db(notebook, bench, points, target)
@@ -47,10 +46,10 @@ def check_theory(
         )
 
 
-def _check_levels(bench: LevelBench, points: Sequence[Point]) -> None:
+def _check_levels(bench: SnrBench, points: Sequence[Point]) -> None:
     """No receiver of the link's signal beats an ideal one that has no noise of its own."""
     at_levels = [point for point in counted(points) if point.axis is Axis.LEVEL]
-    if not (at_levels and bench.theory.is_bound and bench.feed.generator.limits.calibrated):
+    if not (at_levels and bench.theory.is_bound):
         return
     margin_db = -bench.notebook.limits.min_loss_db
     snrs = [point.x - thermal_dbm(bench) + margin_db for point in at_levels]
@@ -105,10 +104,8 @@ def _is_beyond_shannon(notebook: Notebook, bench: SnrBench | None, point: Point)
 
 def _ebn0_db(notebook: Notebook, bench: SnrBench | None, point: Point) -> float:
     """In Gaussian noise, and at a level in thermal noise alone; NaN where it is not known."""
-    if point.axis is Axis.LEVEL and isinstance(bench, LevelBench):
-        return (
-            point.x - level_of_0_db(bench) if bench.feed.generator.limits.calibrated else math.nan
-        )
+    if point.axis is Axis.LEVEL and bench and bench.has_calibrated_levels:
+        return point.x - level_of_0_db(bench)
     link = bench.links.get(point.series) if bench else None
     is_known = link is not None or {"ebn0_db", "ebn0_measured_db"} & point.row.keys()
     if point.axis is Axis.SNR and is_known and (link or notebook.link).noise.kind == "gaussian":

@@ -17,8 +17,6 @@ from procedures.benches.rack.sources import CLEAR, Fader, confirm_on, play, stat
 from procedures.judging.residuals import LINEARITY_SPAN_DB, Check, Residual, keep_residuals, require
 from procedures.notebook import Notebook
 
-__all__ = ["Snr", "Stimulus", "play"]
-
 _TRIAL_NOISE_VPP = 0.2
 _SIGNAL_PRECISION_DB, _NOISE_PRECISION_DB = 0.01, 0.015
 _CLOSE_DB, _MOST_TRIMS = 0.05, 3

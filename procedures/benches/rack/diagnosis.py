@@ -39,6 +39,7 @@ class Rack(Protocol):
     generator: Generator
     receiver: Receiver
     stimulus: Stimulus
+    lowest_snr_db: float | None  # None until it is set up
 
     def set_up(self, link: Link, lowest_snr_db: float) -> None: ...
 
@@ -93,7 +94,7 @@ def _observe(
         observer = Observer(
             link, digitizer, getattr(bench.receiver, "loop_bandwidth", _NARROW_LOOP)
         )
-        if not hasattr(bench, "stimulus") or bench.stimulus.link != link:
+        if bench.lowest_snr_db is None or bench.stimulus.link != link:
             bench.set_up(link, lowest_snr_db)
         if not bench.stimulus.sampling.receiver:  # the counted waveform's images would fold
             upload(link, bench.generator, Sampling(link, receiver=observer))

@@ -71,9 +71,23 @@ class LevelBench(SnrBench):
     After `set_up`, a procedure calls `set_level` and `measure_level` for each point.
     """
 
+    sets_levels = True
     feed: Feed
     _second: Feed | None = None
     _second_plays: Interferer | None = None
+
+    @property
+    def level_span(self) -> tuple[float, float]:
+        return self.feed.span()
+
+    @property
+    def has_calibrated_levels(self) -> bool:
+        return self.feed.generator.limits.calibrated
+
+    def set_up_for_levels(self) -> None:
+        self.end_second()
+        if self.lowest_snr_db != math.inf:
+            self.set_up(self.link, math.inf)
 
     @abstractmethod
     def set_level(self, dbm: float, beside: Interferer | None = None, db: float = 0.0) -> Point:
@@ -84,7 +98,6 @@ class LevelBench(SnrBench):
         return -math.inf
 
     def measure_level(self, point: Point, most_trials: int, errors: int) -> Point:
-        """Count at a level that has just been set, until either limit is reached."""
         gates = _GATES if errors > _FEW_ERRORS else 0
         gating = replace(self._gating(point, most_trials, errors), gates=gates)
         point = self.conclude(point, self._count_point(gating))
@@ -127,7 +140,7 @@ class LevelBench(SnrBench):
 
     def _state_working_level(self, dbm: float, snr_db: float) -> None:
         """The SNR counts the added noise alone, which must therefore swamp the DUT's."""
-        note = "at the DUT's input" + ("" if self.feed.generator.limits.calibrated else ", nominal")
+        note = "at the DUT's input" + ("" if self.has_calibrated_levels else ", nominal")
         self.notebook.result("signal_level_dbm", dbm, "dBm", note=note)
         noise_dbm = dbm - snr_db - self.scale.link_offset_db
         if noise_dbm < self._thermal_dbm(self.link) + _SWAMPING_DB:
