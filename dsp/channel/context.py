@@ -34,7 +34,9 @@ def interpolate_gain(gains: Samples, step: float, count: int) -> Samples:
     return np.interp(places, np.arange(len(gains)), gains).astype(np.complex64)
 
 
-class Response(Protocol):
+class FrequencyResponse(Protocol):
+    """Anything with a complex gain at each frequency, such as a `Filter`."""
+
     def response(self, frequency: Reals, link: LinkView) -> Samples: ...
 
 
@@ -70,7 +72,7 @@ class ChainContext:
         self.source = source
         self.carrier = carrier
         self.link = source or cast("LinkView", _NoLink())
-        self._responses: dict[Response, Samples] = {}
+        self._responses: dict[FrequencyResponse, Samples] = {}
 
     @cached_property
     def scheme(self) -> Scheme:
@@ -148,7 +150,7 @@ class ChainContext:
         gain = response(np.abs(frequency))
         return np.where(frequency < 0, gain.conj(), gain)
 
-    def response_of(self, element: Response) -> Samples:
+    def response_of(self, element: FrequencyResponse) -> Samples:
         """A filter's gains at `frequency`, worked out once."""
         if element not in self._responses:
             self._responses[element] = self.gains(

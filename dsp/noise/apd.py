@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from dsp.arrays import Integers, Reals, Samples
 from dsp.display import Plottable, frame
 from dsp.errors import InputError
-from dsp.noise.apd_curve import Curve
+from dsp.noise.apd_curve import ApdCurve
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -85,8 +85,8 @@ class APD(Plottable):
         return frame(columns | {"crossing_rate": self.crossing_rates})
 
     @cached_property
-    def curve(self) -> Curve:
-        return Curve(self.levels_db, self.probability, self.samples)
+    def curve(self) -> ApdCurve:
+        return ApdCurve(self.levels_db, self.probability, self.samples)
 
     def exceedance(self, level_db: ArrayLike) -> Reals:
         """P(envelope > level), between and beyond the measured levels too."""

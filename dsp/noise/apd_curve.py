@@ -22,7 +22,7 @@ def rarity(probability: ArrayLike) -> Reals:
         return np.log(-np.log(np.asarray(probability, dtype=float)))
 
 
-class Curve:
+class ApdCurve:
     """P(envelope > level) at any level, by monotone cubic interpolation of log(-log P) against dB.
 
     Past the last level that was exceeded, the curve keeps its trend for one more step, though it
