@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import re
 import string
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
+from dsp.bits.printed import Field, base64_words, hex_rows, hex_words, is_text, lines_of, shown_line
 from dsp.errors import InputError
 
 SHORTEST_PAYLOAD = 8  # bytes; a shorter one could turn up in noise
@@ -25,7 +27,7 @@ class FrameCount:
 
     A frame is corrupt if something wrong came out in its place, and missing if nothing did.
     `repeated` counts the further copies of delivered frames, and `false` the frames that came
-    out where none was sent.
+    out where none was sent. `reordered` counts those that came straight after a later one.
     """
 
     delivered: NDArray[np.bool_]
@@ -33,6 +35,7 @@ class FrameCount:
     corrupt: int
     repeated: int
     false: int
+    reordered: int
 
     @property
     def frames(self) -> int:
@@ -41,6 +44,19 @@ class FrameCount:
     @property
     def errors(self) -> int:
         return self.missing + self.corrupt
+
+
+@dataclass(frozen=True)
+class _Received:
+    """A DUT's output, split into frames.
+
+    A DUT with no framing of its own turns the noise around the signal into bytes too, so only
+    what lies between two sent frames can be a false one.
+    """
+
+    frames: list[bytes]
+    has_framing: bool = True
+    is_exact: bool = False  # whether the DUT itself marked where each frame begins and ends
 
 
 def numbered_payloads(
@@ -64,47 +80,164 @@ def numbered_payloads(
 
 
 def count_frames(
-    sent: Sequence[bytes], output: bytes, *, find: str | None = None, kiss: bool = False
+    sent: Sequence[bytes],
+    output: bytes | list[bytes],
+    *,
+    find: str | None = None,
+    kiss: bool = False,
+    skip: int = 0,
 ) -> FrameCount:
-    """Count the `sent` payloads in a DUT's output, split as KISS, by `find`, or by length."""
-    if kiss:
-        received = kiss_frames(_from_first_frame(output, sent))
-        if find is not None:
-            received = [part for frame in received for part in split_by_pattern(frame, find)]
-    elif find is not None:
-        received = split_by_pattern(output, find)
-    else:
-        received = split_by_length(output, len(sent[0]), sent) if sent else []
-    return check_frames(sent, received, has_framing=kiss or find is not None)
+    """Count the `sent` payloads in a DUT's output, split as KISS, by `find`, or by length.
 
-
-def check_frames(
-    sent: Sequence[bytes], received: Sequence[bytes], *, has_framing: bool = True
-) -> FrameCount:
-    """Count the payloads that arrived whole. A received frame may have a header or a trailer.
-
-    A DUT with no framing of its own turns the noise around the signal into bytes too, so only
-    what lies between two sent frames can be a false one.
+    A list is split already. Payloads that are not there as bytes may be printed in hex or base64.
+    The first `skip` payloads are not counted, whatever became of them.
     """
+    if isinstance(output, list):
+        received, text = _Received(output, is_exact=True), b""
+    elif kiss:
+        frames, text = kiss_frames(_from_first_frame(output, sent)), b""
+        if find is not None:
+            frames = [part for frame in frames for part in split_by_pattern(frame, find)]
+        received = _Received(frames, is_exact=find is None)
+    elif find is not None:
+        received = _Received(split_by_pattern(output, find))
+        text = b"\n".join(received.frames)
+    else:
+        received, text = _unframed(output, sent), output
+
+    count = _count(sent, received, 0)
+    # Text payloads also show in a dump's last column, where the rest would seem false frames.
+    if (count.false or not count.delivered.any()) and is_text(text):
+        printed = _printed(sent, lines_of(text))
+        delivered = _count(sent, printed, 0).delivered
+        is_same = np.array_equal(delivered, count.delivered)
+        if delivered.any() and (is_same or not count.delivered.any()):
+            return _count(sent, printed, skip)
+    return _count(sent, received, skip) if skip else count
+
+
+def _count(sent: Sequence[bytes], received: _Received, skip: int) -> FrameCount:
+    """Count the payloads that arrived whole. A received frame may have a header or a trailer."""
     index = _Index(sent)
+    frames = [frame for frame in received.frames if frame]
+    contents = [[number for _, number in index.find(frame)] for frame in frames]
+    if received.is_exact:
+        for place in _with_extra_bytes(frames, contents, sent):
+            contents[place] = []
+
     copies = np.zeros(len(sent), np.int64)
     wrong_after: dict[int, int] = defaultdict(int)  # wrong frames, by the good one before them
     last = -1
-    for frame in filter(None, received):
-        numbers = [number for _, number in index.find(frame)]
+    for numbers in contents:
         for last in numbers:
             copies[last] += 1
         if not numbers:
             wrong_after[last] += 1
-    delivered = copies > 0
+
     # Wrong output stands for no more frames than are absent at that place; the rest is false.
-    good = np.concatenate([[-1], np.flatnonzero(delivered), [len(sent)]])
-    absent = np.diff(good) - 1
-    corrupt = sum(min(int(absent[i]), wrong_after[int(good[i])]) for i in np.flatnonzero(absent))
-    repeated = int(copies.sum() - delivered.sum())
-    places = range(len(absent)) if has_framing else range(1, len(absent) - 1)
-    false = sum(max(wrong_after[int(good[i])] - int(absent[i]), 0) for i in places)
-    return FrameCount(delivered, int(absent.sum()) - corrupt, corrupt, repeated, false)
+    good = [-1, *np.flatnonzero(copies).tolist(), len(sent)]
+    corrupt = false = 0
+    for before, after in pairwise(good):
+        absent, wrong = after - before - 1, wrong_after[before]
+        corrupt += min(wrong, absent, max(after - skip, 0))
+        if received.has_framing or (before >= 0 and after < len(sent)):
+            false += max(wrong - absent, 0)
+
+    delivered = copies[skip:] > 0
+    arrivals = dict.fromkeys(each for numbers in contents for each in numbers if each >= skip)
+    return FrameCount(
+        delivered,
+        missing=int(np.count_nonzero(~delivered)) - corrupt,
+        corrupt=corrupt,
+        repeated=int(copies[skip:].sum() - delivered.sum()),
+        false=false,
+        reordered=sum(later < earlier for earlier, later in pairwise(arrivals)),
+    )
+
+
+def _with_extra_bytes(
+    frames: list[bytes], contents: list[list[int]], sent: Sequence[bytes]
+) -> list[int]:
+    """The places of frames that hold more than a payload in the DUT's usual header and trailer.
+
+    A DUT that gives any payload bare has neither. If they vary, as a checksum does, none is usual.
+    """
+    wraps = {
+        place: frames[place].partition(sent[numbers[0]])[::2]
+        for place, numbers in enumerate(contents)
+        if len(numbers) == 1
+    }
+    tally = Counter(wraps.values())
+    common = (wrap for wrap, times in tally.items() if 2 * times > len(wraps))
+    usual = (b"", b"") if (b"", b"") in tally else next(common, None)
+    return [
+        place
+        for place, (header, trailer) in wraps.items()
+        if usual and (header, trailer) != usual and usual[0] in header and usual[1] in trailer
+    ]
+
+
+def _unframed(output: bytes, sent: Sequence[bytes]) -> _Received:
+    frames = split_by_length(output, len(sent[0]), sent) if sent else []
+    return _Received(frames, has_framing=False)
+
+
+def _printed(sent: Sequence[bytes], lines: list[str]) -> _Received:
+    """The frames in a DUT's text, read in the way that finds the most payloads."""
+    index = _Index(sent)
+
+    def payloads_in(parts: Sequence[bytes]) -> int:
+        return len({number for part in parts for _, number in index.find(part)})
+
+    rows = hex_rows(lines)
+    readings = hex_words(lines), base64_words(lines), rows
+    fields = max(readings, key=lambda each: payloads_in([field.data for field in each]))
+    parts = [field.data for field in fields]
+    stream = b"".join(row.data for row in rows)
+    if any(payloads_in([part]) > 1 for part in parts):
+        return _unframed(max(stream, b"".join(parts), key=lambda each: payloads_in([each])), sent)
+    if payloads_in([stream]) > payloads_in(parts):
+        return _unframed(stream, sent)
+    return _Received(_frames_among(fields, index, len(sent[0])), is_exact=fields is not rows)
+
+
+def _frames_among(fields: list[Field], index: _Index, size: int) -> list[bytes]:
+    """The fields that hold a payload, and those that are printed as such fields are."""
+    good = {field: number for field in fields for _, number in index.find(field.data)}
+    _refuse_several_kinds(good)
+    openings = {field.words_before for field in good}
+    kinds = {field.words_around for field in good}
+    good_lines = {field.number for field in good}
+    longest = {field.number: field for field in sorted(fields, key=lambda each: len(each.data))}
+
+    def is_frame(field: Field) -> bool:
+        if field in good:
+            return True
+        is_whole, has_letters = len(field.data) >= size, field.has_letters
+        if is_whole and has_letters and field.words_before in openings:
+            return True
+        is_long = is_whole or (has_letters and len(field.data) >= _NUMBER)
+        is_main = field.number not in good_lines and field is longest[field.number]
+        return is_long and is_main and field.words_around in kinds
+
+    return [field.data for field in fields if is_frame(field)]
+
+
+def _refuse_several_kinds(good: dict[Field, int]) -> None:
+    """A log may also print the payloads that the DUT rejects, and those are not delivered."""
+    by_kind: dict[tuple[str, ...], dict[int, Field]] = defaultdict(dict)
+    for field, number in good.items():
+        by_kind[field.words_around][number] = field
+    kinds = [kind for kind in by_kind.values() if len(kind) > 1]
+    for one, other in pairwise(kinds):
+        if one.keys() != other.keys():
+            first, second = (
+                shown_line(kind[min(kind)].line.encode("latin-1")) for kind in (one, other)
+            )
+            raise InputError(
+                f"the DUT prints payloads in two kinds of line, {first} and {second}; let "
+                "dut.frames.find pick out those that it delivers"
+            )
 
 
 def split_by_length(data: bytes, size: int, sent: Sequence[bytes]) -> list[bytes]:

@@ -3,28 +3,46 @@
 from __future__ import annotations
 
 import io
+import re
 import tempfile
 import wave
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from dsp.arrays import Samples
+from dsp.bits import PRINTABLE, shown_line
 from dsp.errors import InputError
 from instruments.files.flags import Flags
-from instruments.files.samples.recording import SampleFormat
+from instruments.files.samples.recording import MOST_CHANNELS, SampleFormat
 from instruments.files.samples.wav import is_wav, open_wav
 
-STEP = 2.0**-15  # of the integer formats
-INTEGER_FORMATS = ("wav", "s16", "ci16")
-COMPLEX_FORMATS = ("ci16", "cf32")
-
-_RAW = {
-    "s16": SampleFormat("s16", "<i2", False),
-    "f32": SampleFormat("f32", "<f4", False),
+RAW_FORMATS = {
+    "s16": SampleFormat("ri16", "<i2", False),
+    "f32": SampleFormat("rf32", "<f4", False),
+    "u8": SampleFormat("ru8", "<u1", False),
     "ci16": SampleFormat("ci16", "<i2", True),
     "cf32": SampleFormat("cf32", "<f4", True),
+    "ci8": SampleFormat("ci8", "<i1", True),
+    "cu8": SampleFormat("cu8", "<u1", True),
 }
+COMPLEX_FORMATS = tuple(name for name, form in RAW_FORMATS.items() if form.is_complex)
+COARSE_STEP = 2.0**-7
+STEPS = dict.fromkeys(("wav", "s16", "ci16"), 2.0**-15)
+STEPS |= dict.fromkeys(("u8", "ci8", "cu8"), COARSE_STEP)
+
+_ZERO_CODES = {"u8": 128.0, "cu8": 127.5}  # as in 8-bit PCM, and as an RTL-SDR gives them
+_IDLE = 0.1  # of the strongest channel's power; a weaker one holds dither, hiss or crosstalk
+_SAME = 0.95  # the correlation of two channels that hold one signal
+
+_LONGEST_LINE = 400
+_PRINTABLE_RUN = re.compile(b"[%s]*" % re.escape(PRINTABLE))
+_LINE_END = re.compile(rb"\n(?<=[ -~\t\r\x1b]{12}\n)")
+_OPENING_LINE = re.compile(
+    rb".*([A-Za-z][a-z]{3}|[A-Z]{4}).*\n|(?=.*[A-Za-z]{3}).{10,}\n", re.DOTALL
+)
+_WORDS = re.compile(rb"[A-Za-z][a-z]{3}[:,]? [a-z0-9]{2}|[a-z0-9]{2}[:,]? [a-z]{4}")
 
 
 def encode(samples: Samples, name: str, sample_rate: float) -> bytes | memoryview:
@@ -34,10 +52,13 @@ def encode(samples: Samples, name: str, sample_rate: float) -> bytes | memoryvie
     '00400080'
     """
     rails = samples.view(samples.real.dtype)
-    if name not in INTEGER_FORMATS:
+    if name not in STEPS:
         return rails.astype("<f4", copy=False).data.cast("B")
-    scaled = rails / STEP
-    codes = np.rint(scaled, out=scaled).astype("<i2").tobytes()
+    scaled = rails / STEPS[name]
+    if name in _ZERO_CODES:
+        scaled += _ZERO_CODES[name]
+    rail = "<i2" if name == "wav" else RAW_FORMATS[name].rail
+    codes = np.rint(scaled, out=scaled).astype(rail).tobytes()
     if name != "wav":
         return codes
     content = io.BytesIO()
@@ -49,13 +70,67 @@ def encode(samples: Samples, name: str, sample_rate: float) -> bytes | memoryvie
 
 def decode(data: bytes, name: str) -> tuple[Samples, float | None]:
     """The samples in a program's output, and their rate if the format states it."""
-    if is_wav(data) != (name == "wav"):
-        raise InputError("is a WAV file" if is_wav(data) else "is no WAV file")
+    if is_wav(data) and name != "wav":
+        raise InputError("is a WAV file; see dut.sample_format")
     if name == "wav":
+        if not is_wav(data):
+            opening = shown_line(data[:_LONGEST_LINE].partition(b"RIFF")[0] or data[:12])
+            raise InputError(f"is no WAV file, and begins {opening}; see dut.sample_format")
         with tempfile.TemporaryDirectory(prefix="modembench-") as folder:
             (path := Path(folder, "output.wav")).write_bytes(data)
-            recording = open_wav(path, Flags(channel="1"))
-            return recording.samples(), recording.sample_rate
-    form = _RAW[name]
+            channels, rate = wav_channels(path)
+        return channels[signal_channel(channels) or 0], rate
+    form = RAW_FORMATS[name]
+    if text := text_among_samples(data, form.size):
+        raise InputError(
+            f"holds text among its samples, {text}; send that to standard error, or the samples "
+            "to {out}"
+        )
     whole = np.frombuffer(data, np.uint8, len(data) // form.size * form.size)
+    if name == "u8":
+        return (whole.astype(np.float32) - _ZERO_CODES[name]) * COARSE_STEP, None
     return form.decode(whole.copy()), None
+
+
+def wav_channels(path: Path) -> tuple[list[Samples], float | None]:
+    """Each channel of a WAV file as real samples, and their rate."""
+    channels = [open_wav(path, Flags(channel="1"))]
+    with suppress(InputError):  # at the first channel that it lacks
+        for number in range(2, MOST_CHANNELS + 1):
+            channels.append(open_wav(path, Flags(channel=str(number))))
+    return [channel.samples() for channel in channels], channels[0].sample_rate
+
+
+def signal_channel(channels: list[Samples]) -> int | None:
+    """The first channel that is not idle; None if another holds a different signal."""
+    if len(channels) == 1:
+        return 0
+    powers = [float(np.mean(channel**2)) for channel in channels]
+    first, *others = (n for n, power in enumerate(powers) if power >= _IDLE * max(powers))
+    if powers[first] and any(
+        abs(np.corrcoef(channels[first], channels[other])[0, 1]) < _SAME for other in others
+    ):
+        return None
+    return first
+
+
+def text_among_samples(data: bytes, sample_size: int) -> str | None:
+    """A line of text in raw samples, which would shift them or be taken for a loud signal.
+
+    Samples can be printable too. So text must be a whole line at the start, or else have words.
+    """
+    opening = _printable_start(data)
+    is_shifted = len(data) % sample_size and b"\n" in opening[1:]
+    has_words = len(opening) >= 12 and _WORDS.search(opening)
+    if is_shifted or has_words or _OPENING_LINE.match(opening):
+        return shown_line(opening.rpartition(b"\n")[0] or opening)
+    for end in _LINE_END.finditer(data):
+        before = data[max(end.start() - _LONGEST_LINE, 0) : end.start()]
+        if _WORDS.search(line := _printable_start(before[::-1])[::-1]):
+            return shown_line(line)
+    return None
+
+
+def _printable_start(data: bytes) -> bytes:
+    run = _PRINTABLE_RUN.match(data, 0, _LONGEST_LINE)
+    return run[0] if run else b""

@@ -22,6 +22,7 @@ class PlayedConnection(ABC):
     """A `Connection` whose `exchange` may raise `DropoutError` or `ClippedError`."""
 
     workers = 1
+    has_free_level = False  # the level is a voltage or a power
 
     def __init__(self, generator: BurstGenerator) -> None:
         self._generator, self.limits = generator, generator.burst_limits

@@ -25,6 +25,16 @@ _POLL_SECONDS = 0.05
 _CHUNK = 1 << 20
 _WINDOWS_EXCEPTIONS = 0xC0000000  # and above; such a status is known by its hexadecimal form
 _STDERR_BYTES, _STDERR_LINES = 4096, 5
+_LOG_BYTES = 4 << 20  # are kept of a stream that should hold no data, to see whether it does
+_CRASH_BYTES = 1 << 16
+_SHELL_STATUSES = range(126, 193)  # a shell could not start its command, or a signal ended it
+# Interpreters and run-time libraries end a crash with an ordinary status, but say so.
+_CRASH = re.compile(
+    rb"Traceback \(most recent|panicked at|^panic: |Exception in thread|Unhandled exception"
+    rb"|terminate called|Sanitizer|Segmentation fault|core dumped|Assertion .* failed"
+    rb"|error: called from|^Stacktrace:|^\s+at .*:\d+\)?$",
+    re.MULTILINE,
+)
 _CONTROL = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -45,12 +55,28 @@ class Allowance:
     abandoned: threading.Event
 
 
+@dataclass(frozen=True)
+class Written:
+    """What a program wrote as its data, and on its other streams.
+
+    `failure` is an exit status or a missing file. A decoder may mean by it only that it decoded
+    nothing, so the caller decides whether to raise it.
+    """
+
+    data: bytes
+    stderr: bytes = b""
+    stdout: bytes = b""
+    status: int = 0
+    failure: DutError | None = None
+
+
 class Program:
     """A command. `{in}` and `{out}` become files; without them it uses its standard streams."""
 
-    def __init__(self, key: str, words: list[str], folder: Path) -> None:
+    def __init__(self, key: str, words: list[str], folder: Path, stream: str = "stdout") -> None:
+        """`stream` carries its data, unless they go to a file."""
         self.name = f"{key} ({Path(words[0]).name})"
-        self._words, self._folder = words, folder
+        self._words, self._folder, self._stream = words, folder, stream
         if not folder.is_dir():
             raise DutError(f"{self.name} runs in {folder}, which is missing; set dut.folder")
         search = os.pathsep.join([os.environ.get("PATH", os.defpath), str(folder)])
@@ -65,7 +91,7 @@ class Program:
 
     def run(
         self, data: bytes | memoryview, allowance: Allowance, suffixes: tuple[str, str]
-    ) -> bytes:
+    ) -> Written:
         """Give it `data` and an end of file. Returns its output."""
         with self.started(data, allowance, suffixes) as process:
             process.widen_input()
@@ -87,7 +113,8 @@ class Program:
                 files["in"].write_bytes(data)
             piped = b"" if "in" in files else data
             command = [str(self.path), *words]
-            process = Process(self.name, command, self._folder, piped, files.get("out"), allowance)
+            output = files.get("out", self._stream)
+            process = Process(self.name, command, self._folder, piped, output, allowance)
             try:
                 yield process
             finally:
@@ -103,12 +130,17 @@ class Process:
         command: list[str],
         folder: Path,
         data: bytes | memoryview,
-        output_file: Path | None,
+        output: Path | str,
         allowance: Allowance,
     ) -> None:
-        self._name, self._data, self._file, self._allowance = name, data, output_file, allowance
+        """`output` is the file that gets its data, or the name of the stream."""
+        self._name, self._data, self._allowance = name, data, allowance
+        self._file = output if isinstance(output, Path) else None
         self._deadline = time.monotonic() + allowance.seconds
         self._stdout, self._stderr = bytearray(), bytearray()
+        self._output = {"stdout": self._stdout, "stderr": self._stderr}.get(
+            str(output), bytearray()
+        )
         self._ended = False
         try:
             self._tree = ProcessTree(
@@ -124,8 +156,8 @@ class Process:
         self._child = self._tree.root
         self._exited = _in_background(self._child.wait)
         self._readers = [
-            _in_background(self._collect, self._child.stdout, self._stdout, output_file is None),
-            _in_background(self._collect, self._child.stderr, self._stderr, False),
+            _in_background(self._collect, self._child.stdout, self._stdout),
+            _in_background(self._collect, self._child.stderr, self._stderr),
         ]
 
     @property
@@ -144,7 +176,7 @@ class Process:
         """Write the input, as far as the program reads it. Standard input stays open."""
         self._await(_in_background(self._write))
 
-    def finish(self) -> bytes:
+    def finish(self) -> Written:
         """Close the input, wait for the program to exit, and return its output."""
         assert self._child.stdin
         if self.running:  # else a child of its own may be holding up the writer
@@ -152,22 +184,34 @@ class Process:
         self._await(self._exited)
         self.end()
         self.check()
-        if self._file is None:
-            return bytes(self._stdout)
-        if not self._file.is_file():
-            raise self.fault("wrote no {out} file")
-        return self._file.read_bytes()
+        data, failure = bytes(self._output), self.failure()
+        if self._file and self._file.is_file():
+            data = self._file.read_bytes()
+        elif self._file:
+            failure = failure or self.fault("wrote no {out} file")
+        stderr, stdout = (
+            b"" if kept is self._output else bytes(kept) for kept in (self._stderr, self._stdout)
+        )
+        return Written(data, stderr, stdout, self._child.returncode or 0, failure)
+
+    def failure(self) -> DutError | None:
+        """The fault of a program that has exited with a status other than 0. A crash is raised."""
+        if not (status := self._child.returncode):
+            return None
+        fault = self.fault(_describe_exit(status))
+        is_ordinary = 0 < status < _WINDOWS_EXCEPTIONS and status not in _SHELL_STATUSES
+        if not is_ordinary or _CRASH.search(self._stderr[-_CRASH_BYTES:]):
+            raise fault
+        return fault
 
     def check(self) -> None:
-        """Raise if the program has failed, flooded its output or run out of time."""
+        """Raise if the program has flooded its output or run out of time."""
         if self._allowance.abandoned.is_set():
             raise AbandonedError
         written = self._file.stat().st_size if self._file and self._file.is_file() else 0
-        if max(written, len(self._stdout)) > self._allowance.output_bytes:
+        if max(written, len(self._output)) > self._allowance.output_bytes:
             most = self._allowance.output_bytes / 1e6
             raise self.fault(f"floods its output, with over {most:.0f} MB for one batch")
-        if status := self._child.returncode:
-            raise self.fault(_describe_exit(status))
         if self._child.returncode is None and time.monotonic() > self._deadline:
             raise self.fault(
                 f"did not end within {self._allowance.seconds:.3g} s. It should exit at the end "
@@ -177,7 +221,7 @@ class Process:
     def fault(self, what: str) -> DutError:
         """End the program, and describe a fault with its last lines of stderr."""
         self.end()
-        said = self._stderr or (self._stdout if self._file else b"")
+        said = (self._stderr or (self._stdout if self._file else b""))[-_STDERR_BYTES:]
         lines = [
             _CONTROL.sub("", line).strip() for line in said.decode(errors="replace").splitlines()
         ]
@@ -209,12 +253,12 @@ class Process:
             while left:
                 left = left[self._child.stdin.write(left[:_CHUNK]) :]
 
-    def _collect(self, stream: IO[bytes], kept: bytearray, whole: bool) -> None:
+    def _collect(self, stream: IO[bytes], kept: bytearray) -> None:
         with stream:
             while len(kept) <= self._allowance.output_bytes and (chunk := stream.read(1 << 16)):
                 kept += chunk
-                if not whole:
-                    del kept[:-_STDERR_BYTES]
+                if kept is not self._output:
+                    del kept[:-_LOG_BYTES]
 
 
 @contextmanager

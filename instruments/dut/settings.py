@@ -15,8 +15,9 @@ from dsp.units import BitsPerSecond, Hertz, Ratio, Seconds
 
 FUNCTION = "<function>"  # stands in a command's place when Python gives a function
 PAYLOAD = "{payload}"
+_MOST_SKIPPED_FRAMES = 1000  # each batch is longer by so many
 
-SampleFormatName = Literal["wav", "s16", "f32", "ci16", "cf32"]
+SampleFormatName = Literal["wav", "s16", "f32", "u8", "ci16", "cf32", "ci8", "cu8"]
 Text = Annotated[str, Field(max_length=2000, coerce_numbers_to_str=True)]
 
 
@@ -46,7 +47,7 @@ def _command(command: Any) -> Any:
     for word in {"|", "<", ">", ">>", "2>", "&&", "2>&1"} & set(words) if not listed else ():
         raise InputError(
             f"commands run with no shell, so {word} has no meaning; use {{in}} and {{out}} for "
-            "files, or put the pipeline in a script"
+            'files, set dut.output = "stderr", or put the pipeline in a script'
         )
     return command
 
@@ -104,18 +105,19 @@ class Dut(Spec):
     bit_rate: BitsPerSecond | None = Field(default=None, gt=0)
     data: Literal["bits", "bytes", "bytes-lsb", "frames", "kiss"] = "bits"
     transmit_data: Literal["bits", "bytes", "bytes-lsb"] | None = None  # if it differs from `data`
+    output: Literal["stdout", "stderr"] = "stdout"  # the stream on which `receive` gives its data
     frames: Frames | None = None
     theory: str = "link"
     reference: ReferenceCurve | None = None
     rms: Ratio | None = Field(default=None, gt=0, le=1e9)
-    skip: int = Field(default=0, ge=0, le=10_000_000)
+    skip: int = Field(default=0, ge=0, le=10_000_000)  # bits, or frames
     port: str | None = None
     baud_rate: int | None = Field(default=None, gt=0)
     timeout: Seconds | None = Field(default=None, gt=0, le=1e6)
     scheduler: str | None = None  # the address of a Dask cluster, which then runs the batches
     workers: int | None = Field(default=None, ge=1, le=1024)
 
-    @field_validator("sample_format", "data", "transmit_data", mode="before")
+    @field_validator("sample_format", "data", "transmit_data", "output", mode="before")
     @classmethod
     def _in_any_case(cls, name: Any) -> Any:
         return name.strip().lower() if isinstance(name, str) else name
@@ -123,7 +125,7 @@ class Dut(Spec):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         runs_programs = any(each not in (None, FUNCTION) for each in (self.transmit, self.receive))
-        formats = "give wav, s16 or f32 for real samples, and ci16 or cf32 for complex ones"
+        formats = "give wav, s16, f32 or u8 for real samples, and ci16, cf32, ci8 or cu8 for I/Q"
         conflicts = [
             ("recording", self.recording and self.transmit, "cannot go with transmit"),
             ("recording_data", self.recording and not self.recording_data, "is missing"),
@@ -142,7 +144,17 @@ class Dut(Spec):
                 and (not self.receive or self.port or FUNCTION in (self.transmit, self.receive)),
                 "spreads the batches of a DUT that is a program with no port; this one is not",
             ),
-            ("skip", self.skip and self.counts_frames, "counts bits, so it cannot go with frames"),
+            (
+                "skip",
+                self.skip > _MOST_SKIPPED_FRAMES and self.counts_frames,
+                f"counts frames for this DUT, and may be {_MOST_SKIPPED_FRAMES} at most",
+            ),
+            (
+                "output",
+                self.output == "stderr"
+                and (self.port or self.receive in (None, FUNCTION) or "{out}" in str(self.receive)),
+                "needs dut.receive to be a program with no {out} file and no port",
+            ),
             ("sample_format", runs_programs and not self.sample_format, f"is missing; {formats}"),
             (
                 "sample_rate",

@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
@@ -15,14 +16,14 @@ import numpy as np
 
 from dsp.arrays import Samples
 from dsp.errors import InputError
-from instruments.dut.formats import COMPLEX_FORMATS, INTEGER_FORMATS, STEP, decode, encode
+from instruments.dut.formats import COARSE_STEP, COMPLEX_FORMATS, STEPS, decode, encode
 from instruments.dut.port import DataPort
-from instruments.dut.program import Allowance, DutError, Process, Program
+from instruments.dut.program import Allowance, DutError, Process, Program, Written
 from instruments.dut.settings import FUNCTION, Dut, words_of
 from instruments.errors import LinkLostError
 
 Functions: TypeAlias = Mapping[str, Callable[[Any], Any]]  # by "transmit" and "receive"
-Output: TypeAlias = bytes | list[bytes]  # a function may give frames that are split already
+Output: TypeAlias = Written | bytes | list[bytes]  # a function may give frames split already
 
 _PATIENCE_SECONDS = 30.0  # for a batch, beyond twice the time that its signal lasts
 _QUIET_SECONDS, _RETRY_SECONDS = 1.0, 0.05
@@ -46,6 +47,10 @@ class Connection(Protocol):
     def step(self) -> float:
         """The step of its samples, which then lie within ±1; 0 if they are not limited."""
 
+    @property
+    def has_free_level(self) -> bool:
+        """Whether a batch may be raised above the run's level, to clear a coarse step."""
+
     def exchange(self, samples: Samples, sample_rate: float, abandoned: threading.Event) -> Output:
         """What the DUT makes of these samples. It may give up once `abandoned` is set."""
 
@@ -57,7 +62,10 @@ class _Part:
         self._dut, self._format = dut, dut.sample_format or ""
         self._program: Program | None = None
         if (command := getattr(dut, part)) != FUNCTION:
-            self._program = Program(f"dut.{part}", words_of(command), Path(dut.folder or "."))
+            stream = dut.output if part == "receive" else "stdout"
+            self._program = Program(
+                f"dut.{part}", words_of(command), Path(dut.folder or "."), stream
+            )
             self.name, self.identity = self._program.name, str(self._program.path)
         elif part in functions:
             self._function = functions[part]
@@ -101,21 +109,23 @@ class SoftwareTransmitter(_Part):
         if self._program:
             most = 160 * seconds * (dut.sample_rate or 192e3)  # twenty times cf32's need
             allowance = self._allowance(seconds, most, abandoned)
-            output = self._program.run(data, allowance, (".bin", f".{self._format}"))
+            written = self._program.run(data, allowance, (".bin", f".{self._format}"))
+            if written.failure:
+                raise written.failure
             try:
                 samples, stated_rate = (
-                    decode(output, self._format) if output else (np.zeros(0), None)
+                    decode(written.data, self._format) if written.data else (np.zeros(0), None)
                 )
             except InputError as error:
                 reason = str(error).rpartition("output.wav ")[2]
-                raise DutError(f"{self.name}: its output {reason}; see dut.sample_format") from None
+                raise DutError(f"{self.name}: its output {reason}") from None
         else:
             with _ONE_CALL:
                 bits = (dut.transmit_data or dut.data) == "bits"
                 samples = np.ravel(
                     self._call(np.frombuffer(data, np.uint8).copy() if bits else data)
                 )
-        if samples.dtype.kind not in "iufc" or not samples.any():
+        if samples.dtype.kind not in "iufc" or not (samples != samples[:1]).any():
             raise DutError(f"{self.name} gave no signal for {len(data):,} bytes of data")
         if not np.abs(samples).max() < _LARGEST_SAMPLE:
             raise DutError(f"{self.name} gave samples that are not finite; see dut.sample_format")
@@ -143,7 +153,11 @@ class SoftwareReceiver(_Part):
 
     @property
     def step(self) -> float:
-        return STEP if self._program and self._format in INTEGER_FORMATS else 0.0
+        return STEPS.get(self._format, 0.0) if self._program else 0.0
+
+    @property
+    def has_free_level(self) -> bool:
+        return self.step == COARSE_STEP and not self._dut.rms
 
     def exchange(self, samples: Samples, sample_rate: float, abandoned: threading.Event) -> Output:
         if not self._program:
@@ -161,7 +175,7 @@ class SoftwareReceiver(_Part):
         data: bytes | memoryview,
         allowance: Allowance,
         suffixes: tuple[str, str],
-    ) -> bytes:
+    ) -> Written:
         """Read the data at the program's port. Its input stays open until the port is quiet."""
         address = str(self._dut.port)
         stale = _link_stamp(address)
@@ -173,12 +187,13 @@ class SoftwareReceiver(_Part):
                 process.feed()
                 output = port.read_until_quiet(_QUIET_SECONDS, allowance.seconds)
             except LinkLostError:
-                process.finish()  # which tells more, if the program has failed
+                if failure := process.finish().failure:  # which tells more
+                    raise failure from None
                 raise
-            process.finish()
+            written = process.finish()
             with suppress(LinkLostError):
                 output += port.take()
-        return output
+        return replace(written, data=output, stdout=written.data)
 
     def _open_port(self, address: str, stale: object, process: Process) -> DataPort:
         """A link that an earlier run left may lead to a stranger's terminal, so await a new one."""
@@ -195,9 +210,9 @@ class SoftwareReceiver(_Part):
             time.sleep(_RETRY_SECONDS)
             process.check()
         process.check()
-        raise process.fault(f"made no data port: {address} {problem}")
+        raise process.failure() or process.fault(f"made no data port: {address} {problem}")
 
-    def _as_output(self, given: Any) -> Output:
+    def _as_output(self, given: Any) -> bytes | list[bytes]:
         if isinstance(given, bytes | bytearray | str):
             return given.encode() if isinstance(given, str) else bytes(given)
         if isinstance(given, list | tuple) and all(isinstance(each, bytes) for each in given):

@@ -29,6 +29,7 @@ def check_data(notebook: Notebook, points: Sequence[Point], target: float | None
     if frames:
         advice = "; if they are the DUT's log, let dut.frames.find pick out the payloads"
         tally.forbid(FALSE_FRAMES, f"frames that were never sent came out{advice}")
+        tally.forbid(SLIPS, "frames came out in another order than they were sent in")
         tally.state(REPEATED_FRAMES, tally.total("repeated"))
     else:
         tally.forbid(SLIPS, "the DUT's data slipped, or changed their phase")

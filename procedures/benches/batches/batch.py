@@ -12,14 +12,20 @@ import numpy as np
 from dsp.arrays import Samples
 from dsp.link import Link
 from dsp.noise import NoiseSamples
-from instruments.dut.software import Connection
+from instruments.dut.program import Written
+from instruments.dut.software import Connection, Output
 from procedures.benches.batches.signals import OwnSignal, Signal, Transmission
 from procedures.benches.batches.traffic import Traffic
 from procedures.points.count import Count
 
+ROUNDING_SHARE = 0.002  # of the noise's power, or 0.01 dB
+
 _LEAD = 64, 256  # bits, and samples: noise alone lasts one to two times the longer
 _TAIL = 512, 8192  # the same after the signal, to flush the DUT's filters and buffers
 _CHUNK = 1 << 16  # samples that stay in the processor's cache
+_CLEAN = 0.01  # the noise on a clean signal, since some decoders fail on exact silence
+_FULLEST = 0.95  # of full scale
+_LEAST_STEPS = 12  # in the signal's rms, for its rounding errors to be like white noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,16 +50,64 @@ class Batch:
         """Send it through the DUT. A second call sends the same samples again."""
         abandoned, rng = abandoned or threading.Event(), copy.deepcopy(self.rng)
         sent = self.signal.at_input(self.link, (self.number, self.trials), rng, abandoned)
-        samples = self._with_noise(sent, rng)
-        rails, step = rails_of(samples), self.connection.step
+        step = self.connection.step
+        if not self.connection.has_free_level:
+            samples = self._with_noise(sent, rng)
+        elif (raised := self._above_rounding(sent, rng)) is not None:
+            samples = raised
+        else:
+            note = "8-bit samples cannot hold both the peaks and the weakest part of this batch"
+            return Count(fault="out-of-range", note=note)
+        rails = rails_of(samples)
         clips = bool(step) and not -1 <= rails.min() <= rails.max() <= 1 - step
         if clips and not self.may_clip:
             return Count(fault="clipped")
         if clips:
             np.clip(rails, -1, 1 - step, out=rails)
+
         output = self.connection.exchange(samples, sent.sample_rate, abandoned)
+        failure = output.failure if isinstance(output, Written) else None
+        if failure and not self._means_nothing_decoded(output, abandoned):
+            raise failure
         link = None if isinstance(self.signal, OwnSignal) else self.link
-        return replace(self.traffic.check(sent.message, output, link), is_limited=clips)
+        count = self.traffic.check(sent.message, output, link)
+        if failure and count.errors < count.trials:
+            raise failure
+        return replace(count, is_limited=clips)
+
+    def _means_nothing_decoded(self, failed: Output, abandoned: threading.Event) -> bool:
+        """Whether a program that failed does well on a clean signal, and fails alike on none."""
+        rng, link = copy.deepcopy(self.rng), self.link.replace(channel=())
+        sent = self.signal.at_input(link, (self.number, self.trials), rng, abandoned)
+
+        def ending_at(rms: float) -> int | None:
+            quiet = replace(self, rms=rms, deviation=_CLEAN * self.rms)
+            samples = quiet._with_noise(sent, rng)
+            if step := self.connection.step:
+                np.clip(rails_of(samples), -1, 1 - step, out=rails_of(samples))
+            return _failing_status(self.connection.exchange(samples, sent.sample_rate, abandoned))
+
+        return ending_at(self.rms) is None and ending_at(0.0) == _failing_status(failed)
+
+    def _above_rounding(self, sent: Transmission, rng: np.random.Generator) -> Samples | None:
+        """The samples, raised until rounding adds next to nothing to the noise; None if it must.
+
+        No one level of 8-bit samples serves every SNR. Where the signal's own peaks end the
+        raising, the rounding is counted as part of the noise, and so much less is added.
+        """
+        step = self.connection.step
+        samples = self._with_noise(sent, copy.deepcopy(rng))
+        rounding = step**2 / 12
+        room = max(_FULLEST / float(np.abs(rails_of(samples)).max()), 1.0)
+        wanted = math.sqrt(rounding / ROUNDING_SHARE) / self.deviation if self.deviation else room
+        gain = min(max(wanted, 1.0), room)
+        if gain < wanted:
+            if gain * self.rms < _LEAST_STEPS * step:
+                return None
+            variance = max(self.deviation**2 - rounding / gain**2, 0.0)
+            samples = replace(self, deviation=math.sqrt(variance))._with_noise(sent, rng)
+        samples *= gain
+        return samples
 
     def _with_noise(self, sent: Transmission, rng: np.random.Generator) -> Samples:
         """The signal at its level, in noise that starts before it and ends after it."""
@@ -69,6 +123,11 @@ class Batch:
         for first in range(0, len(under), _CHUNK):
             under[first : first + _CHUNK] += gain * sent.samples[first : first + _CHUNK]
         return samples
+
+
+def _failing_status(output: Output) -> int | None:
+    """It is 0 for a program that only wrote no file, and None for one that did not fail."""
+    return output.status if isinstance(output, Written) and output.failure else None
 
 
 def rails_of(samples: Samples) -> Samples:

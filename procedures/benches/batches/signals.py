@@ -19,9 +19,19 @@ from dsp.modems import link_burst
 from dsp.modulation import OnTime, find_on_time
 from dsp.resampling import resample
 from dsp.units import format_quantity
+from instruments.dut.formats import (
+    COMPLEX_FORMATS,
+    RAW_FORMATS,
+    signal_channel,
+    text_among_samples,
+    wav_channels,
+)
 from instruments.dut.settings import Dut
 from instruments.dut.software import SoftwareTransmitter
 from instruments.files.readers.recordings import open_recording
+from instruments.files.samples.recording import SampleFormat
+from instruments.files.samples.wav import is_wav
+from instruments.files.text import first_bytes
 from procedures.benches.batches.size import MOST_OWN_SAMPLES, refuse_over
 from procedures.benches.batches.traffic import Message, Traffic
 from procedures.notebook import Notebook
@@ -197,15 +207,11 @@ class RecordedSignal(OwnSignal):
         path, data = (
             Path(dut.folder or ".", str(name)) for name in (dut.recording, dut.recording_data)
         )
-        raw = {"s16": "ri16", "f32": "rf32", "wav": None}.get(
-            dut.sample_format or "", dut.sample_format
-        )
-        unnamed = path.suffix.lower() in ("", ".raw", ".bin", ".iq", ".s16")
-        recording = open_recording(path, sample_format=raw if unnamed else None)
-        rate, wanted = recording.sample_rate or dut.sample_rate, dut.sample_rate
+        samples, stated_rate = _recorded(path, dut.sample_format)
+        rate, wanted = stated_rate or dut.sample_rate, dut.sample_rate
         if rate is None:
             raise InputError(f"{path} does not state its sample rate; give dut.sample_rate")
-        samples = recording.samples().astype(np.complex64 if recording.is_complex else np.float32)
+        samples = samples.astype(np.complex64 if np.iscomplexobj(samples) else np.float32)
         if not samples.any():
             raise InputError(f"dut.recording: {path} is silent")
         if wanted and wanted != rate:
@@ -217,6 +223,27 @@ class RecordedSignal(OwnSignal):
 
     def _as_sent(self, batch: tuple[int, int], abandoned: threading.Event) -> Transmission:
         return self._sent
+
+
+def _recorded(path: Path, sample_format: str | None) -> tuple[Samples, float | None]:
+    """A recording's samples and any rate that it states.
+
+    The DUT's format says whether the two channels of a WAV file are I and Q, or audio.
+    """
+    head = first_bytes(path) if path.is_file() else b""
+    if is_wav(head) and sample_format:
+        channels, rate = wav_channels(path)
+        if len(channels) == 2 and sample_format in COMPLEX_FORMATS:
+            return channels[0] + 1j * channels[1], rate
+        if (chosen := signal_channel(channels)) is not None:
+            return channels[chosen], rate
+    is_unnamed = path.suffix.lower() in ("", ".raw", ".bin", ".iq", ".s16", ".u8")
+    form = RAW_FORMATS.get(sample_format or "") if is_unnamed else None
+    recording = open_recording(path, sample_format=form.name if form else None)
+    raw = form or SampleFormat.named(path.suffix[1:])
+    if raw and raw.name == recording.format and (text := text_among_samples(head, 1)):
+        raise InputError(f"dut.recording: {path} holds text before its samples, {text}")
+    return recording.samples(), recording.sample_rate
 
 
 def _usual_rate(link: Link, is_complex: bool) -> float:

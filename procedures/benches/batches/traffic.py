@@ -10,20 +10,35 @@ import numpy as np
 
 from dsp.arrays import Bits
 from dsp.bits import (
-    SEPARATORS,
+    CLEAR_AGREEMENT,
+    BitCount,
+    FrameCount,
+    agreement,
     check_bits,
-    check_frames,
     count_frames,
+    find_form,
+    holds_only_bits,
     kiss_encode,
     kiss_frames,
     numbered_payloads,
     pack_bits,
+    printed_bytes,
+    text_among_bytes,
     unpack_bits,
 )
 from dsp.errors import InputError
 from dsp.link import Link
+from instruments.dut.program import Written
 from instruments.dut.settings import PAYLOAD, Dut
 from instruments.dut.software import Output
+from procedures.benches.batches.misreads import (
+    bits_reversed,
+    not_bits,
+    on_other_stream,
+    other_stream,
+    refuse_other_form,
+    what_was_written,
+)
 from procedures.points.count import Count, phase_events
 
 TAIL_BITS = 256  # the last bits of a batch may stay in the DUT's filters, and are not counted
@@ -52,7 +67,10 @@ class BitTraffic:
 
     def read(self, written: bytes) -> Message:
         """The message of a recording."""
-        bits = _bits_in(written, self._dut.transmit_data or self._dut.data, "dut.recording_data")
+        form = self._dut.transmit_data or self._dut.data
+        if form == "bits" and not holds_only_bits(written):
+            raise not_bits("dut.recording_data", written)
+        bits = unpack_bits(written, form)
         if len(bits) < self._dut.skip + 4 * TAIL_BITS:
             raise InputError(
                 f"dut.recording_data holds {len(bits):,} bits; give at least {4 * TAIL_BITS} "
@@ -66,29 +84,45 @@ class BitTraffic:
 
     def check(self, message: Message, output: Output, link: Link | None) -> Count:
         """`link` is the one whose waveform was sent, if any, and says how a receiver may turn."""
-        assert isinstance(output, bytes)
-        found = check_bits(
-            message.sent,
-            _bits_in(output, self._dut.data, "the DUT's output"),
-            skip=self._dut.skip,
-            tail=TAIL_BITS,
-            symmetries=link.modulation.symmetries() if link else None,
-        )
-        phases = phase_events(found.inverted_bits, found.rotated_bits)
-        return Count(found.blocks.astype(np.int64), {"slips": found.slips} | phases)
+        dut, written = self._dut, _as_written(output)
+        symmetries = link.modulation.symmetries() if link else None
+
+        def follow(data: bytes, form: str) -> BitCount:
+            bits = unpack_bits(data if form != "bits" or holds_only_bits(data) else b"", form)
+            return check_bits(
+                message.sent, bits, skip=dut.skip, tail=TAIL_BITS, symmetries=symmetries
+            )
+
+        found = follow(written.data, dut.data)
+        if agreement(found) <= CLEAR_AGREEMENT:
+            form = find_form(message.sent, written.data, dut.skip, symmetries) or ""
+            if form.startswith("hex ") and dut.data in ("bits", form.removeprefix("hex ")):
+                found = follow(printed_bytes(written.data), form.removeprefix("hex "))
+            else:
+                refuse_other_form(dut, message.sent, written.data, form, symmetries)
+
+        note = ""
+        if not found.bits:
+            if find_form(message.sent, other_stream(dut, written), dut.skip, symmetries):
+                raise on_other_stream(dut, written)
+            note = what_was_written(written)
+        elif found.slips and dut.data != "bits" and (text := text_among_bytes(written.data)):
+            note = f"the DUT's output holds a text log among its data, such as {text}"
+        events = {"slips": found.slips} | phase_events(found.inverted_bits, found.rotated_bits)
+        return Count(found.blocks.astype(np.int64), events, note=note)
 
 
 class FrameTraffic:
-    """Numbered frames."""
+    """Numbered frames. The first `dut.skip` of each batch are sent, but not counted."""
 
     def __init__(self, dut: Dut) -> None:
-        self._framing, self._kiss = dut.framing, dut.data == "kiss"
+        self._dut, self._framing, self._kiss = dut, dut.framing, dut.data == "kiss"
         self._bare = self._framing.send == PAYLOAD
         self.bits_per_trial = 8 * self._framing.bytes
 
     def make(self, trials: int, rng: np.random.Generator) -> Message:
         text = bool(self._framing.find) or not self._bare
-        payloads = numbered_payloads(trials, self._framing.bytes, rng, text=text)
+        payloads = numbered_payloads(self._dut.skip + trials, self._framing.bytes, rng, text=text)
         if self._kiss and self._bare:
             return Message(payloads, b"".join(map(kiss_encode, payloads)))
         before, after = (part.encode() for part in self._framing.send.split(PAYLOAD))
@@ -108,30 +142,53 @@ class FrameTraffic:
                 f"dut.recording_data should hold frames that all differ, each as dut.frames.send "
                 f"with {self._framing.bytes} bytes of payload, and nothing else"
             )
+        if len(payloads) <= self._dut.skip:
+            raise InputError(
+                f"dut.recording_data holds {len(payloads):,} frames, and dut.skip leaves none"
+            )
         return Message(payloads, written)
 
     def on_air(self, message: Message) -> Bits:
         return np.unpackbits(np.frombuffer(message.written, np.uint8))
 
     def check(self, message: Message, output: Output, link: Link | None) -> Count:
-        if isinstance(output, bytes):
-            found = count_frames(message.sent, output, find=self._framing.find, kiss=self._kiss)
-        else:
-            found = check_frames(message.sent, output)
-        blocks = np.zeros((len(message.sent), 3), np.int64)
+        written = _as_written(output)
+        received = output if isinstance(output, list) else written.data
+        found, note = self._count(message.sent, received), ""
+        if not found.delivered.any():
+            self._refuse_misread(message.sent, received, written)
+            note = what_was_written(written)
+        blocks = np.zeros((found.frames, 3), np.int64)
         blocks[:, 0], blocks[:, 1] = 1, ~found.delivered
         kinds = ("missing", "corrupt", "repeated")
-        events = {kind: int(getattr(found, kind)) for kind in kinds}
-        return Count(blocks, events | {"false_frames": found.false})
+        events = {kind: int(getattr(found, kind)) for kind in kinds} | {"false_frames": found.false}
+        if found.reordered:
+            events["slips"] = found.reordered
+        return Count(blocks, events, note=note)
+
+    def _count(self, sent: list[bytes], output: bytes | list[bytes]) -> FrameCount:
+        find, skip = self._framing.find, self._dut.skip
+        return count_frames(sent, output, find=find, kiss=self._kiss, skip=skip)
+
+    def _refuse_misread(
+        self, sent: list[bytes], received: bytes | list[bytes], written: Written
+    ) -> None:
+        """Raise `InputError` if payloads that were not delivered are there in another form."""
+        turned = [bits_reversed(payload) for payload in sent]
+        if count_frames(turned, received, kiss=self._kiss).delivered.any():
+            raise InputError(
+                "the DUT gives the payloads with each byte's bits reversed (LSB first); let its "
+                "receiver pack the bits in the order in which they are sent"
+            )
+        # A log may show the odd payload that was right in a frame whose checksum was not.
+        if self._count(sent, other_stream(self._dut, written)).delivered.mean() > 0.5:
+            raise on_other_stream(self._dut, written)
 
 
 Traffic = BitTraffic | FrameTraffic
 
 
-def _bits_in(data: bytes, form: str, source: str) -> Bits:
-    if form == "bits" and data.translate(None, b"\x00\x0101" + SEPARATORS):
-        raise InputError(
-            f"{source} holds bytes other than 0 and 1, starting {data[:12]!r}; if they are packed "
-            'bits, set dut.data = "bytes" or "bytes-lsb"'
-        )
-    return unpack_bits(data, form)
+def _as_written(output: Output) -> Written:
+    if isinstance(output, Written):
+        return output
+    return Written(output if isinstance(output, bytes) else b"\n".join(output))
