@@ -11,12 +11,10 @@ from collections.abc import Sequence
 from pathlib import PureWindowsPath
 
 from bench.results.store import Run
+from instruments.dut.arguments import ASSIGNMENT, arguments_of, without
 from instruments.dut.settings import words_of
 
 _COMMANDS = ("transmit", "receive")
-_ASSIGNMENT = re.compile(r"\w+=")
-_BETWEEN_VALUES = re.compile(r"""[\s"'=,;:@]+""")
-_SHORTEST_SECRET = 3  # characters; hiding shorter words would garble a message
 _HIDDEN = "…"
 
 
@@ -27,13 +25,13 @@ def redacted(run: Run) -> Run:
     if not commands:
         return run
     programs = {key: program_of(words) for key, words in commands.items()}
-    secrets = {piece for words in commands.values() for piece in _arguments(words)}
+    secrets = {piece for words in commands.values() for piece in arguments_of(words)}
     secrets -= {*programs.values()}
     shown = copy.copy(run)
     shown.record = run.record.model_copy()
     shown.record.config = run.record.config | {"dut": dut | programs}
     if run.record.error:  # it quotes the program's last lines, which may repeat its arguments
-        shown.record.error = _without(secrets, run.record.error)
+        shown.record.error = without(secrets, run.record.error, _HIDDEN)
     return shown
 
 
@@ -43,7 +41,7 @@ def program_of(words: Sequence[str]) -> str:
     >>> program_of(["env", "TOKEN=abc", "bin/rx", "--key=def"]), program_of(["sh", "-c", "rx"])
     ('rx', 'sh')
     """
-    unassigned = [word for word in words if not _ASSIGNMENT.match(word)]
+    unassigned = [word for word in words if not ASSIGNMENT.match(word)]
     program, *rest = unassigned or [_HIDDEN]
     # What follows an option of env may be that option's value, so env itself is named then.
     if PureWindowsPath(program).name == "env" and rest and not rest[0].startswith("-"):
@@ -57,18 +55,3 @@ def _words(command: str | list[str]) -> list[str]:
         return words_of(command if isinstance(command, str) else tuple(command))
     except ValueError:  # run.json was edited
         return str(command).split()
-
-
-def _arguments(words: Sequence[str]) -> set[str]:
-    """Every piece of a command that a program might quote by itself."""
-    is_program = bool(words) and not _ASSIGNMENT.match(words[0]) and " " not in words[0]
-    arguments = words[1:] if is_program else words
-    pieces = {piece for word in arguments for piece in _BETWEEN_VALUES.split(word)}
-    pieces |= {piece[2:] for piece in pieces if re.match(r"-\w", piece)}  # as in -kSECRET
-    return {piece for piece in pieces if len(piece) >= _SHORTEST_SECRET}
-
-
-def _without(secrets: set[str], text: str) -> str:
-    for secret in sorted(secrets, key=len, reverse=True):
-        text = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", _HIDDEN, text)
-    return text

@@ -19,3 +19,4 @@ from .patterns import prbs as prbs
 from .printed import PRINTABLE as PRINTABLE
 from .printed import is_text as is_text
 from .printed import shown_line as shown_line
+from .printed import without_colours as without_colours

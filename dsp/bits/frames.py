@@ -17,6 +17,7 @@ from dsp.errors import InputError
 
 SHORTEST_PAYLOAD = 8  # bytes; a shorter one could turn up in noise
 _NUMBER = 4  # bytes at the start of a payload
+_LEAST_REGULAR = 10  # lines, to show that a DUT prints its payloads in one way
 _LETTERS = np.frombuffer((string.digits + string.ascii_letters).encode(), np.uint8)
 _FEND, _FESC, _TFEND, _TFESC = b"\xc0", b"\xdb", b"\xdc", b"\xdd"
 
@@ -228,7 +229,13 @@ def _refuse_several_kinds(good: dict[Field, int]) -> None:
     by_kind: dict[tuple[str, ...], dict[int, Field]] = defaultdict(dict)
     for field, number in good.items():
         by_kind[field.words_around][number] = field
-    kinds = [kind for kind in by_kind.values() if len(kind) > 1]
+    # A lone line of its kind may follow a greeting, or show a payload's bytes as letters.
+    is_regular = len(by_kind) == 2 and len(good) >= _LEAST_REGULAR
+    kinds = [
+        kind
+        for place, kind in enumerate(by_kind.values())
+        if len(kind) > 1 or (is_regular and place > 0)
+    ]
     for one, other in pairwise(kinds):
         if one.keys() != other.keys():
             first, second = (

@@ -51,9 +51,13 @@ def is_text(output: bytes) -> bool:
     return len(output.translate(None, PRINTABLE)) < (1 - _LEAST_PRINTABLE) * len(output)
 
 
+def without_colours(text: str) -> str:
+    return _COLOUR.sub("", text)
+
+
 def lines_of(output: bytes) -> list[str]:
     """The lines of a DUT's output, without their colours."""
-    return re.split(r"\r\n|[\r\n]", _COLOUR.sub("", output.decode("latin-1")))
+    return re.split(r"\r\n|[\r\n]", without_colours(output.decode("latin-1")))
 
 
 def shown_line(output: bytes) -> str:

@@ -35,6 +35,7 @@ STEPS |= dict.fromkeys(("u8", "ci8", "cu8"), COARSE_STEP)
 _ZERO_CODES = {"u8": 128.0, "cu8": 127.5}  # as in 8-bit PCM, and as an RTL-SDR gives them
 _IDLE = 0.1  # of the strongest channel's power; a weaker one holds dither, hiss or crosstalk
 _SAME = 0.95  # the correlation of two channels that hold one signal
+_TONE_BINS, _PURE = 4, 0.999  # so much of a tone's power lies within so many bins of its peak
 
 _LONGEST_LINE = 400
 _PRINTABLE_RUN = re.compile(b"[%s]*" % re.escape(PRINTABLE))
@@ -105,13 +106,21 @@ def signal_channel(channels: list[Samples]) -> int | None:
     """The first channel that is not idle; None if another holds a different signal."""
     if len(channels) == 1:
         return 0
-    powers = [float(np.mean(channel**2)) for channel in channels]
+    powers = [0.0 if _is_tone(each) else float(np.mean(each**2)) for each in channels]
     first, *others = (n for n, power in enumerate(powers) if power >= _IDLE * max(powers))
     if powers[first] and any(
         abs(np.corrcoef(channels[first], channels[other])[0, 1]) < _SAME for other in others
     ):
         return None
     return first
+
+
+def _is_tone(channel: Samples) -> bool:
+    """Whether a channel holds only a steady tone, such as one that keys a transmitter."""
+    power = np.abs(np.fft.rfft(channel * np.hanning(len(channel)))) ** 2
+    peak = int(power.argmax())
+    line = power[peak - _TONE_BINS : peak + _TONE_BINS + 1]
+    return peak >= _TONE_BINS and bool(line.sum() > _PURE * power.sum())
 
 
 def text_among_samples(data: bytes, sample_size: int) -> str | None:

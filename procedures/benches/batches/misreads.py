@@ -7,10 +7,18 @@ import re
 import numpy as np
 
 from dsp.arrays import Bits, Integers
-from dsp.bits import find_form, holds_only_bits, is_text, shown_line, text_among_bits
+from dsp.bits import (
+    find_form,
+    holds_only_bits,
+    is_text,
+    shown_line,
+    text_among_bits,
+    without_colours,
+)
 from dsp.errors import InputError
+from instruments.dut.arguments import arguments_of, without
 from instruments.dut.program import Written
-from instruments.dut.settings import Dut
+from instruments.dut.settings import Dut, words_of
 
 _FORMS = {
     "bits": "one bit in each byte",
@@ -83,10 +91,20 @@ def on_other_stream(dut: Dut, written: Written) -> InputError:
     )
 
 
-def what_was_written(written: Written) -> str:
+def for_a_report(dut: Dut, output: bytes) -> bytes:
+    """The output without the receiver's arguments, since a point's note goes into the report."""
+    secrets = arguments_of(words_of(dut.receive or ()))
+    text = without(secrets, without_colours(output.decode(errors="surrogateescape")), "...")
+    return text.encode(errors="surrogateescape")
+
+
+def what_was_written(dut: Dut, written: Written) -> str:
     """A line of each stream of a DUT, for a count in which nothing came through."""
-    said = f"the DUT wrote {shown_line(written.data)}" if written.data else "the DUT wrote no data"
-    for name, log in (("error", written.stderr), ("output", written.stdout)):
+    data, stderr, stdout = (
+        for_a_report(dut, each) for each in (written.data, written.stderr, written.stdout)
+    )
+    said = f"the DUT wrote {shown_line(data)}" if data else "the DUT wrote no data"
+    for name, log in (("error", stderr), ("output", stdout)):
         if log.strip():
             said += f", and on standard {name} {shown_line(log)}"
     if written.status:

@@ -33,6 +33,7 @@ from instruments.dut.settings import PAYLOAD, Dut
 from instruments.dut.software import Output
 from procedures.benches.batches.misreads import (
     bits_reversed,
+    for_a_report,
     not_bits,
     on_other_stream,
     other_stream,
@@ -105,9 +106,12 @@ class BitTraffic:
         if not found.bits:
             if find_form(message.sent, other_stream(dut, written), dut.skip, symmetries):
                 raise on_other_stream(dut, written)
-            note = what_was_written(written)
-        elif found.slips and dut.data != "bits" and (text := text_among_bytes(written.data)):
-            note = f"the DUT's output holds a text log among its data, such as {text}"
+            note = what_was_written(dut, written)
+        elif found.slips and dut.data != "bits":
+            text = text_among_bytes(for_a_report(dut, written.data))
+            note = (
+                f"the DUT's output holds a text log among its data, such as {text}" if text else ""
+            )
         events = {"slips": found.slips} | phase_events(found.inverted_bits, found.rotated_bits)
         return Count(found.blocks.astype(np.int64), events, note=note)
 
@@ -157,7 +161,7 @@ class FrameTraffic:
         found, note = self._count(message.sent, received), ""
         if not found.delivered.any():
             self._refuse_misread(message.sent, received, written)
-            note = what_was_written(written)
+            note = what_was_written(self._dut, written)
         blocks = np.zeros((found.frames, 3), np.int64)
         blocks[:, 0], blocks[:, 1] = 1, ~found.delivered
         kinds = ("missing", "corrupt", "repeated")

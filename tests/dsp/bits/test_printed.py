@@ -112,6 +112,15 @@ def test_a_log_of_rejected_frames_is_not_data():
     assert count_frames(sent, output, find="DATA: (.*)").errors == 30
 
 
+def test_one_rejected_frame_is_noticed_but_a_greeting_is_not():
+    sent = payloads()
+    lines = [f"RX {p.hex()}" for p in sent]
+    assert count_frames(sent, ("listening... " + "\n".join(lines)).encode()).errors == 0
+    lines[7] += " CRC error"
+    with pytest.raises(InputError, match="two kinds of line"):
+        count_frames(sent, "\n".join(lines).encode())
+
+
 def test_a_hex_echo_does_not_add_to_the_payloads_that_came_as_bytes():
     sent = payloads(text=True)
     lines = [b"trying " + p.hex().encode() + b"\n" + p * (n % 2) for n, p in enumerate(sent)]

@@ -11,6 +11,7 @@ from instruments.dut.formats import RAW_FORMATS, decode, encode
 
 RNG = np.random.default_rng(1)
 SIGNAL = np.rint(8000 * np.sin(np.cumsum(RNG.choice([0.3, 0.5], 4000))))
+TONE = 30000 * np.sin(0.9 * np.arange(len(SIGNAL)))
 DITHER = RNG.integers(-1, 2, len(SIGNAL))
 
 
@@ -32,6 +33,8 @@ def test_8_bit_samples_have_their_customary_zero(name, codes):
         (DITHER, SIGNAL),
         (SIGNAL, DITHER),
         (SIGNAL, -SIGNAL),
+        (SIGNAL, TONE),
+        (TONE, SIGNAL),
         (DITHER + 300, SIGNAL),
         (SIGNAL // 100, SIGNAL),
         (DITHER, DITHER, SIGNAL, DITHER),

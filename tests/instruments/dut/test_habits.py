@@ -166,6 +166,14 @@ def test_what_the_dut_wrote_is_shown_when_nothing_is_counted(run, keys, caplog):
     assert shown in caplog.text
 
 
+def test_arguments_that_the_dut_repeats_stay_out_of_the_report(run):
+    receive = [sys.executable, "-S", "-c", "import sys;print('using',sys.argv[1])", "hunter2"]
+    found = run(programs("frames") | {"dut.receive": receive}, "20", out="run")
+    assert "the DUT wrote" in found.rows[0]["note"]
+    for name in ("report.html", "junit.xml", "points.csv"):
+        assert "hunter" not in Path("run", name).read_text(encoding="utf-8")
+
+
 @pytest.mark.parametrize("other", [0, 1])
 @pytest.mark.parametrize("side", [1, -1])
 def test_a_stereo_recording_gives_the_channel_with_the_signal(run, other, side):
