@@ -27,6 +27,7 @@ class Count:
     events: dict[str, int] = field(default_factory=dict)
     fault: str | None = None
     is_limited: bool = False  # whether impulses were cut off at the DUT's full scale
+    note: str = ""  # what the DUT wrote, if that explains the count
 
     @classmethod
     def of_gate(cls, gate: Gate) -> Count:
@@ -76,7 +77,11 @@ class Count:
         events = Counter(self.events)
         events.update(other.events)
         return Count(
-            blocks, dict(events), self.fault or other.fault, self.is_limited or other.is_limited
+            blocks,
+            dict(events),
+            self.fault or other.fault,
+            self.is_limited or other.is_limited,
+            self.note or other.note,
         )
 
     def split(self, sent: int) -> tuple[Count, Count]:

@@ -15,7 +15,8 @@ from dsp.link import Link, burst_carrier, close_loop
 from dsp.noise import HIGHEST_IMPULSE, Band, highest_impulse, noise_samples
 from instruments.dut.software import Connection
 from procedures.benches.batches.axis import check_axis
-from procedures.benches.batches.batch import Batch, rails_of
+from procedures.benches.batches.batch import ROUNDING_SHARE, Batch, rails_of
+from procedures.benches.batches.remarks import Remarks
 from procedures.benches.batches.signals import Signal, Transmission
 from procedures.benches.batches.traffic import Traffic
 from procedures.benches.interface import SnrBench
@@ -31,7 +32,6 @@ _MOST_UNBROKEN_SAMPLES = 1 << 25  # which take about 1 GB while they are made
 _LEAST_BATCHES = 2  # so that no point rests on one acquisition
 _LOWEST_WAV_RATE = 8000.0
 _FADING_PEAK = 3.0
-_QUANTISATION = 0.002  # of the noise's power, or 0.01 dB
 
 
 class ArithmeticBench(SnrBench):
@@ -55,6 +55,7 @@ class ArithmeticBench(SnrBench):
         self._visits = Counter(row.get("snr_measured_db") for row in notebook.rows)
         self._sample_rate = self._dut.sample_rate or 0.0
         self._left, self._unbroken_wanted = Count(), 0
+        self._remarks = Remarks(notebook)
 
     def spread_over(self, cluster: Executor, workers: int) -> None:
         """Run the batches on other machines, which need the DUT's programs at the same paths."""
@@ -101,7 +102,7 @@ class ArithmeticBench(SnrBench):
         self._abandon()
         if self._purpose is Purpose.CONTROL or (self._left.lost and not self._unbroken_wanted):
             count += self.count_rest()
-        point = super()._with_count(point, count)
+        point = self._remarks.on(super()._with_count(point, count))
         if point.status is Status.CLIPPED:
             self.notebook.warn(
                 f"signal and noise exceed the DUT's full scale at an rms of {self._rms:.3g}, so "
@@ -131,6 +132,7 @@ class ArithmeticBench(SnrBench):
     def close(self) -> None:
         self._abandon()
         self._pool.shutdown()
+        self._remarks.close()
 
     @property
     def _bit_rate(self) -> float:
@@ -197,7 +199,8 @@ class ArithmeticBench(SnrBench):
         self._left, self._trials_placed = Count(), 0
         point = Point(self.scale, x=snr_db, predicted=self.theory.rate(self.link, snr_db))
         rounding = self._connection.step**2 / 12 / self._rms**2
-        if rounding > max(_QUANTISATION * self._noise_deviation(snr_db) ** 2, 1e-5):
+        most = max(ROUNDING_SHARE * self._noise_deviation(snr_db) ** 2, 1e-5)
+        if rounding > most and not self._connection.has_free_level:
             self.notebook.warn(
                 "rounding to the DUT's samples would add to the noise; raise dut.rms"
             )
@@ -218,6 +221,7 @@ class ArithmeticBench(SnrBench):
                 self._start_batch()
             self._left = _result(self._pending[0])
             self._pending.popleft()
+            self._remarks.see(self._left)
             self._finished += 1
             self._note_break()
         gate, self._left = self._left.split(trials)

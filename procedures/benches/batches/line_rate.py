@@ -114,7 +114,7 @@ def _added_bits(dut: Dut, first: Transmission, send: _Send) -> tuple[int, float]
 
 def _frames_of(dut: Dut, size: int) -> FrameTraffic:
     frames = dut.framing.model_copy(update={"bytes": size})
-    return FrameTraffic(dut.model_copy(update={"frames": frames}))
+    return FrameTraffic(dut.model_copy(update={"frames": frames, "skip": 0}))
 
 
 def _has_start_and_stop_bits(dut: Dut, bit_rate: float, bits_per_byte: float, send: _Send) -> bool:
