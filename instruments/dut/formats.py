@@ -13,7 +13,7 @@ import numpy as np
 
 from dsp.arrays import Samples
 from dsp.bits import PRINTABLE, shown_line
-from dsp.errors import InputError
+from dsp.errors import InputError, naming
 from instruments.files.flags import Flags
 from instruments.files.samples.recording import MOST_CHANNELS, SampleFormat
 from instruments.files.samples.wav import is_wav, open_wav
@@ -78,7 +78,8 @@ def decode(data: bytes, name: str) -> tuple[Samples, float | None]:
             opening = shown_line(data[:_LONGEST_LINE].partition(b"RIFF")[0] or data[:12])
             raise InputError(f"is no WAV file, and begins {opening}; see dut.sample_format")
         with tempfile.TemporaryDirectory(prefix="modembench-") as folder:
-            (path := Path(folder, "output.wav")).write_bytes(data)
+            with naming(path := Path(folder, "output.wav")):
+                path.write_bytes(data)
             channels, rate = wav_channels(path)
         return channels[signal_channel(channels) or 0], rate
     form = RAW_FORMATS[name]

@@ -17,6 +17,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
+from dsp.errors import naming
 from instruments.dut import janitor
 from instruments.dut.process_tree import ProcessTree
 from instruments.errors import InstrumentError
@@ -110,7 +111,8 @@ class Program:
                     files[mark] = Path(place, mark + suffix)
                     words = [word.replace(f"{{{mark}}}", str(files[mark])) for word in words]
             if "in" in files:
-                files["in"].write_bytes(data)
+                with naming(files["in"]):
+                    files["in"].write_bytes(data)
             piped = b"" if "in" in files else data
             command = [str(self.path), *words]
             output = files.get("out", self._stream)
