@@ -31,6 +31,7 @@ _FREE_IN_A_RETEST = (
     "simulation.*",  # it stands for the unit's own faults
     *("measure.errors", "measure.bits", "measure.frames", "measure.precision_db"),
     *("dut.notes", "dut.folder", "dut.port", "dut.baud_rate", "dut.timeout"),
+    *("dut.rts", "dut.dtr", "instruments.*.rts", "instruments.*.dtr"),
     *("dut.workers", "dut.scheduler", "uncertainty.selftest", "uncertainty.residuals.*"),
     *("instruments.*.address", "instruments.*.timeout", "instruments.*.visa"),
     *("instruments.*.baud_rate", "instruments.*.calibrated", "instruments.*.calibration_due"),

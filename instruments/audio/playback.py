@@ -65,10 +65,12 @@ class Playback:
     ) -> None:
         self._system, self._route, self._frames, self._repeat = system, route, frames, repeat
         self._place = 0
+        self._is_started = False
         self._stretch: Stretch | None = None
 
     def start(self) -> None:
         self.stream = self._system.start(self._route, self._on_block)
+        self._is_started = True
 
     def watch(self, frames: int) -> Stretch:
         """Keep a record of the next so many frames."""
@@ -91,7 +93,7 @@ class Playback:
             self._system.sleep(_POLL)
 
     def close(self) -> None:
-        if hasattr(self, "stream"):
+        if self._is_started:
             self.stream.close()
 
     def _on_block(self, heard: Reals | None, out: Reals | None, flag: str) -> None:

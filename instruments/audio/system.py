@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias
 
 from dsp.errors import InputError
+from instruments.audio.thread import on_audio_thread
 from instruments.errors import LinkLostError
 
 if TYPE_CHECKING:
@@ -75,6 +76,7 @@ class PortAudio:
 
     clock, sleep = staticmethod(time.perf_counter), staticmethod(time.sleep)
 
+    @on_audio_thread
     def __init__(self) -> None:
         try:
             import sounddevice
@@ -90,6 +92,7 @@ class PortAudio:
             ) from None
         self._library = sounddevice
 
+    @on_audio_thread
     def devices(self) -> list[Device]:
         apis = self._library.query_hostapis()
         return [
@@ -102,13 +105,19 @@ class PortAudio:
             for index, each in enumerate(self._library.query_devices())
         ]
 
+    @on_audio_thread
     def default(self, direction: Direction) -> int | None:
         index: int = self._library.default.device[direction == "output"]
         return index if index >= 0 else None
 
     def start(self, route: Route, callback: Callback) -> Stream:
+        stream = _PortAudioStream()
         try:
-            return _PortAudioStream(self._library, route, callback)
+            try:
+                stream.start(self._library, route, callback)
+            except BaseException:  # after Ctrl-C it may yet start on the audio thread
+                stream.close()
+                raise
         except self._library.PortAudioError as error:
             device = route.output or route.input
             assert device
@@ -116,10 +125,14 @@ class PortAudio:
                 f"the sound card ({device.name}): cannot be opened at {route.sample_rate:g} Hz: "
                 f"{error}; close other programs that use it, or change options.sample_rate"
             ) from error
+        return stream
 
 
 class _PortAudioStream:
-    def __init__(self, library: Any, route: Route, callback: Callback) -> None:
+    _stream: Any = None
+
+    @on_audio_thread
+    def start(self, library: Any, route: Route, callback: Callback) -> None:
         def on_block(heard: Any, out: Any, status: Any) -> None:
             # An input underflow is no gap: PortAudio reports one while it fills its buffers.
             gaps = ("output_underflow", "input_overflow")
@@ -151,19 +164,18 @@ class _PortAudioStream:
                 **keys,
             )
             self.latency = self._stream.latency, 0.0
-        try:
-            self._stream.start()
-        except BaseException:
-            self._stream.close()
-            raise
+        self._stream.start()
 
     @property
+    @on_audio_thread
     def active(self) -> bool:
         return bool(self._stream.active)
 
+    @on_audio_thread
     def close(self) -> None:
-        self._stream.abort()
-        self._stream.close()
+        if self._stream is not None:
+            self._stream.abort()
+            self._stream.close()
 
 
 def find_device(system: AudioSystem, address: str | None, direction: Direction) -> Device:

@@ -123,9 +123,9 @@ class PortCounter(Derived):
         return Gate(counted, found, fault, slips, lost, blocks, inverted, rotated)
 
     def _open(self) -> DataPort:
-        if self.settings.address is None:
+        if (table := self.settings).address is None:
             raise InputError("instruments.error_counter.address is missing; give the DUT's port")
-        return DataPort(self.settings.address, self.settings.baud_rate, self.settings.timeout)
+        return DataPort(table.address, table.baud_rate, table.timeout, rts=table.rts, dtr=table.dtr)
 
     def _checked(self, skip: int = 0) -> Iterator[Checked]:
         """The bits that come from now on, until the port is silent or out of lock for too long."""

@@ -22,25 +22,48 @@ if TYPE_CHECKING:
 
 NOMINAL_OUTPUT_DBM, NOMINAL_INPUT_DBM = 7.0, 0.0  # of a full-scale tone, at a gain of 0 dB
 
-_DAC, _ADC = "cf-ad9361-dds-core-lpc", "cf-ad9361-lpc"
-_TX, _RX = "ad9361-phy out voltage0", "ad9361-phy in voltage0"
-_TX_LO, _RX_LO = "ad9361-phy out altvoltage1", "ad9361-phy out altvoltage0"
+_CHIP, _DAC, _ADC = "ad9361-phy", "cf-ad9361-dds-core-lpc", "cf-ad9361-lpc"
+_TX, _RX = f"{_CHIP} out voltage0", f"{_CHIP} in voltage0"
+_TX_LO, _RX_LO = f"{_CHIP} out altvoltage1", f"{_CHIP} out altvoltage0"
+_RAILS = (f"{_DAC} out voltage0", f"{_DAC} out voltage1")
+_RAILS_IN = (f"{_ADC} in voltage0", f"{_ADC} in voltage1")
 _LOWEST, _HIGHEST = 325e6, 3.8e9
 _SLOWEST, _FASTEST = 2083334, 61.44e6
 _SYNTHESIS_HZ = 10  # how far a frequency or a rate may read from what was written
-_BUFFER_POINTS = 1 << 23
+_RATE_WITHOUT_FIR = 3e6  # any at which the chip runs both with its FIR and without
+_TX_FILTER, _RX_FILTER, _AD9363_FILTER = 40e6, 56e6, 20e6  # the greatest rf_bandwidth
+_BUFFER_POINTS, _CAPTURE_POINTS = 1 << 24, 1 << 23
 _FULL_SCALE = 2048  # of 12 bits
 
 _LEAST_GAIN_DB, _GAIN_STEP_DB = -89.75, 0.25
 _PEAK = 0.5  # of full scale, where the output stage is still linear
-_OVERSAMPLING = 3  # leaves room to play a record beside the LO, by half the record's rate
+# A record lies beside the LO, by half its rate. Five times that rate keeps it within `_FLAT`.
+_OVERSAMPLING, _LEAST_OVERSAMPLING = 5, 3
 _MARGIN_DB = {True: 0.1, False: 3.0}  # under max_dbm: for LO leakage, and for an unknown level
 _SILENCE = 1024  # samples on each side of a burst, since the DAC keeps its last one
 _DRAIN_SECONDS = 0.05
 
-_BESIDE, _FLAT = 0.55, 0.4  # the RX LO's distance, in bandwidths; the passband, in sample rates
+_FLAT = 0.2  # of the sample rate: the fixed filters lose 0.4 dB at 0.3, and 2.1 dB at 0.4
+_BESIDE = 0.55  # the RX LO's distance, in bandwidths
+_RX_CORNERS = (0.7, 1.25)  # of the analog filter's third and first order, over rf_bandwidth
 _RX_PEAKS = (0.1, 0.35, 0.7)  # of full scale: too small, aimed at, too large
 _PROBE_POINTS, _MOST_PROBES = 1 << 14, 8
+
+# What another program may have changed, as each attribute must read. All are as after power-on
+# but the governor, which then gives the same, flattest chain of filters at low and high rates.
+_KNOWN_STATE = {
+    f"{_CHIP} calib_mode": "auto",
+    f"{_CHIP} trx_rate_governor": "highest_osr",
+    f"{_CHIP} debug loopback": "0",
+    f"{_CHIP} debug bist_prbs": "0",
+    f"{_TX} rf_port_select": "A",
+    f"{_RX} rf_port_select": "A_BALANCED",
+    **{f"{lo} external": "0" for lo in (_TX_LO, _RX_LO)},
+    **{f"{_RX} {each}_tracking_en": "1" for each in ("bb_dc_offset", "rf_dc_offset", "quadrature")},
+    **{f"{rail} calibscale": "1.000000" for rail in _RAILS + _RAILS_IN},
+    **{f"{rail} calibphase": "0.000000" for rail in _RAILS + _RAILS_IN},
+    **{f"{rail} calibbias": "0" for rail in _RAILS_IN},
+}
 
 
 class PlutoOptions(Spec):
@@ -73,6 +96,7 @@ class Pluto(RfSourceDriver):
         self._calibrated = given is not None
         self._full_scale_dbm = nominal if given is None else given
         self.recorded["levels"] = "calibrated by the user" if self._calibrated else "UNCALIBRATED"
+        self.recorded["afterwards"] = "the transmit LO is powered down; other programs must undo it"
         self._frequency, self._gain_db, self._rx_gain_db = 0.0, _LEAST_GAIN_DB, 0.0
 
     # The generator
@@ -95,8 +119,8 @@ class Pluto(RfSourceDriver):
         return RfLimits(
             min_points=32,
             max_points=(_BUFFER_POINTS - 2 * _SILENCE) // _OVERSAMPLING,
-            min_sample_rate=math.ceil(_SLOWEST / _OVERSAMPLING),
-            max_sample_rate=_FASTEST / _OVERSAMPLING,
+            min_sample_rate=math.ceil(_SLOWEST / _LEAST_OVERSAMPLING),
+            max_sample_rate=self._widest(_TX_FILTER) / 2,
             min_frequency=_LOWEST,
             max_frequency=_HIGHEST,
             min_dbm=math.ceil(100 * (top_dbm + _LEAST_GAIN_DB)) / 100,
@@ -114,7 +138,8 @@ class Pluto(RfSourceDriver):
         """A Pluto plays whatever it is sent, so the record waits here."""
         from scipy import signal
 
-        samples = signal.resample(record.samples, _OVERSAMPLING * len(record.samples))
+        self._factor = min(_OVERSAMPLING, int(_FASTEST / record.sample_rate))
+        samples = signal.resample(record.samples, self._factor * len(record.samples))
         self._samples = (samples * (_PEAK / np.abs(samples).max())).astype(np.complex64)
         self._mean_db = 10 * math.log10(np.mean(np.abs(self._samples) ** 2, dtype=float))
 
@@ -138,7 +163,7 @@ class Pluto(RfSourceDriver):
         try:
             self._switch_on()
             self.connection.push(_DAC, codes, cyclic=False)
-            seconds = len(codes) / 2 / (_OVERSAMPLING * record.sample_rate)
+            seconds = len(codes) / 2 / (self._factor * record.sample_rate)
             self.connection.wire.wait(seconds + _DRAIN_SECONDS, give_up=False)
         except Exception:
             self._switch_off()
@@ -152,12 +177,15 @@ class Pluto(RfSourceDriver):
                 f"{self._buffer_points:,}; use a shorter record"
             )
         side = 1 if self._frequency - record.sample_rate / 2 >= _LOWEST else -1
-        rate = self._set_rate(_OVERSAMPLING * record.sample_rate)
-        self.connection.set(f"{_TX} rf_bandwidth", round(min(rate, 40e6)))
+        rate = self._set_up(self._factor * record.sample_rate)
+        self._set_filter(_TX, min(rate, _TX_FILTER), record.sample_rate)
         lo = round(self._frequency - side * record.sample_rate / 2)
         self.connection.set(f"{_TX_LO} frequency", lo, _SYNTHESIS_HZ)
-        cycle = np.exp(1j * np.pi * side / _OVERSAMPLING * np.arange(2 * _OVERSAMPLING))
+        cycle = np.exp(1j * np.pi * side / self._factor * np.arange(2 * self._factor))
         samples = np.tile(self._samples, times)
+        if silence:
+            samples = _with_soft_edges(samples, self._factor)
+            silence -= self._factor
         samples *= np.resize((_FULL_SCALE * cycle).astype(np.complex64), len(samples))
         codes = np.rint(samples.view(np.float32)).astype("<i2") << 4  # the top 12 bits count
         return np.pad(codes, (2 * silence, 2 * (silence + points % 2)))
@@ -171,6 +199,8 @@ class Pluto(RfSourceDriver):
         iio = self.connection
         iio.recorded, kept = {}, iio.recorded  # the run's record keeps the gain that was used
         try:
+            if iio.read(f"{_CHIP} ensm_mode") == "sleep":  # in which it refuses every setting
+                iio.write(f"{_CHIP} ensm_mode", "alert")
             iio.set(f"{_TX} hardwaregain", _LEAST_GAIN_DB)
             for tone in range(4):
                 iio.set(f"{_DAC} out altvoltage{tone} scale", 0)
@@ -183,14 +213,41 @@ class Pluto(RfSourceDriver):
     def _buffer_points(self) -> int:
         return max(_BUFFER_POINTS, _OVERSAMPLING * (self.settings.max_points or 0) + 2 * _SILENCE)
 
-    def _set_rate(self, rate: float) -> float:
-        """The transmitter and the receiver have one clock."""
-        return self.connection.set(f"{_TX} sampling_frequency", round(rate), _SYNTHESIS_HZ)
+    # Both ways
+
+    def _set_up(self, rate: float) -> float:
+        """With RF off, undo what the last user left, and set the one clock of both ways."""
+        iio = self.connection
+        iio.write(f"{_CHIP} ensm_mode", "fdd")
+        for attribute, value in _KNOWN_STATE.items():
+            iio.ensure(attribute, value)
+        iio.ensure(f"{_CHIP} debug bist_tone", "0", "0 0 0 0")
+        # The attribute that switches both FIRs reads 0 while only one of them is on.
+        if any(iio.number(f"{way} filter_fir_en") for way in (_TX, _RX)):
+            iio.set(f"{_TX} sampling_frequency", _RATE_WITHOUT_FIR, _SYNTHESIS_HZ)
+            iio.set(f"{_CHIP} in out voltage_filter_fir_en", 0)
+        rate = iio.set(f"{_TX} sampling_frequency", round(rate), _SYNTHESIS_HZ)
+        for core in (_RAILS[0], _RAILS_IN[0]):  # else the FPGA may divide the rate by 8
+            iio.set(f"{core} sampling_frequency", rate, _SYNTHESIS_HZ)
+        self.recorded["xo_correction"] = iio.read(f"{_CHIP} xo_correction")  # the user's to set
+        return rate
+
+    def _widest(self, usual: float) -> float:
+        """The greatest rf_bandwidth. An AD9363 lists the usual one, and takes less."""
+        return _AD9363_FILTER if "AD9363" in self.connection.identity else usual
+
+    def _set_filter(self, way: str, width: float, edge: float) -> float:
+        """Give the width that was taken, which must hold a signal up to `edge` from the LO."""
+        taken = self.connection.set(f"{way} rf_bandwidth", round(width), within=math.inf)
+        if taken < 2 * edge:
+            found, needed = (format_quantity(each, "Hz") for each in (taken, 2 * edge))
+            raise self.refusal(f"its filter opens to {found}, and this signal needs {needed}")
+        return taken
 
     # The digitizer
 
     def longest_capture(self, bandwidth: float) -> float:
-        return (self.settings.max_points or _BUFFER_POINTS) / self._rx_rate(bandwidth)
+        return (self.settings.max_points or _CAPTURE_POINTS) / self._rx_rate(bandwidth)
 
     def capture_iq(self, centre: float, bandwidth: float, seconds: float) -> IqCapture:
         iio, rate = self.connection, self._rx_rate(bandwidth)
@@ -198,32 +255,35 @@ class Pluto(RfSourceDriver):
         self._check_range("record for", seconds, 0, self.longest_capture(bandwidth), "s")
         if not iio.is_playing:
             self._switch_off()  # from power-on it transmits, and would hear itself
-            rate = self._set_rate(rate)
+            rate = self._set_up(rate)
         offset = _BESIDE * bandwidth * (1 if centre - _BESIDE * bandwidth >= _LOWEST else -1)
         iio.write(f"{_RX} gain_control_mode", "manual")
-        iio.set(f"{_RX} rf_bandwidth", round(min(rate, 56e6)))
+        edge = (_BESIDE + 0.5) * bandwidth
+        width = self._set_filter(_RX, min(rate, _RX_FILTER), edge)
         iio.set(f"{_RX_LO} powerdown", 0)
         offset = centre - iio.set(f"{_RX_LO} frequency", round(centre - offset), _SYNTHESIS_HZ)
         self._fit_gain(rate)
         points = 2 * math.ceil(seconds * rate / 2)
         codes = iio.capture(_ADC, points, seconds)
         scale = 10 ** ((self._full_scale_dbm - self._rx_gain_db) / 20) / _FULL_SCALE
-        samples = codes.astype(np.float32).view(np.complex64)
+        samples = _flattened(codes.astype(np.float32).view(np.complex64), rate, width, edge)
         samples *= scale * np.exp(-2j * np.pi * offset / rate * np.arange(points))
         clipped = bool(np.abs(codes).max() >= _FULL_SCALE - 1)
         return IqCapture(samples, rate, clipped, self._calibrated)
 
     def _rx_rate(self, bandwidth: float) -> float:
-        least, most = (_BESIDE + 0.5) / _FLAT * bandwidth, _FASTEST
-        if self.connection.is_playing:
-            most = self.connection.number(f"{_TX} sampling_frequency")
-        if least > most:
-            widest = format_quantity(most / least * bandwidth, "Hz")
-            why = ", at the rate at which it is transmitting" * self.connection.is_playing
-            raise self.refusal(
-                f"cannot capture {format_quantity(bandwidth, 'Hz')}; it takes {widest}{why}"
-            )
-        return most if self.connection.is_playing else max(math.ceil(least), _SLOWEST)
+        is_playing = self.connection.is_playing
+        fastest = self.connection.number(f"{_TX} sampling_frequency") if is_playing else _FASTEST
+        by_rate, by_filter = _FLAT * fastest, self._widest(_RX_FILTER) / 2
+        if bandwidth > (widest := min(by_rate, by_filter) / (_BESIDE + 0.5)):
+            asked, most = (format_quantity(each, "Hz") for each in (bandwidth, widest))
+            reason = f"cannot capture {asked}; it takes {most}"
+            if is_playing and by_rate < by_filter:
+                reason += ", at the rate at which it is transmitting"
+            raise self.refusal(reason)
+        if is_playing:
+            return fastest
+        return max(math.ceil((_BESIDE + 0.5) * bandwidth / _FLAT), _SLOWEST)
 
     def _fit_gain(self, rate: float) -> None:
         """Bring the input's peaks to a third of full scale. The gain's range follows the LO."""
@@ -240,3 +300,24 @@ class Pluto(RfSourceDriver):
             wanted = min(max(self._rx_gain_db + change_db, least), most)
             if small <= peak <= large or wanted == self._rx_gain_db:
                 break
+
+
+def _with_soft_edges(samples: Samples, reach: int) -> Samples:
+    """Ramp over `reach` samples on each side of both ends. A step would ring past max_dbm."""
+    ramp = np.sin(np.pi / 2 * np.arange(2 * reach) / (2 * reach)) ** 2
+    samples = np.pad(samples, reach, mode="wrap")
+    samples[: 2 * reach] *= ramp
+    samples[-2 * reach :] *= 1 - ramp
+    return samples
+
+
+def _flattened(samples: Samples, rate: float, width: float, edge: float) -> Samples:
+    """Undo the receiver's analog filter, as far as `edge` from the LO. It loses up to 1.2 dB."""
+    from scipy import fft
+
+    size = fft.next_fast_len(len(samples))
+    hertz = np.clip(fft.fftfreq(size, 1 / rate), -edge, edge).astype(np.float32)
+    third, first = (1j * hertz / (corner * width) for corner in _RX_CORNERS)
+    spectrum = fft.fft(samples, size)
+    spectrum *= (1 + third) * (1 + third + third**2) * (1 + first)  # Butterworth polynomials
+    return fft.ifft(spectrum, overwrite_x=True)[: len(samples)]

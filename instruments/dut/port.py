@@ -13,9 +13,8 @@ from dsp.errors import InputError
 from instruments.errors import InstrumentError, LinkLostError
 from instruments.transport.address import Address, parse_address
 from instruments.transport.lock import AddressLock
-from instruments.transport.ports import Port, SerialPort, SocketPort
+from instruments.transport.ports import Port, SerialLine, SerialPort, SocketPort
 
-BAUD_RATE = 115200
 _MOST_BYTES = 1 << 26
 _POLL = 0.02  # seconds
 
@@ -43,12 +42,15 @@ class DataPort:
         baud_rate: int | None = None,
         timeout: float = 5.0,
         *,
+        rts: bool = SerialLine.rts,
+        dtr: bool = SerialLine.dtr,
         wait: float = 0.0,
         most_bytes: int = _MOST_BYTES,
     ) -> None:
         self.name = f"the DUT's data port ({address})"
         self._timeout, self._most_bytes = timeout, most_bytes
-        self._lock, self._port = self._open(parse_port(address), baud_rate or BAUD_RATE, wait)
+        line = SerialLine(baud_rate or SerialLine.baud_rate, rts, dtr)
+        self._lock, self._port = self._open(parse_port(address), line, wait)
         self._data = bytearray()
         self._overflowed = self._closed = False
         self._failure: Exception | None = None
@@ -115,7 +117,7 @@ class DataPort:
                 self._port.close()
             self._lock.release()
 
-    def _open(self, address: Address, baud_rate: int, wait: float) -> tuple[AddressLock, Port]:
+    def _open(self, address: Address, line: SerialLine, wait: float) -> tuple[AddressLock, Port]:
         deadline = time.monotonic() + wait
         while wait and address.text.startswith("/") and not Path(address.text).exists():
             if time.monotonic() >= deadline:
@@ -124,19 +126,19 @@ class DataPort:
         # Two readers would each get a part of the data. A link has its target only now.
         lock = AddressLock(parse_address(address.text), self.name)
         try:
-            return lock, self._connect(address, baud_rate, deadline)
+            return lock, self._connect(address, line, deadline)
         except BaseException:
             lock.release()
             raise
 
-    def _connect(self, address: Address, baud_rate: int, deadline: float) -> Port:
+    def _connect(self, address: Address, line: SerialLine, deadline: float) -> Port:
         # pyserial reads its own socket:// a byte at a time.
         plain = address.kind == "socket" or address.text.lower().startswith("socket:")
         while True:
             try:
                 if plain:
                     return SocketPort(address, self._timeout)
-                return SerialPort(address, baud_rate)
+                return SerialPort(address, line)
             except OSError as error:
                 if time.monotonic() >= deadline:
                     problem = f"cannot be opened: {_reason(error)}"

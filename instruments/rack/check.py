@@ -16,7 +16,7 @@ from instruments.rack.catalogue import all_drivers, find_driver, is_derived
 from instruments.rack.members import describe_missing, missing_members
 from instruments.rack.outputs import live_outputs
 from instruments.rack.rack import Rack, WrongModelError, with_needs
-from instruments.rack.settings import InstrumentSettings
+from instruments.rack.settings import InstrumentSettings, serial_line
 from instruments.roles import ROLES, in_order
 from instruments.transport.address import Address, parse_address
 from instruments.transport.lock import InUseError
@@ -142,7 +142,7 @@ def _no_terminal(address: Address, usual_port: int | None) -> str:
 
 def _scpi_identity(address: Address, settings: InstrumentSettings) -> str:
     seconds = min(settings.timeout, 1.0)
-    port = partial(open_port, address, seconds, baud_rate=settings.baud_rate, visa=settings.visa)
+    port = partial(open_port, address, seconds, line=serial_line(settings), visa=settings.visa)
     scpi = Scpi(LiveWire(address.text, port), seconds)
     try:
         scpi.open()
@@ -181,7 +181,7 @@ def _silent(address: Address, settings: InstrumentSettings, usual_port: int | No
     if address.kind == "serial" and not address.host:
         return (
             f"check that it is switched on and set to {settings.baud_rate} baud, 8N1; "
-            "the cable may have to be a null-modem one"
+            "the cable may have to be a null-modem one, and a hardware handshake needs rts = true"
         )
     busy = "it may be busy, or held by another program: clear it, or raise the timeout"
     return busy + _port_hint(address, usual_port)

@@ -20,7 +20,7 @@ from instruments.rack.members import (
     misspelling_of,
 )
 from instruments.rack.outputs import switch_off
-from instruments.rack.settings import InstrumentSettings
+from instruments.rack.settings import InstrumentSettings, serial_line
 from instruments.roles import in_order
 from instruments.transport.address import Address, parse_address
 from instruments.transport.language import Dialect
@@ -285,7 +285,7 @@ class Rack:
             )
         visa = next((each.visa for each in sharers if each.visa is not None), None)
         port = functools.partial(
-            open_port, self._address(role), timeout, baud_rate=settings.baud_rate, visa=visa
+            open_port, self._address(role), timeout, line=serial_line(settings), visa=visa
         )
         name = self._name(role)
         wire: Wire = (

@@ -12,6 +12,7 @@ from dsp.spec import Spec, SpecError
 from dsp.units import Dbm, Hertz, Seconds, Volts
 from instruments.rack.controls import Control, Readout
 from instruments.transport.address import parse_address
+from instruments.transport.ports import SerialLine
 
 
 class InstrumentSettings(Spec):
@@ -21,7 +22,9 @@ class InstrumentSettings(Spec):
     address: str | None = None
     timeout: Seconds = Field(default=5.0, gt=0, le=86400)
     visa: str | None = None  # a VISA library: "@py", "@ivi" or a path
-    baud_rate: int = Field(default=115200, gt=0)
+    baud_rate: int = Field(default=SerialLine.baud_rate, gt=0)
+    rts: bool = SerialLine.rts
+    dtr: bool = SerialLine.dtr
     channel: int | None = Field(default=None, ge=1, le=8)  # 1, but 2 for the noise source
     calibrated: date | None = None
     calibration_due: date | None = None
@@ -82,3 +85,7 @@ class InstrumentSettings(Spec):
 
     def channel_for(self, role: str) -> int:
         return self.channel or (2 if role == "noise_source" else 1)
+
+
+def serial_line(settings: InstrumentSettings) -> SerialLine:
+    return SerialLine(settings.baud_rate, settings.rts, settings.dtr)

@@ -86,10 +86,11 @@ class IioPort:
         return (",".join(filter(None, parts)) or "an IIO device with no model").encode()
 
     def _read(self, *place: str) -> bytes:
-        return str(self._attribute(*place).value).encode()
+        return str(self._attribute(*place)[0].value).encode()
 
-    def _write(self, device: str, direction: str, channel: str, name: str, value: str) -> None:
-        self._attribute(device, direction, channel, name).value = value
+    def _write(self, *words: str) -> None:
+        attribute, value = self._attribute(*words)
+        attribute.value = " ".join(value)
 
     def _push(self, device: str, mode: str, block: memoryview) -> None:
         self._close(device)
@@ -114,9 +115,17 @@ class IioPort:
         device.set_kernel_buffers_count(1)
         return self._iio.Buffer(device, points, cyclic)
 
-    def _attribute(self, device: str, direction: str, channel: str, name: str) -> Any:
+    def _attribute(self, device: str, *words: str) -> tuple[Any, list[str]]:
+        """The attribute that the first words name, and the words that follow."""
         owner = _found(self._context.find_device(device))
-        return _found(_found(owner.find_channel(channel, direction == "out")).attrs.get(name))
+        match words:
+            case ["in" | "out" as direction, channel, name, *rest]:
+                attributes = _found(owner.find_channel(channel, direction == "out")).attrs
+            case ["debug", name, *rest]:
+                attributes = owner.debug_attrs
+            case [name, *rest]:
+                attributes = owner.attrs
+        return _found(attributes.get(name)), rest
 
 
 def _found(thing: Any) -> Any:
@@ -126,7 +135,7 @@ def _found(thing: Any) -> Any:
 
 
 class Iio(Dialect):
-    """An attribute is named by four words: device, in or out, channel, and its own name."""
+    """An attribute is "DEVICE NAME", "DEVICE debug NAME" or "DEVICE in|out CHANNEL NAME"."""
 
     is_playing = False  # whether this connection has an output buffer open
 
@@ -154,6 +163,13 @@ class Iio(Dialect):
         if abs((taken := self.number(attribute)) - value) > within:
             raise self.fault(f"'{attribute} {value:.12g}' was taken as {taken:.12g}")
         return taken
+
+    def ensure(self, attribute: str, value: str, command: str | None = None) -> None:
+        """Make it read as `value`, by writing that or `command`. One that does is left alone."""
+        if self.read(attribute) != value:
+            self.write(attribute, command or value)
+            if (taken := self.read(attribute)) != value:
+                raise self.fault(f"'{attribute} {value}' was taken as {taken:.40}")
 
     def push(self, device: str, codes: Samples, *, cyclic: bool) -> None:
         """Hand over one buffer of I and Q in turn. It starts to play at once."""

@@ -9,12 +9,25 @@ import socket
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 from instruments.transport.address import Address
 
 _CHUNK = 1 << 16
 _FRAMING = 32  # room for a block's header and the end of its line
+
+
+@dataclass(frozen=True)
+class SerialLine:
+    """A serial port's speed and control lines.
+
+    Radio interfaces key a transmitter with RTS, and many USB modems are silent without DTR.
+    """
+
+    baud_rate: int = 115200
+    rts: bool = False
+    dtr: bool = True
 
 
 class Port(Protocol):
@@ -36,13 +49,13 @@ class Port(Protocol):
     def close(self) -> None: ...
 
 
-def open_port(address: Address, seconds: float, *, baud_rate: int, visa: str | None) -> Port:
+def open_port(address: Address, seconds: float, *, line: SerialLine, visa: str | None) -> Port:
     if address.kind == "iio":
         from instruments.transport.libiio import IioPort
 
         return IioPort(address)
     if address.kind == "serial":
-        return SerialPort(address, baud_rate)
+        return SerialPort(address, line)
     if address.kind == "socket" and visa is None:
         return SocketPort(address, seconds)
     return VisaPort(address, seconds, visa or "")
@@ -91,11 +104,15 @@ class SocketPort:
 class SerialPort:
     """A serial line, 8N1, or any of pyserial's URLs."""
 
-    def __init__(self, address: Address, baud_rate: int) -> None:
+    def __init__(self, address: Address, line: SerialLine) -> None:
         import serial
 
         try:
-            self._line = serial.serial_for_url(address.text, baud_rate, timeout=0.02)
+            self._line = serial.serial_for_url(
+                address.text, line.baud_rate, timeout=0.02, do_not_open=True
+            )
+            self._line.rts, self._line.dtr = line.rts, line.dtr  # else pyserial raises both
+            self._line.open()
         except ValueError as error:
             raise OSError(str(error)) from error
 

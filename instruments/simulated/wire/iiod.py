@@ -53,6 +53,7 @@ class Device:
     name: str
     channels: dict[tuple[str, str], Channel]
     debug: dict[str, Attribute] = field(default_factory=dict)
+    attributes: dict[str, Attribute] = field(default_factory=dict)
     buffer: Buffer | None = None
     queue_length: int = 4
 
@@ -74,6 +75,25 @@ class Request:
 
 def refusal(code: int = errno.EINVAL) -> OSError:
     return OSError(code, "refused")
+
+
+def number(value: float, low: float, high: float, step: float = 1, form: str = ".0f") -> Attribute:
+    unit = " dB" * (form == "dB")
+
+    def take(text: str) -> str:
+        if not low <= float(text) <= high:
+            raise refusal()
+        return f"{round(float(text) / step) * step:{'f' if unit else form}}{unit}"
+
+    return Attribute(take(str(value)), take)
+
+
+def choice(*words: str) -> Attribute:
+    return Attribute(words[0], lambda text: words[words.index(text)])
+
+
+def value_of(attribute: Attribute) -> float:
+    return float(attribute.text.removesuffix(" dB"))
 
 
 class IiodSimulator(Simulator):
@@ -126,6 +146,12 @@ class IiodSimulator(Simulator):
             reply = -errno.EINVAL
         return [b"%d\n" % reply if isinstance(reply, int) else reply]
 
+    def write(self, name: str, place: list[str], text: str) -> None:
+        """Set an attribute of the device of that name, or raise its refusal."""
+        if not (attribute := self._attribute(name, place)).take:
+            raise refusal(errno.EPERM)
+        attribute.text = attribute.take(text)
+
     def _answer(self, request: Request) -> bytes | int:
         match request.words:
             case ["VERSION"]:
@@ -142,9 +168,7 @@ class IiodSimulator(Simulator):
             case ["READ", name, *place]:
                 return _counted(self._attribute(name, place).text.encode() + b"\0")
             case ["WRITE", name, *place] if request.data:
-                if not (attribute := self._attribute(name, place)).take:
-                    raise refusal(errno.EPERM)
-                attribute.text = attribute.take(request.data.rstrip(b"\0").decode().strip())
+                self.write(name, place, request.data.rstrip(b"\0").decode().strip())
                 return len(request.data)
             case ["OPEN", name, points, mask, *mode]:
                 buffer = Buffer(request.client, 4 * int(points), mode == ["CYCLIC"], mask)
@@ -197,6 +221,8 @@ class IiodSimulator(Simulator):
     def _attribute(self, name: str, place: list[str]) -> Attribute:
         device = self._device(name)
         match place:
+            case [key] if key in device.attributes:
+                return device.attributes[key]
             case ["DEBUG", key] if key in device.debug:
                 return device.debug[key]
             case [way, channel, key] if (
@@ -220,6 +246,8 @@ class IiodSimulator(Simulator):
                     add(part, "scan-element", index=str(index), format=channel.sample_format)
                 for key in channel.attributes:
                     add(part, "attribute", name=key)
+            for key in device.attributes:
+                add(node, "attribute", name=key)
             for key in device.debug:
                 add(node, "debug-attribute", name=key)
         head = f'<?xml version="1.0" encoding="utf-8"?><!DOCTYPE context [{"".join(_grammar())}]>'

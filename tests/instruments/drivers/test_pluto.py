@@ -179,7 +179,7 @@ def test_a_capture_leaves_the_clock_of_its_own_transmitter_alone(bench):
     start(source := rack.open("generator"))
     source.output(True)
     capture = rack.open("digitizer").capture_iq(CARRIER, 3e5, 1e-3)
-    assert capture.sample_rate == 3 * RATE and not capture.calibrated
+    assert capture.sample_rate == 5 * RATE and not capture.calibrated
     assert dbm_of(seen(pluto.path.rf)) == pytest.approx(dbm_of(capture.samples), abs=0.05)
     with pytest.raises(InputError, match="at which it is transmitting"):
         rack.open("digitizer").capture_iq(CARRIER, 2e6, 1e-3)
