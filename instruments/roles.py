@@ -1,7 +1,7 @@
 """What a procedure may ask of an instrument. A driver fills a role for one model family.
 
 Levels are into 50 ohm. A setter returns the value that the instrument really took. A driver
-is given checked numbers, where the caller may have written units (drivers/arguments.py).
+is given checked numbers, where the caller may have written units (rack/arguments.py).
 """
 
 from __future__ import annotations
@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from enum import Flag, auto
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 if TYPE_CHECKING:
@@ -17,6 +18,22 @@ if TYPE_CHECKING:
     from dsp.noise.apd import APD
 
 SYNC_LIMIT = 0.1  # error analyzers take a higher ratio for a wrong pattern
+
+
+class Capability(Flag):
+    """What a driver can do beyond its role's name. Its class lists them as `capabilities`."""
+
+    RF = auto()  # as a source it is an `RfGenerator`, which is set in dBm
+    BURSTS = auto()  # it is a `BurstGenerator`
+    IQ = auto()  # as a digitizer it is an `IqDigitizer`
+    SWITCH = auto()  # `output(on)`
+    READS_SWITCH = auto()  # `is_on()`
+    LISTS_OUTPUTS = auto()  # `live_outputs()`
+    READS_ATTENUATION = auto()  # `attenuation()`
+    KEEPS_MAX_DBM = auto()  # so the rack need not
+    DERIVED = auto()  # it has no dialect, and is made from the roles in `needs`
+    OWN_PORT = auto()  # it opens a port that is no dialogue, and has `reopen()` and `close()`
+    FINDS_DEVICES = auto()  # it is made by `of_roles(tables)`, and has an `identity`
 
 
 @dataclass(frozen=True)

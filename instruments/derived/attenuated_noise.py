@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from dsp.errors import InputError
 from instruments.drivers.base.driver import Derived
 from instruments.rack.settings import InstrumentSettings
-from instruments.roles import Attenuator, SourceLimits
+from instruments.roles import Attenuator, Capability, SourceLimits
 
 if TYPE_CHECKING:
     from dsp.arrays import Samples
@@ -58,8 +58,8 @@ class AttenuatedNoise(Derived):
 
     def live_outputs(self) -> list[str]:
         """A user's attenuator may have no way to be asked; the rack checks what it takes."""
-        attenuator = self._attenuator
-        if not hasattr(attenuator, "attenuation"):
+        attenuator: Any = self._attenuator
+        if Capability.READS_ATTENUATION not in attenuator.capabilities:
             return []
         db = attenuator.attenuation()
         return [f"the noise is on, behind {db:g} dB"] if db < attenuator.max_db else []

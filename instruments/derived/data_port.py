@@ -21,7 +21,7 @@ from dsp.spec import Spec, SpecError
 from dsp.units import Seconds
 from instruments.drivers.base.driver import Derived
 from instruments.dut.port import DataPort
-from instruments.roles import Gate
+from instruments.roles import Capability, Gate
 
 if TYPE_CHECKING:
     from instruments.rack.settings import InstrumentSettings
@@ -60,7 +60,7 @@ class PortCounter(Derived):
 
     name = "data-port"
     roles = ("error_counter",)
-    own_port = True
+    capabilities = Capability.OWN_PORT
     port = None  # it has no usual TCP port
 
     def __init__(self, settings: InstrumentSettings) -> None:

@@ -8,7 +8,8 @@ import numpy as np
 
 from dsp.errors import InputError
 from dsp.link import Link, close_loop
-from instruments.roles import Capture, Digitizer, IqDigitizer
+from instruments.rack.catalogue import all_drivers
+from instruments.roles import Capability, Capture, Digitizer, IqDigitizer
 
 _GUARD = 0.1  # pulse rates beside the link's band, for a carrier that is off
 _PEAK_VOLTS = math.sqrt(0.1)  # of 1 mW in 50 ohm
@@ -59,9 +60,10 @@ def digitizer_of(digitizer: Digitizer | IqDigitizer, link: Link | None = None) -
     """One that gives volts, as far as an I/Q digitizer can for that link."""
     if not isinstance(digitizer, IqDigitizer):
         if link and link.connection == "rf":
+            able = (n for n, kind in all_drivers().items() if Capability.IQ in kind.capabilities)
             raise InputError(
-                "instruments.digitizer: at RF it must be one that captures I/Q; choose "
-                "keysight-x-series, rs-fsw or pluto"
+                "instruments.digitizer: at RF it must be one that captures I/Q; choose from "
+                + ", ".join(able)
             )
         return digitizer
     if link is None:

@@ -22,7 +22,7 @@ from instruments.audio.system import ATTACHED, PREFIX, Device, PortAudio, Route,
 from instruments.bursts import BurstLimits
 from instruments.drivers.base.driver import Derived
 from instruments.errors import ClippedError, DropoutError
-from instruments.roles import Capture, SourceLimits
+from instruments.roles import Capability, Capture, SourceLimits
 from instruments.transport.address import parse_address
 from instruments.transport.lock import AddressLock
 
@@ -55,7 +55,7 @@ class SoundCard(Derived):
 
     name = "sound-card"
     roles = ("generator", "digitizer")
-    own_port = True
+    capabilities = Capability.BURSTS | Capability.OWN_PORT | Capability.FINDS_DEVICES
 
     def __init__(
         self, settings: InstrumentSettings, tables: Mapping[str, InstrumentSettings] | None = None
@@ -72,7 +72,6 @@ class SoundCard(Derived):
         self._loop_listens = False
         self._heard: list[Reals] | None = None  # a list while a burst is being recorded
         self.passage: Passage | None = None  # of the last burst that came back
-        self.recorded: dict[str, str] = {}
         device = self._device(next(role for role in self.roles if role in tables))
         self.identity, self._lock = device.name, None
         if isinstance(self._system, PortAudio):

@@ -13,8 +13,8 @@ from dsp.spec import Spec, SpecError
 from dsp.units import Dbm, format_quantity
 from instruments.drivers.base.rf_source import RfSourceDriver
 from instruments.rack.loaded_record import LoadedRecord
-from instruments.roles import IqCapture, RfLimits
-from instruments.transport.libiio import Iio
+from instruments.roles import Capability, IqCapture, RfLimits
+from instruments.transport.libiio import IIOD_PORT, Iio
 
 if TYPE_CHECKING:
     from dsp.arrays import Samples
@@ -78,8 +78,9 @@ class Pluto(RfSourceDriver):
     name = "pluto"
     roles = (*RfSourceDriver.roles, "digitizer")
     models = r"PlutoSDR"
+    capabilities = Capability.IQ | Capability.LISTS_OUTPUTS
     dialect = Iio
-    port = 30431
+    port = IIOD_PORT
     connection: Iio
 
     def __init__(self, connection: Iio, settings: InstrumentSettings, role: str) -> None:

@@ -15,7 +15,8 @@ from types import ModuleType
 from typing import Any
 
 from dsp.errors import InputError, nearest_hint
-from instruments.roles import FURTHER, ROLES
+from instruments.rack.capabilities import Capable
+from instruments.roles import FURTHER, ROLES, Capability
 
 ENTRY_POINTS = "modembench.drivers"
 _PACKAGES = ("instruments.drivers", "instruments.derived")
@@ -39,9 +40,14 @@ def _is_driver(member: object) -> bool:
     return named and hasattr(member, "roles")
 
 
-def is_derived(driver: type) -> bool:
+def is_derived(driver: type[Capable]) -> bool:
     """Whether a driver is made from other roles, and so has no address."""
-    return hasattr(driver, "needs")
+    return Capability.DERIVED in driver.capabilities
+
+
+def needs_of(driver: Any) -> tuple[str, ...]:
+    """The roles that a driver is made from."""
+    return driver.needs if is_derived(driver) else ()
 
 
 def all_drivers() -> dict[str, Any]:
@@ -129,7 +135,16 @@ def _load(path: str) -> Any:
         raise InputError(f"cannot load the driver {path!r:.300}: {error}") from error
     if not _is_driver(driver):
         raise InputError(f"{path} is no driver: it should be a class with `name` and `roles`")
-    return driver
+    if not {"dialect", "needs"} & set(dir(driver)):
+        raise InputError(f"{path} has no `dialect`; give it one, or derive it from ScpiDriver")
+    return driver if issubclass(driver, Capable) else _made_capable(driver)
+
+
+@functools.cache
+def _made_capable(driver: type) -> type:
+    """A class with no base of ours. The checks of its arguments also need a `__dict__` on it."""
+    stated = {"capabilities": Capability.DERIVED} if "needs" in dir(driver) else {}
+    return type(driver.__name__, (driver, Capable), {"__module__": driver.__module__, **stated})
 
 
 @functools.cache

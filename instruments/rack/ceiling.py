@@ -11,9 +11,10 @@ import numpy as np
 from dsp.errors import InputError
 from instruments.rack.catalogue import find_driver
 from instruments.rack.loaded_record import LoadedRecord
+from instruments.rack.members import has_member
 from instruments.rack.outputs import SOURCES
 from instruments.rack.settings import InstrumentSettings
-from instruments.roles import RfLimits
+from instruments.roles import Capability, RfLimits
 
 # At the generator's output, peaks included. It takes no credit for `[cabling]`, since a pad can
 # be forgotten, and it lies under the -5 to +10 dBm that most receivers' inputs are rated for.
@@ -42,7 +43,7 @@ def over_ceiling(role: str, max_dbm: float) -> str:
 
 def keep_ceiling(driver: Any, settings: InstrumentSettings, role: str) -> None:
     """Put `max_dbm` in front of an RF generator's driver that does not keep it itself."""
-    keeps_it = getattr(driver, "keeps_max_dbm", False)
+    keeps_it = Capability.KEEPS_MAX_DBM in driver.capabilities
     if role in SOURCES and _is_rf(driver) and settings.max_dbm is not None and not keeps_it:
         _narrow_limits(driver, settings.max_dbm)
         guard = _Guard(driver, settings.max_dbm, role, settings.driver)
@@ -50,7 +51,7 @@ def keep_ceiling(driver: Any, settings: InstrumentSettings, role: str) -> None:
 
 
 def _is_rf(driver: Any) -> bool:
-    return hasattr(driver, "set_power")
+    return Capability.RF in driver.capabilities
 
 
 def _narrow_limits(driver: Any, max_dbm: float) -> None:
@@ -64,7 +65,7 @@ def _narrow_limits(driver: Any, max_dbm: float) -> None:
     def store(self: Any, limits: RfLimits) -> None:
         vars(self)["limits"] = limits
 
-    if hasattr(kind, "limits") or "limits" in vars(driver):
+    if has_member(driver, "limits"):
         subclass: Any = type(kind.__name__, (kind,), {"limits": property(narrowed, store)})
         driver.__class__ = subclass
 
@@ -74,7 +75,7 @@ class _Guard:
 
     def __init__(self, driver: Any, max_dbm: float, role: str, name: str) -> None:
         names = ("load", "set_power", "output", "play")
-        self.methods = {name: getattr(driver, name) for name in names if hasattr(driver, name)}
+        self.methods = {name: getattr(driver, name) for name in names if has_member(driver, name)}
         self._max_dbm, self._role, self._who = max_dbm, role, f"{role} ({name})"
         self._record: LoadedRecord | None = None
         self._dbm: float | None = None

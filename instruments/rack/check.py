@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import errno
 import re
-import socket
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -12,19 +10,17 @@ from typing import Any
 
 from dsp.errors import InputError
 from instruments.errors import InstrumentError
-from instruments.rack.catalogue import all_drivers, find_driver, is_derived
+from instruments.rack.catalogue import all_drivers, find_driver, is_derived, needs_of
 from instruments.rack.members import describe_missing, missing_members
 from instruments.rack.outputs import live_outputs
 from instruments.rack.rack import Rack, WrongModelError, with_needs
 from instruments.rack.settings import InstrumentSettings, serial_line
-from instruments.roles import ROLES, in_order
-from instruments.transport.address import Address, parse_address
+from instruments.roles import ROLES, Capability, in_order
+from instruments.transport.access import Access, access_of, port_hint
+from instruments.transport.address import Address
 from instruments.transport.lock import InUseError
-from instruments.transport.ports import open_port
 from instruments.transport.scpi import Scpi, TerminalError
 from instruments.transport.wire import LiveWire, NoReplyError
-
-BACKENDS = {"USB": "pyusb with libusb", "GPI": "gpib-ctypes with the adapter's driver"}
 
 
 @dataclass(frozen=True)
@@ -68,7 +64,7 @@ def _check(rack: Rack, role: str, earlier: Mapping[str, Finding]) -> Finding:
     kind = find_driver(settings.driver, role)
     finding = partial(Finding, role, settings.driver, settings.address or "")
     for other in (each for each in earlier.values() if not each.ok):
-        if other.role in getattr(kind, "needs", ()):
+        if other.role in needs_of(kind):
             return finding("", f"it is made from the {other.role}", f"fix the {other.role} first")
         same = (other.driver, other.address) == (settings.driver, settings.address)
         if same and other.address and not other.identity:  # why wait for one silence twice
@@ -89,14 +85,15 @@ def _check(rack: Rack, role: str, earlier: Mapping[str, Finding]) -> Finding:
         problem, _, advice = str(error).partition("): ")[2].partition("; ")
         return finding("", problem, advice or "remove that file, or give yourself access to it")
     except InstrumentError as error:
-        if hasattr(kind, "of_roles"):  # it finds its own devices, and gives its own advice
+        if Capability.FINDS_DEVICES in kind.capabilities:  # it gives its own advice
             problem, _, advice = str(error).partition("): ")[2].partition("; ")
             return finding("", problem, advice)
-        problem, address = str(error).partition("): ")[2], parse_address(settings.address or "")
+        problem, address = str(error).partition("): ")[2], rack.address(role)
         if isinstance(error, TerminalError):
             return finding("", problem, _no_terminal(address, kind.port))
         if not isinstance(error, NoReplyError):
-            return finding("", problem, _unreachable(error.__cause__, address, kind.port))
+            access = Access() if is_derived(kind) else access_of(kind.dialect)
+            return finding("", problem, access.advice(error.__cause__, address, kind.port))
         if not issubclass(kind.dialect, Scpi) and role not in rack.identities:
             identity = _scpi_identity(address, settings)
             if identity and not re.search(kind.models, identity, re.IGNORECASE):
@@ -130,7 +127,7 @@ def _no_identity(heard: str, address: Address, kind: Any) -> tuple[str, str]:
     if address.kind == "serial" and not (heard.isascii() and heard.isprintable()):
         return problem, "check the baud rate, and that the instrument is set to 8N1"
     usual = "fix the address, or the driver's `models` if it is the right instrument"
-    return problem, getattr(kind, "when_unknown", "") or usual
+    return problem, kind.when_unknown or usual
 
 
 def _no_terminal(address: Address, usual_port: int | None) -> str:
@@ -142,7 +139,9 @@ def _no_terminal(address: Address, usual_port: int | None) -> str:
 
 def _scpi_identity(address: Address, settings: InstrumentSettings) -> str:
     seconds = min(settings.timeout, 1.0)
-    port = partial(open_port, address, seconds, line=serial_line(settings), visa=settings.visa)
+    if not (access := Access()).locate(address):
+        return ""
+    port = partial(access.open_port, address, seconds, serial_line(settings), settings.visa)
     scpi = Scpi(LiveWire(address.text, port), seconds)
     try:
         scpi.open()
@@ -153,30 +152,6 @@ def _scpi_identity(address: Address, settings: InstrumentSettings) -> str:
     return scpi.identity
 
 
-def _unreachable(cause: BaseException | None, address: Address, usual_port: int | None) -> str:
-    # pyserial and PyVISA wrap the system's error in their own.
-    while cause and getattr(cause, "errno", None) is None and cause.__context__:
-        cause = cause.__context__
-    code, text = getattr(cause, "errno", None), str(cause).lower()
-    if isinstance(cause, socket.gaierror):
-        return f"no host is called {address.host!r}: check its spelling, or give its IP address"
-    if isinstance(cause, ConnectionRefusedError):
-        listens = "nothing listens on that port: switch on the instrument's remote interface"
-        return listens + _port_hint(address, usual_port)
-    if isinstance(cause, ConnectionError) or "disconnected" in text:
-        return "many instruments take one connection at a time: close other programs that use it"
-    if address.host:
-        return f"check that it is switched on, that its address is {address.host}, and the cable"
-    if address.kind == "iio":
-        return "check the cable; a USB address changes whenever it is plugged in, so prefer ip:HOST"
-    if address.kind == "serial":
-        if code in (errno.EACCES, errno.EBUSY) or "denied" in text:
-            return "close other programs that use the port; on Linux, join the dialout group"
-        return "check the cable and the port's name: `bench discover` lists the ports"
-    backend = BACKENDS.get(address.key[:3], "its back end")
-    return f"compare with `bench discover`; this bus needs a vendor's VISA library, or {backend}"
-
-
 def _silent(address: Address, settings: InstrumentSettings, usual_port: int | None) -> str:
     if address.kind == "serial" and not address.host:
         return (
@@ -184,9 +159,4 @@ def _silent(address: Address, settings: InstrumentSettings, usual_port: int | No
             "the cable may have to be a null-modem one, and a hardware handshake needs rts = true"
         )
     busy = "it may be busy, or held by another program: clear it, or raise the timeout"
-    return busy + _port_hint(address, usual_port)
-
-
-def _port_hint(address: Address, usual_port: int | None) -> str:
-    unusual = usual_port and address.port not in (0, usual_port)
-    return f"; this model's usual port is {usual_port}" if unusual else ""
+    return busy + port_hint(address, usual_port)

@@ -24,12 +24,16 @@ def members_of(form: type) -> list[str]:
     return [name for name in dir(form) if not name.startswith("_")]
 
 
+def has_member(driver: Any, name: str) -> bool:
+    """A driver may leave out what its user never calls. A property is not evaluated."""
+    return hasattr(type(driver), name) or hasattr(driver, name)
+
+
 def missing_members(driver: Any, role: str) -> list[str]:
     """What the driver lacks of the form of its role that it comes nearest to."""
 
     def lacking(form: type) -> list[str]:
-        # A property is not evaluated here, since it may talk to the instrument.
-        return [n for n in members_of(form) if not (hasattr(type(driver), n) or hasattr(driver, n))]
+        return [name for name in members_of(form) if not has_member(driver, name)]
 
     forms = sorted(forms_of(role), key=lambda f: len(lacking(f)) / len(members_of(f)))
     return lacking(forms[0]) if forms else []

@@ -5,23 +5,24 @@ from __future__ import annotations
 from typing import Any
 
 from instruments.errors import InstrumentError, LinkLostError
-from instruments.roles import ROLES
+from instruments.rack.members import has_member
+from instruments.roles import ROLES, Capability
 
 SOURCES = ("generator", "noise_source", "interferer")
 
 
 def has_output(driver: Any, role: str) -> bool:
     """Whether the role drives something that the bench can read back."""
-    return _has_switch(driver, role) or hasattr(driver, "live_outputs")
+    return _has_switch(driver, role) or Capability.LISTS_OUTPUTS in driver.capabilities
 
 
 def live_outputs(driver: Any, role: str) -> list[str]:
     """What the instrument says is on, each as "output 2 is on". Nothing is set."""
-    if hasattr(driver, "live_outputs"):
+    if Capability.LISTS_OUTPUTS in driver.capabilities:
         return list(driver.live_outputs())
     if not _has_switch(driver, role):
         return []
-    if not hasattr(driver, "is_on"):
+    if Capability.READS_SWITCH not in driver.capabilities:
         raise InstrumentError("its driver has no is_on, so the output cannot be read back")
     state = driver.is_on()
     if state is None:  # a method that forgot its `return` must not read as off
@@ -39,11 +40,10 @@ def switch_off(driver: Any, role: str) -> None:
         except Exception:  # `make_safe` may yet succeed, and the read-back decides
             pass
     try:
-        if role == "attenuator" and hasattr(driver, "set_attenuation"):
+        if role == "attenuator" and has_member(driver, "set_attenuation"):
             _attenuate_fully(driver)
     finally:
-        if hasattr(driver, "make_safe"):
-            driver.make_safe()
+        driver.make_safe()
     if live := live_outputs(driver, role):
         raise InstrumentError(f"after it was switched off, {' and '.join(live)}")
 
@@ -56,6 +56,7 @@ def _attenuate_fully(attenuator: Any) -> None:
 
 def _has_switch(driver: Any, role: str) -> bool:
     """A generator that only plays bursts is silent between them, and needs no switch."""
+    has_switch = Capability.SWITCH in driver.capabilities
     if role in SOURCES:
-        return hasattr(driver, "output") or not hasattr(driver, "play_burst")
-    return role not in ROLES and callable(getattr(driver, "output", None))
+        return has_switch or Capability.BURSTS not in driver.capabilities
+    return has_switch and role not in ROLES

@@ -12,7 +12,7 @@ from typing import Any, Self
 from dsp.errors import InputError
 from instruments.errors import InstrumentError
 from instruments.rack.arguments import check_arguments
-from instruments.rack.catalogue import find_driver, is_derived
+from instruments.rack.catalogue import all_drivers, find_driver, is_derived, needs_of
 from instruments.rack.ceiling import DEFAULT_MAX_DBM, keep_ceiling, with_ceilings
 from instruments.rack.members import (
     describe_missing,
@@ -21,12 +21,11 @@ from instruments.rack.members import (
 )
 from instruments.rack.outputs import switch_off
 from instruments.rack.settings import InstrumentSettings, serial_line
-from instruments.roles import in_order
+from instruments.roles import Capability, in_order
+from instruments.transport.access import access_of
 from instruments.transport.address import Address, parse_address
 from instruments.transport.language import Dialect
-from instruments.transport.libiio import Iio
 from instruments.transport.lock import AddressLock
-from instruments.transport.ports import open_port
 from instruments.transport.replay import Replay
 from instruments.transport.transcript import Transcript
 from instruments.transport.wire import LiveWire, Wire
@@ -95,13 +94,20 @@ class Rack:
         order = with_needs(self.settings, wanted)
         for role in order:
             if not is_derived(self._class(role)) and not self._replay:
-                address = self._address(role)
+                address = self.address(role)
                 if address.key not in self._locks:
                     self._locks[address.key] = AddressLock(address, self._name(role))
         for role in order:
             if role not in self._drivers:
                 self._drivers[role] = self._admit(self._make(role), role)
         return {role: self._drivers[role] for role in wanted}
+
+    def address(self, role: str) -> Address:
+        """A role's address, as its driver's dialect reads it."""
+        if (text := self.settings[role].address) is None:
+            raise InputError(f"instruments.{role}.address is missing; `bench discover` may help")
+        address = parse_address(text)
+        return _located(self._class(role), address) or address
 
     def reopen(self) -> None:
         """Connect anew to every open instrument. The locks are kept and the drivers stay valid."""
@@ -117,9 +123,8 @@ class Rack:
         """
         found = {}
         for role, driver in self._drivers.items():
-            recorded = getattr(driver, "recorded", None)
-            found[role] = dict(recorded) if isinstance(recorded, dict) else {}
-            if ask and not self._replay and hasattr(driver, "snapshot"):
+            found[role] = dict(driver.recorded) if isinstance(driver.recorded, dict) else {}
+            if ask and not self._replay:
                 found[role] |= self._snapshot(driver)
         return {role: settings for role, settings in found.items() if settings}
 
@@ -202,7 +207,7 @@ class Rack:
             raise self._incomplete(driver, role)
         keep_ceiling(driver, self.settings[role], role)
         check_arguments(driver, self.settings[role], role)
-        if role == "generator" and hasattr(driver, "claim_quadrature") and self._has_quadrature():
+        if role == "generator" and not is_derived(type(driver)) and self._has_quadrature():
             driver.claim_quadrature()
         return driver
 
@@ -226,18 +231,13 @@ class Rack:
 
     def _with_own_port(self) -> list[Any]:
         """The drivers that open a port themselves, since what comes from it is no dialogue."""
-        return [each for each in self._drivers.values() if getattr(each, "own_port", False)]
-
-    def _address(self, role: str) -> Address:
-        if (address := self.settings[role].address) is None:
-            raise InputError(f"instruments.{role}.address is missing; `bench discover` may help")
-        return parse_address(address)
+        return [each for each in self._drivers.values() if Capability.OWN_PORT in each.capabilities]
 
     def _sharers(self, role: str) -> list[str]:
         """The roles at this role's address."""
-        key = self._address(role).key
+        key = self.address(role).key
         placed = (each for each in in_order(self.settings) if self.settings[each].address)
-        return [each for each in placed if self._address(each).key == key]
+        return [each for each in placed if self.address(each).key == key]
 
     def _name(self, role: str) -> str:
         first = self.settings[self._sharers(role)[0]]
@@ -248,16 +248,17 @@ class Rack:
         return [driver.connection for driver in drivers if not is_derived(type(driver))]
 
     def _make(self, role: str) -> Any:
-        kind, settings = _with_attributes(self._class(role)), self.settings[role]
-        if self._replay and getattr(kind, "own_port", False):
+        kind, settings = self._class(role), self.settings[role]
+        if self._replay and Capability.OWN_PORT in kind.capabilities:
             raise InputError("this run cannot be replayed: a transcript omits data ports and audio")
         if is_derived(kind):
             same = (driver for driver in self._drivers.values() if type(driver) is kind)
             driver = next(same, None) or self._derive(kind, settings)
             made_of = " on the ".join([kind.name, *kind.needs])
-            self.identities[role] = driver.identity if hasattr(kind, "of_roles") else made_of
+            is_device = Capability.FINDS_DEVICES in kind.capabilities
+            self.identities[role] = driver.identity if is_device else made_of
             return driver
-        key = self._address(role).key
+        key = self.address(role).key
         connection = self._connections.get(key) or self._connect(role)
         self._connections[key] = connection
         if not re.search(kind.models, connection.identity, re.IGNORECASE):
@@ -270,7 +271,7 @@ class Rack:
         return kind(connection, settings, role)
 
     def _derive(self, kind: Any, settings: InstrumentSettings) -> Any:
-        if hasattr(kind, "of_roles"):
+        if Capability.FINDS_DEVICES in kind.capabilities:
             own = [role for role in kind.roles if self.settings[role].driver == settings.driver]
             return kind.of_roles({role: self.settings[role] for role in own})
         return kind(settings, **{need: self._drivers[need] for need in kind.needs})
@@ -278,21 +279,23 @@ class Rack:
     def _connect(self, role: str) -> Dialect:
         sharers = [self.settings[each] for each in self._sharers(role)]
         timeout, settings = max(each.timeout for each in sharers), self.settings[role]
-        if (is_iio := self._address(role).kind == "iio") != (self._class(role).dialect is Iio):
-            fix = "that form is a Pluto's" if is_iio else "write ip:HOST, as ip:192.168.2.1"
+        kind, address = self._class(role), self.address(role)
+        access = access_of(kind.dialect)
+        if not access.locate(address):
             raise InputError(
-                f"{role} ({settings.driver}): {settings.address} is no address for it; {fix}"
+                f"{role} ({settings.driver}): {settings.address} is no address for it; "
+                f"write {access.address_form}{_whose_form(address)}"
             )
+        if self._replay and not access.replays:
+            raise InputError("this run cannot be replayed: a transcript omits calls to a library")
         visa = next((each.visa for each in sharers if each.visa is not None), None)
-        port = functools.partial(
-            open_port, self._address(role), timeout, line=serial_line(settings), visa=visa
-        )
+        port = functools.partial(access.open_port, address, timeout, serial_line(settings), visa)
         name = self._name(role)
         wire: Wire = (
             self._replay.wire(name) if self._replay else LiveWire(name, port, self._transcript)
         )
-        connection: Dialect = self._class(role).dialect(wire, timeout)
-        connection.models = self._class(role).models
+        connection: Dialect = kind.dialect(wire, timeout)
+        connection.models = kind.models
         try:
             connection.open()
         except BaseException:
@@ -318,10 +321,13 @@ def may_be_on(role: str, cause: BaseException) -> str:
     return f"the {role} may still be ON; switch it off by hand ({reason})"
 
 
-@functools.cache
-def _with_attributes(kind: type) -> Any:
-    """The checks of a driver's arguments need a place on it, which `__slots__` would deny."""
-    return kind if "__dict__" in dir(kind) else type(kind.__name__, (kind,), {})
+def _located(driver: Any, address: Address) -> Address | None:
+    return None if is_derived(driver) else access_of(driver.dialect).locate(address)
+
+
+def _whose_form(address: Address) -> str:
+    owners = [kind for kind in all_drivers().values() if _located(kind, address)]
+    return f" (the given form is a {owners[0].__name__}'s)" if len(owners) == 1 else ""
 
 
 def complete(settings: Mapping[str, InstrumentSettings]) -> dict[str, InstrumentSettings]:
@@ -350,6 +356,6 @@ def with_needs(
             raise InputError(f"the bench has no {role}{user}; add [instruments.{role}]")
         if role in _path:
             raise InputError(f"instruments.{role} is made from itself: {' from '.join(_path)}")
-        needs = getattr(find_driver(settings[role].driver, role), "needs", ())
+        needs = needs_of(find_driver(settings[role].driver, role))
         order += [*with_needs(settings, needs, (*_path, role)), role]
     return list(dict.fromkeys(order))

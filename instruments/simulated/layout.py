@@ -15,7 +15,6 @@ from instruments.simulated.path.rf import RfSource
 from instruments.simulated.path.signal_path import SignalPath
 from instruments.simulated.path.tuner import Tuner
 from instruments.simulated.simulators.attenuators import AttenuatorSimulator
-from instruments.simulated.simulators.pluto import PlutoSimulator
 from instruments.simulated.simulators.rs_smbv import RsSmbvSimulator
 from instruments.simulated.simulators.source import SourceChannel, SourceSimulator
 from instruments.simulated.wire.simulator import Simulator
@@ -57,8 +56,7 @@ def plug_in(
 ) -> dict[str, Sequence[Switch]]:
     """Cable the sources to the path, and return what switches each of them on."""
     for role, each in simulators.items():
-        if isinstance(each, PlutoSimulator):
-            each.match_calibration(role, instruments[role])
+        each.match_calibration(role, instruments[role])
     for role in ("generator", "interferer"):
         source = simulators.get(role)
         if isinstance(source, RsSmbvSimulator):

@@ -19,8 +19,10 @@ _LAN = re.compile(
     rf"TCPIP\d*::{_HOST}(?P<port>,\d+)?(?:::(?!INSTR|SOCKET)(?P<device>[a-z][\w,]*))?(?:::INSTR)?",
     re.I,
 )
-_IIO = re.compile(r"ip:(?P<host>\w[\w.-]*)(?::(?P<port>\d{1,5}))?|usb:\d+\.\d+\.\d+", re.I | re.A)
-_IIOD_PORT = 30431
+# Not a misspelt VISA name, and not HOST:PORT, which says nothing of the protocol.
+_URI = re.compile(
+    r"(?!tcpip|gpib|asrl)[a-z][\w-]+:(?!:|//|\d{2,5}$)\S+?(?::(?P<port>\d{1,5}))?", re.I | re.A
+)
 _BUS = re.compile(r"(?P<bus>GPIB|USB)(?P<board>\d*)(?P<rest>(?:::[^:]+)+?)(?:::INSTR)?", re.I)
 
 
@@ -29,14 +31,16 @@ class Address:
     """An address as its library wants it, and a `key` that its other spellings share."""
 
     text: str
-    kind: Literal["socket", "serial", "visa", "audio", "iio"]
+    kind: Literal["socket", "serial", "visa", "audio", "uri"]
     key: str
     host: str = ""
     port: int = 0
 
 
 def parse_address(text: str) -> Address:
-    """Read a VISA resource name, a serial port's name, a pyserial URL or a libiio URI.
+    """Read a VISA resource name, a serial port's name, a pyserial URL or SCHEME:NAME.
+
+    What such a NAME means is for the driver's dialect to say.
 
     >>> parse_address("TCPIP0::localhost::5025::SOCKET").key
     '127.0.0.1:5025'
@@ -46,15 +50,9 @@ def parse_address(text: str) -> Address:
     if text.isprintable() and len(text) < 256:
         match = _SOCKET.fullmatch(text) or _SERIAL_URL.fullmatch(text)
         if match and 0 < (port := int(match["port"])) < 65536:
-            host = _host(match)
+            host = host_of(match)
             kind: Literal["socket", "serial"] = "socket" if match.re is _SOCKET else "serial"
             return Address(text, kind, f"{host}:{port}", host, port)
-        if (match := _IIO.fullmatch(text)) and 0 < (
-            port := int(match["port"] or _IIOD_PORT)
-        ) < 65536:
-            if not match["host"]:
-                return Address(text, "iio", text.lower())
-            return Address(text, "iio", f"{_host(match)}:{port}", _host(match), port)
         if text.lower().startswith("audio:"):
             return Address(text, "audio", text.lower())
         if match := _SERIAL.fullmatch(text):
@@ -62,19 +60,21 @@ def parse_address(text: str) -> Address:
             key = str(Path(device).resolve()) if device.startswith("/") else device.upper()
             return Address(device, "serial", key)
         if match := _LAN.fullmatch(text):
-            key = f"{_host(match)}{match['port'] or ''}:{(match['device'] or 'inst0').lower()}"
-            return Address(text, "visa", key, _host(match))
+            key = f"{host_of(match)}{match['port'] or ''}:{(match['device'] or 'inst0').lower()}"
+            return Address(text, "visa", key, host_of(match))
         if match := _BUS.fullmatch(text):
             return Address(
                 text, "visa", f"{match['bus']}{match['board'] or 0}{match['rest']}".upper()
             )
+        if (match := _URI.fullmatch(text)) and 0 < int(match["port"] or 1) < 65536:
+            return Address(text, "uri", text.lower())
     raise InputError(
         f"{text!r:.80} is no instrument address; write TCPIP::HOST::PORT::SOCKET, "
         "TCPIP::HOST::INSTR, GPIB::10::INSTR, USB::..., COM3, /dev/ttyUSB0, socket://HOST:PORT, "
-        "ip:HOST or usb:BUS.DEVICE.INTERFACE for a Pluto, or audio:NAME for a sound card"
+        "SCHEME:NAME for an SDR (as ip:192.168.2.1), or audio:NAME for a sound card"
     )
 
 
-def _host(match: re.Match[str]) -> str:
+def host_of(match: re.Match[str]) -> str:
     host = match["host"].strip("[]").lower()
     return "127.0.0.1" if host == "localhost" else host

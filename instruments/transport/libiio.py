@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import errno
 import math
+import re
 import socket
 import traceback
 from typing import TYPE_CHECKING, Any
@@ -14,13 +15,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dsp.errors import InputError
-from instruments.transport.address import Address
+from instruments.transport.access import Access
+from instruments.transport.address import Address, host_of
 from instruments.transport.language import Dialect
+from instruments.transport.ports import Port, SerialLine
 from instruments.transport.wire import SLOWEST_TRANSFER
 
 if TYPE_CHECKING:
     from dsp.arrays import Samples
 
+IIOD_PORT = 30431
+_URI = re.compile(r"ip:(?P<host>\w[\w.-]*)(?::(?P<port>\d{1,5}))?|usb:\d+\.\d+\.\d+", re.I | re.A)
 _SAMPLE_BYTES = 4  # I and Q, of 16 bits each
 _REFUSALS = (errno.EINVAL, errno.ENOENT, errno.EBUSY, errno.ENOMEM, errno.EOPNOTSUPP, errno.EPERM)
 
@@ -134,9 +139,34 @@ def _found(thing: Any) -> Any:
     return thing
 
 
+class _IioAccess(Access):
+    @property
+    def address_form(self) -> str:
+        return "ip:HOST, as ip:192.168.2.1, or usb:BUS.DEVICE.INTERFACE"
+
+    def locate(self, address: Address) -> Address | None:
+        if not (match := _URI.fullmatch(address.text)):
+            return None
+        if not match["host"]:
+            return address
+        host, port = host_of(match), int(match["port"] or IIOD_PORT)
+        return Address(address.text, "uri", f"{host}:{port}", host, port)
+
+    def open_port(
+        self, address: Address, seconds: float, line: SerialLine, visa: str | None
+    ) -> Port:
+        return IioPort(address)
+
+    def advice(self, cause: BaseException | None, address: Address, usual_port: int | None) -> str:
+        if address.host:
+            return super().advice(cause, address, usual_port)
+        return "check the cable; a USB address changes whenever it is plugged in, so prefer ip:HOST"
+
+
 class Iio(Dialect):
     """An attribute is "DEVICE NAME", "DEVICE debug NAME" or "DEVICE in|out CHANNEL NAME"."""
 
+    access = _IioAccess()
     is_playing = False  # whether this connection has an output buffer open
 
     def open(self) -> None:

@@ -49,18 +49,6 @@ class Port(Protocol):
     def close(self) -> None: ...
 
 
-def open_port(address: Address, seconds: float, *, line: SerialLine, visa: str | None) -> Port:
-    if address.kind == "iio":
-        from instruments.transport.libiio import IioPort
-
-        return IioPort(address)
-    if address.kind == "serial":
-        return SerialPort(address, line)
-    if address.kind == "socket" and visa is None:
-        return SocketPort(address, seconds)
-    return VisaPort(address, seconds, visa or "")
-
-
 class SocketPort:
     """A raw TCP socket.
 
@@ -146,7 +134,7 @@ class VisaPort:
     def _open(self) -> None:
         import pyvisa
 
-        with _as_os_error():
+        with as_os_error():
             manager = pyvisa.ResourceManager(self._library)
             self._resource: Any = manager.open_resource(
                 self._address.text, open_timeout=round(1000 * self._seconds), read_termination="\n"
@@ -166,7 +154,7 @@ class VisaPort:
         if not (seconds or self._stream):  # a bus drops unread replies; reading one is an error
             return b""
         try:
-            with _as_os_error():
+            with as_os_error():
                 if self._lines != (count is None):
                     self._lines = count is None
                     self._set("termchar_enabled", self._lines)
@@ -187,7 +175,7 @@ class VisaPort:
         if self._stream:
             return
         try:
-            with _as_os_error():
+            with as_os_error():
                 self._resource.timeout = 1000 * self._seconds
                 self._resource.clear()
         except OSError as error:
@@ -197,7 +185,7 @@ class VisaPort:
                 self._open()
 
     def close(self) -> None:
-        with _as_os_error():
+        with as_os_error():
             self._resource.close()
 
     def _read_size(self, count: int | None) -> int:
@@ -208,7 +196,7 @@ class VisaPort:
 
     def _write(self, lines: list[bytes], seconds: float) -> None:
         """One message a line on a bus; one write on a socket, where a second would be held up."""
-        with _as_os_error():
+        with as_os_error():
             self._resource.timeout = 1000 * seconds
             for message in [b"".join(lines)] if self._stream else lines:
                 self._resource.write_raw(message)
@@ -220,8 +208,8 @@ class VisaPort:
 
 
 @contextmanager
-def _as_os_error() -> Iterator[None]:
-    """VISA back ends raise anything, down to a bare `Exception`."""
+def as_os_error() -> Iterator[None]:
+    """VISA back ends and makers' libraries raise anything, down to a bare `Exception`."""
     try:
         yield
     except OSError:

@@ -11,6 +11,7 @@ from typing import Any
 
 from dsp.errors import InputError
 from instruments.errors import InstrumentError, LinkLostError
+from instruments.transport.ports import Port
 from instruments.transport.transcript import MOST_BLOCK_BYTES, blocks_path, describe_upload, digest
 from instruments.transport.wire import GarbledError, NoReplyError
 from instruments.version import product_version
@@ -76,6 +77,8 @@ class Replay:
 
 class ReplayedWire:
     """A `Wire` that checks each command against the record, and answers, or fails, as recorded."""
+
+    port: Port | None = None
 
     def __init__(self, name: str, replay: Replay, entries: Iterator[tuple[int, dict[str, Any]]]):
         self.name, self._path, self._entries = name, replay.path, entries

@@ -34,6 +34,7 @@ class Wire(Protocol):
     """What a dialect needs of a connection, live or replayed."""
 
     name: str
+    port: Port | None  # while it is open, and live
 
     def open(self) -> None:
         """Connect, dropping any earlier connection."""
@@ -67,7 +68,7 @@ class LiveWire:
         self, name: str, connect: Callable[[], Port], transcript: Transcript | None = None
     ) -> None:
         self.name, self._connect, self._transcript = name, connect, transcript
-        self._port: Port | None = None
+        self.port: Port | None = None
         self._buffer = bytearray()
         self._command, self._seconds, self._deadline = "", 0.0, 0.0
 
@@ -75,7 +76,7 @@ class LiveWire:
         self.close()
         self._note("open", True)
         try:
-            self._port = self._connect()
+            self.port = self._connect()
         except OSError as error:
             self._fail(LinkLostError, f"cannot connect: {error.strerror or error}", error)
 
@@ -138,18 +139,18 @@ class LiveWire:
         return block
 
     def has_strays(self) -> bool:
-        if self._port:
+        if self.port:
             with suppress(OSError):  # the send that follows reports it, with its command
-                self._buffer += self._port.receive(0)
+                self._buffer += self.port.receive(0)
         if strays := bool(self._buffer.strip(_BLANKS)):
             self._note("strays", True)
         return strays
 
     def clear(self) -> None:
         self._buffer.clear()
-        if self._port:
+        if self.port:
             with suppress(OSError):
-                self._port.clear()
+                self.port.clear()
 
     def wait(self, seconds: float, give_up: bool) -> bool:
         if give_up:
@@ -159,7 +160,7 @@ class LiveWire:
         return not give_up
 
     def close(self) -> None:
-        port, self._port = self._port, None
+        port, self.port = self.port, None
         self._buffer.clear()
         if port:
             with suppress(OSError):
@@ -170,9 +171,9 @@ class LiveWire:
         return repr(self._command.splitlines()[0].strip()[:80])
 
     def _open_port(self) -> Port:
-        if self._port is None:
+        if self.port is None:
             raise OSError("the connection is closed")
-        return self._port
+        return self.port
 
     def _take(self, count: int) -> bytes:
         taken = bytes(self._buffer[:count])

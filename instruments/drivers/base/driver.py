@@ -9,14 +9,17 @@ from collections.abc import Callable
 from typing import Any, ClassVar
 
 from dsp.errors import InputError
+from instruments.rack.capabilities import Capable
 from instruments.rack.settings import InstrumentSettings
+from instruments.roles import Capability
 from instruments.transport.language import Dialect
 from instruments.transport.scpi import Scpi
 
 
-class Driver:
+class Driver(Capable):
     """Fills one role of one instrument. Making one sends nothing.
 
+    Give it `name`, `roles`, `models` and `dialect`, an instance of which is its `connection`.
     Each method sets all that it relies on, so a connection opened anew needs no more than the
     same calls again. Public methods hold the instrument's lock from first command to last.
     """
@@ -29,6 +32,7 @@ class Driver:
     when_unknown: ClassVar[str] = ""  # advice, if the instrument answers but not with its identity
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         for name, member in list(vars(cls).items()):
             if inspect.isfunction(member) and not name.startswith("_"):
                 setattr(cls, name, _alone(member))
@@ -42,14 +46,6 @@ class Driver:
         """The part of the identity that `models` matches."""
         match = re.search(self.models, self.connection.identity, re.IGNORECASE)
         return match[0].upper() if match else ""
-
-    @functools.cached_property
-    def recorded(self) -> dict[str, str]:
-        """Each setting as this role last set or found it, for the run's record."""
-        return {}
-
-    def make_safe(self) -> None:
-        """Switch off whatever this role drives."""
 
     def refusal(self, reason: str) -> InputError:
         """The error for a request that this instrument cannot meet."""
@@ -68,7 +64,7 @@ class ScpiDriver(Driver):
         return connection
 
 
-class Derived:
+class Derived(Capable):
     """Fills roles from other roles, with no address. One object serves all its `roles`.
 
     It is made as `cls(settings, **needed)`, with one keyword for each role in `needs`.
@@ -77,12 +73,10 @@ class Derived:
     name: ClassVar[str]
     roles: ClassVar[tuple[str, ...]]
     needs: ClassVar[tuple[str, ...]] = ()
+    capabilities = Capability.DERIVED
 
     def __init__(self, settings: InstrumentSettings) -> None:
         self.settings = settings
-
-    def make_safe(self) -> None:
-        """Switch off whatever this role drives."""
 
 
 def _alone(method: Callable[..., Any]) -> Callable[..., Any]:

@@ -11,7 +11,7 @@ import numpy as np
 from dsp.errors import InputError
 from dsp.spec import Spec, SpecError
 from instruments.drivers.base.analyzer import AnalyzerDriver
-from instruments.roles import IqCapture
+from instruments.roles import Capability, IqCapture
 
 if TYPE_CHECKING:
     from dsp.arrays import Samples
@@ -39,6 +39,7 @@ class IqAnalyzerDriver(AnalyzerDriver, ABC):
     """No source confirms whether the volts are rms or peak, so channel power decides it."""
 
     roles = ("analyzer", "apd_meter", "digitizer")
+    capabilities = Capability.IQ
     _band: tuple[float, float] | None = None
     _volts: str | None = None
 

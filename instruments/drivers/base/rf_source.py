@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-import operator
+import numbers
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
@@ -14,7 +14,7 @@ from dsp.units import format_quantity
 from instruments.drivers.base.driver import Driver
 from instruments.rack.ceiling import over_ceiling
 from instruments.rack.loaded_record import LoadedRecord
-from instruments.roles import RfLimits
+from instruments.roles import Capability, RfLimits
 
 if TYPE_CHECKING:
     from dsp.arrays import Samples
@@ -26,7 +26,7 @@ class RfSourceDriver(Driver, ABC):
     """Fills the RF roles from a few steps. RF comes on only at a power checked for this record."""
 
     roles: ClassVar[tuple[str, ...]] = ("generator", "interferer")
-    keeps_max_dbm = True  # so the rack need not
+    capabilities = Capability.RF | Capability.KEEPS_MAX_DBM
     _is_tuned = False
     _record: LoadedRecord | None = None
     _dbm: float | None = None
@@ -123,7 +123,7 @@ class RfSourceDriver(Driver, ABC):
             self._switch_off()
 
     def play(self, times: int = 1) -> None:
-        if not (hasattr(times, "__index__") and 1 <= operator.index(times) <= MOST_TIMES):
+        if not (isinstance(times, numbers.Integral) and 1 <= int(times) <= MOST_TIMES):
             raise self.refusal(f"a record is played 1 to {MOST_TIMES} times, not {times!r:.20}")
         self._play(self._ready(), int(times))
         self._switch_off()

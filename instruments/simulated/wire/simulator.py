@@ -62,6 +62,12 @@ class Simulator(ABC):
     def hung_up(self, reader: Reader) -> None:  # noqa: B027
         """Hear that a client's connection has ended."""
 
+    def match_calibration(self, role: str, settings: InstrumentSettings) -> None:  # noqa: B027
+        """Be the unit that the user has calibrated, if the role's table can state that."""
+
+    def leave_carelessly(self) -> None:  # noqa: B027
+        """Take the state in which a careless last user would leave it."""
+
     @abstractmethod
     def reset(self) -> None:
         """Go to the state after power-on."""

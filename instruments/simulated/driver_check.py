@@ -1,0 +1,142 @@
+"""Tests a user's driver against a stand-in for its instrument."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, closing
+from typing import Any, TypeVar
+from unittest import mock
+
+import numpy as np
+
+from dsp.errors import InputError, nearest_hint
+from instruments.errors import InstrumentError
+from instruments.rack.catalogue import find_driver
+from instruments.rack.members import describe_missing, missing_members
+from instruments.rack.rack import Rack
+from instruments.rack.settings import InstrumentSettings
+from instruments.simulated.stand_in import ScpiStandIn, served
+from instruments.transport.library import Library
+
+T = TypeVar("T")
+
+
+def check_driver(
+    driver: type | str,
+    stand_in: Any,
+    use: Callable[[Any], T],
+    leftovers: Mapping[str, Any],
+    *,
+    role: str | None = None,
+    **keys: Any,
+) -> T:
+    """Test a driver offline. It raises `AssertionError`, or returns what `use(driver)` gave.
+
+    `driver` is a class, or its name as in a bench file; `keys` are further keys of its table.
+    `stand_in` is a `ScpiStandIn`, or for a `Library` an imitation of the device that keeps its
+    state in a dictionary `settings`. `use` must give the same after a power cut, and with each of
+    `leftovers` changed by the last user: the driver must reset that setting, or refuse to go on.
+    The driver must also have its role's methods, set nothing on opening, and switch off.
+    """
+    __tracebackhide__ = True
+    name = driver if isinstance(driver, str) else f"{driver.__module__}:{driver.__qualname__}"
+    kind = find_driver(name, role)
+    _check_leftovers(leftovers, stand_in.settings)
+    with ExitStack() as stack:
+        if isinstance(stand_in, ScpiStandIn):
+            address = stack.enter_context(served(stand_in))
+        elif issubclass(kind.dialect, Library):
+            stack.enter_context(mock.patch.object(kind.dialect, "connect", lambda name: stand_in))
+            address = f"{kind.dialect.scheme}:stand-in-{id(stand_in)}"  # with a lock of its own
+        else:
+            raise InputError(f"{kind.name} has no Library as its dialect; give it a ScpiStandIn")
+        table = InstrumentSettings(**keys | {"driver": name, "address": address})
+        trials = _Trials(role or kind.roles[0], table, stand_in.settings, use)
+        stack.callback(trials.switch_on)
+        faults = list(trials.from_power_on())
+        for setting, value in leftovers.items():
+            faults += trials.with_leftover(setting, value)
+    if faults:
+        raise AssertionError("\n".join(f"{kind.name}: {each}" for each in dict.fromkeys(faults)))
+    result: T = trials.result
+    return result
+
+
+def _check_leftovers(leftovers: Mapping[str, Any], settings: Mapping[str, Any]) -> None:
+    for setting, value in leftovers.items():
+        if setting not in settings:
+            hint = nearest_hint(setting, settings)
+            raise InputError(f"leftovers: the stand-in has no setting {setting!r}; {hint}")
+        if _same(value, settings[setting]):
+            raise InputError(f"leftovers: {setting} is {value!r} from power-on; give another value")
+
+
+class _Trials:
+    """Each trial opens the driver anew, and yields the faults that it finds."""
+
+    def __init__(
+        self, role: str, table: InstrumentSettings, state: dict[str, Any], use: Callable[[Any], Any]
+    ) -> None:
+        self._role, self._table, self._state, self._use = role, table, state, use
+        self._at_power_on = copy.deepcopy(state)
+
+    def switch_on(self) -> None:
+        self._state.clear()
+        self._state.update(copy.deepcopy(self._at_power_on))
+
+    def from_power_on(self) -> Iterator[str]:
+        with closing(Rack({self._role: self._table})) as rack:
+            yield from self._open(rack)
+            driver = rack.open(self._role)
+            if missing := missing_members(driver, self._role):
+                yield describe_missing(driver, self._role, missing)
+            self.result = copy.deepcopy(self._use(driver))
+            self._after_use = copy.deepcopy(self._state)
+            self.switch_on()
+            rack.reopen()
+            if not _same((self._use(driver), self._state), (self.result, self._after_use)):
+                yield "after a power cut the same calls end otherwise; set everything in each call"
+            yield from rack.make_safe()
+
+    def with_leftover(self, setting: str, value: Any) -> Iterator[str]:
+        self.switch_on()
+        self._state[setting] = value
+        with closing(Rack({self._role: self._table})) as rack:
+            yield from self._open(rack)
+            driver = rack.open(self._role)
+            try:
+                result = self._use(driver)
+            except (InputError, InstrumentError):
+                pass  # a refusal is no wrong reading
+            else:
+                left = f"with {setting} left at {value!r}"
+                if not _same(self._state[setting], self._after_use[setting]):
+                    yield f"{left}, it neither resets that nor refuses"
+                elif not _same(result, self.result):
+                    yield f"{left}, it gives {result!r:.60}, not {self.result!r:.60}"
+            yield from rack.make_safe()
+
+    def _open(self, rack: Rack) -> Iterator[str]:
+        before = copy.deepcopy(self._state)
+        rack.open(self._role)
+        if not _same(self._state, before):
+            yield "it sets something as it is opened; leave that to its methods"
+
+
+def _same(first: Any, second: Any) -> bool:
+    try:
+        np.testing.assert_equal(_plain(first), _plain(second))
+    except AssertionError:
+        return False
+    return True
+
+
+def _plain(value: Any) -> Any:
+    """A capture or a trace as a dictionary, whose arrays can be compared."""
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        return dataclasses.asdict(value)
+    if isinstance(value, dict):
+        return {key: _plain(each) for key, each in value.items()}
+    return [_plain(each) for each in value] if isinstance(value, list | tuple) else value
