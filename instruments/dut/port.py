@@ -42,14 +42,18 @@ class DataPort:
         baud_rate: int | None = None,
         timeout: float = 5.0,
         *,
-        rts: bool = SerialLine.rts,
-        dtr: bool = SerialLine.dtr,
+        rts: bool | None = None,
+        dtr: bool | None = None,
         wait: float = 0.0,
         most_bytes: int = _MOST_BYTES,
     ) -> None:
         self.name = f"the DUT's data port ({address})"
         self._timeout, self._most_bytes = timeout, most_bytes
-        line = SerialLine(baud_rate or SerialLine.baud_rate, rts, dtr)
+        line = SerialLine(
+            baud_rate or SerialLine.baud_rate,
+            SerialLine.rts if rts is None else rts,
+            SerialLine.dtr if dtr is None else dtr,
+        )
         self._lock, self._port = self._open(parse_port(address), line, wait)
         self._data = bytearray()
         self._overflowed = self._closed = False
