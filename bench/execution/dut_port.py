@@ -45,7 +45,8 @@ def rack_settings(config: Config) -> dict[str, InstrumentSettings]:
         reason = f"the bench also has an error counter, {given.driver}; keep one of the two"
         raise config.error("dut.port", reason)
     table: dict[str, Any] = given.model_dump(exclude_unset=True) if given else {"driver": _DRIVER}
-    rows = config.link.modulation.symmetries().tolist()
+    link = config.link
+    rows = link.modulation.symmetries().tolist() if link.describes_signal else [[0, 1]]
     inverted = rows[0][::-1]  # a line driver may invert the bits of any scheme
     options = {"symmetries": [*rows, inverted], **(table.get("options") or {})}
     if at_port and (dut := config.dut):
@@ -54,6 +55,7 @@ def rack_settings(config: Config) -> dict[str, InstrumentSettings]:
         except InputError as error:
             raise config.error("dut.port", str(error)) from None
         keys = {"address": dut.port, "baud_rate": dut.baud_rate, "sync_time": dut.timeout}
+        keys |= {"rts": dut.rts, "dtr": dut.dtr}
         table |= {key: value for key, value in keys.items() if value is not None}
         options |= {} if dut.counts_frames else {"data": dut.data, "skip": dut.skip}
     return {**config.instruments, _ROLE: InstrumentSettings(**table | {"options": options})}

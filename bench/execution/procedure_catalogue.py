@@ -26,7 +26,7 @@ from bench.config import Config, FilePath
 from bench.execution.dut_port import generator_driver
 from dsp.errors import InputError, nearest_hint
 from dsp.spec import Spec, SpecError
-from instruments.roles import ROLES
+from instruments.roles import ROLES, Capability
 from procedures.benches.choice import BenchKind, choose_bench
 from procedures.results import OF_ANY_COUNT, Quantity, declared
 
@@ -110,10 +110,10 @@ class Procedure:
         silenced = {"interferer": False} if is_rf and counting else {}
         return silenced | named | dict.fromkeys(counting, True)
 
-    def _check_connection(self, config: Config, generator: type | None) -> None:
+    def _check_connection(self, config: Config, generator: Any) -> None:
         """An RF generator is set in dBm and a baseband one in volts, so neither serves for both."""
         is_rf, name = config.link.connection == "rf", getattr(generator, "name", "")
-        if generator and hasattr(generator, "set_power") != is_rf:
+        if generator and (Capability.RF in generator.capabilities) != is_rf:
             reason = (
                 f"{name} is no RF generator; choose one, such as rs-smbv"
                 if is_rf

@@ -34,10 +34,10 @@ from procedures.limits import Limits
 _PACKAGES = ("numpy", "scipy", "numba", "pyvisa", "pyvisa-py", "pyserial")
 # Where an instrument is, and how patiently it is awaited, is no part of what is measured.
 _FREE_KEYS = {"address", "timeout", "visa", "baud_rate", "sync_time", "reconnects", "runs", "title"}
-_FREE_KEYS |= {"allow_dc_coupling", "clock_input", "data_input"}
+_FREE_KEYS |= {"allow_dc_coupling", "clock_input", "data_input", "rts", "dtr"}
 _FREE_KEYS |= {"operator", "calibrated", "calibration_due"}  # each attempt records its own
 _FREE_DUT_KEYS = {"dut.folder", "dut.port", "dut.baud_rate", "dut.timeout"}
-_FREE_DUT_KEYS |= {"dut.workers", "dut.scheduler"}
+_FREE_DUT_KEYS |= {"dut.workers", "dut.scheduler", "dut.rts", "dut.dtr"}
 
 
 def run(

@@ -113,6 +113,8 @@ class Dut(Spec):
     skip: int = Field(default=0, ge=0, le=10_000_000)  # bits, or frames
     port: str | None = None
     baud_rate: int | None = Field(default=None, gt=0)
+    rts: bool | None = None  # low, unless it is given
+    dtr: bool | None = None  # high, unless it is given
     timeout: Seconds | None = Field(default=None, gt=0, le=1e6)
     scheduler: str | None = None  # the address of a Dask cluster, which then runs the batches
     workers: int | None = Field(default=None, ge=1, le=1024)

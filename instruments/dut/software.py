@@ -204,7 +204,8 @@ class SoftwareReceiver(_Part):
         while time.monotonic() < deadline and process.running:
             if not stale or _link_stamp(address) != stale:
                 try:
-                    return DataPort(address, self._dut.baud_rate)
+                    dut = self._dut
+                    return DataPort(address, dut.baud_rate, rts=dut.rts, dtr=dut.dtr)
                 except LinkLostError as error:
                     problem = str(error).rpartition("): ")[2]
             time.sleep(_RETRY_SECONDS)

@@ -16,7 +16,7 @@ from instruments.rack.outputs import live_outputs
 from instruments.rack.rack import Rack, WrongModelError, with_needs
 from instruments.rack.settings import InstrumentSettings, serial_line
 from instruments.roles import ROLES, Capability, in_order
-from instruments.transport.access import Access, access_of, port_hint
+from instruments.transport.access import Access, port_hint
 from instruments.transport.address import Address
 from instruments.transport.lock import InUseError
 from instruments.transport.scpi import Scpi, TerminalError
@@ -92,7 +92,7 @@ def _check(rack: Rack, role: str, earlier: Mapping[str, Finding]) -> Finding:
         if isinstance(error, TerminalError):
             return finding("", problem, _no_terminal(address, kind.port))
         if not isinstance(error, NoReplyError):
-            access = Access() if is_derived(kind) else access_of(kind.dialect)
+            access = Access() if is_derived(kind) else kind.dialect.access
             return finding("", problem, access.advice(error.__cause__, address, kind.port))
         if not issubclass(kind.dialect, Scpi) and role not in rack.identities:
             identity = _scpi_identity(address, settings)

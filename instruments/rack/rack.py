@@ -22,7 +22,6 @@ from instruments.rack.members import (
 from instruments.rack.outputs import switch_off
 from instruments.rack.settings import InstrumentSettings, serial_line
 from instruments.roles import Capability, in_order
-from instruments.transport.access import access_of
 from instruments.transport.address import Address, parse_address
 from instruments.transport.language import Dialect
 from instruments.transport.lock import AddressLock
@@ -280,7 +279,7 @@ class Rack:
         sharers = [self.settings[each] for each in self._sharers(role)]
         timeout, settings = max(each.timeout for each in sharers), self.settings[role]
         kind, address = self._class(role), self.address(role)
-        access = access_of(kind.dialect)
+        access = kind.dialect.access
         if not access.locate(address):
             raise InputError(
                 f"{role} ({settings.driver}): {settings.address} is no address for it; "
@@ -322,7 +321,7 @@ def may_be_on(role: str, cause: BaseException) -> str:
 
 
 def _located(driver: Any, address: Address) -> Address | None:
-    return None if is_derived(driver) else access_of(driver.dialect).locate(address)
+    return None if is_derived(driver) else driver.dialect.access.locate(address)
 
 
 def _whose_form(address: Address) -> str:

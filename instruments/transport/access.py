@@ -62,11 +62,6 @@ class Access:
         return f"compare with `bench discover`; {needs}"
 
 
-def access_of(dialect: type) -> Access:
-    """The dialect's own `access`, or else the usual one."""
-    return getattr(dialect, "access", Access())
-
-
 def port_hint(address: Address, usual_port: int | None) -> str:
     unusual = usual_port and address.port not in (0, usual_port)
     return f"; this model's usual port is {usual_port}" if unusual else ""

@@ -7,10 +7,11 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
 from dsp.errors import InputError
 from instruments.errors import InstrumentError, InvalidReadingError
+from instruments.transport.access import Access
 from instruments.transport.replies import parse_number
 from instruments.transport.wire import GarbledError, NoReplyError, Wire
 
@@ -24,6 +25,7 @@ class Dialect(ABC):
     """A conversation with one instrument, shared by the roles that it fills."""
 
     terminator = "\n"
+    access: ClassVar[Access] = Access()
 
     def __init__(self, wire: Wire, timeout: float) -> None:
         self.wire, self.timeout = wire, timeout

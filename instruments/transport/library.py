@@ -20,7 +20,6 @@ class Library(Dialect):
 
     scheme: ClassVar[str]
     advice: ClassVar[str] = "check the cable, and that no other program has the device open"
-    access: ClassVar[Access]
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()

@@ -14,6 +14,7 @@ from instruments.bursts import BurstDigitizer, BurstGenerator
 from instruments.dut.hardware import DigitizerConnection, PlayedConnection, PortConnection
 from instruments.dut.settings import Dut
 from instruments.dut.software import Functions, SoftwareReceiver, SoftwareTransmitter
+from instruments.roles import Capability
 from procedures.benches.batches.arithmetic import ArithmeticBench
 from procedures.benches.batches.leftover_link import SAME_RATE
 from procedures.benches.batches.played import PlayedBench
@@ -113,9 +114,9 @@ def choose_bench(dut: Dut | None, generator: type | None, *, is_rf: bool) -> Ben
     raise InputError(_why_no_bench(source, generator))
 
 
-def plays_bursts(generator: object) -> bool:
+def plays_bursts(generator: Any) -> bool:
     """Whether a generator, or its driver's class, can play samples exactly once."""
-    return hasattr(generator, "play_burst")
+    return generator is not None and Capability.BURSTS in generator.capabilities
 
 
 def _source_of(dut: Dut | None, generator: type | None, is_rf: bool) -> Source:

@@ -83,8 +83,10 @@ def test_hardware_mode_counts_from_a_served_pseudo_terminal(tmp_path, no_figures
 
 def test_the_dut_table_becomes_the_error_counter():
     keys = SERIAL | {"dut.baud_rate": 9600, "dut.skip": 50, "link.scheme": "qam16"}
+    keys |= {"dut.rts": True, "dut.dtr": False}
     counter = rack_settings(load_config(overrides=keys))["error_counter"]
     assert (counter.driver, counter.baud_rate, counter.options["skip"]) == ("data-port", 9600, 50)
+    assert (counter.rts, counter.dtr) == (True, False)
     assert len(counter.options["symmetries"]) == 8 + 1
 
 
