@@ -22,7 +22,7 @@ _OPTIONS = {
     "variable": ("NAME", "Which array of a .mat or .npz file."),
     "capture": ("N|all", "Which capture or segment of a recording that has several."),
     "decimal": ("point|comma", "The decimal mark, where 1,234 could be either."),
-    "encoding": ("NAME", "The text's encoding, if it is not found, as cp1251."),
+    "encoding": ("NAME", "The text's encoding, if neither Unicode nor Western, as cp1251."),
     "level_unit": ("UNIT", "The levels' unit: dB, dBm, dBuV, V, mV, uV and others."),
     "probability": ("fraction|percent|counts", "How an APD gives its exceedances."),
     "samples": ("N", "How many samples an APD counted."),

@@ -11,7 +11,7 @@ from bench.execution.reference_fitness import refuse_unfit
 from bench.results.store import POINTS, RECORD, Run, open_run
 from dsp.errors import InputError
 from instruments.dut.settings import Dut, ReferenceCurve
-from instruments.files.readers.error_rates import read_error_rates
+from instruments.files.readers.error_rates import ErrorRates, read_error_rates
 
 _Points = list[tuple[float, float, float]]  # the level in dB, the rate, the independent errors
 
@@ -43,8 +43,9 @@ def with_reference(
             refuse_unfit(run, theirs, config, procedure, instrument_settings or {})
             axis, points = "ebn0", _from_run(run, theirs, dut)
         else:
-            source = f"the table {path.name}"
-            axis, points = _from_table(path, dut, config)
+            table = _read_table(path, dut)
+            source = f"the table {path.name} ({table.columns})"
+            axis, points = _from_table(table, dut, config)
     except InputError as error:
         raise config.error("dut.theory", str(error)) from None
     # A rate of 0 or 1 is only a bound, which a curve cannot pass through.
@@ -81,8 +82,15 @@ def _from_run(run: Run, theirs: Config, dut: Dut) -> _Points:
     ]
 
 
-def _from_table(path: Path, dut: Dut, config: Config) -> tuple[str, _Points]:
-    table = read_error_rates(path, frames=dut.counts_frames)
+def _read_table(path: Path, dut: Dut) -> ErrorRates:
+    try:
+        return read_error_rates(path, frames=dut.counts_frames)
+    except InputError as error:  # dut.theory takes no --channel
+        raise InputError(str(error).replace("choose one with --channel", "keep one")) from None
+
+
+def _from_table(table: ErrorRates, dut: Dut, config: Config) -> tuple[str, _Points]:
+    path = table.source
     if table.counts_frames != dut.counts_frames:
         theirs, ours = ("frame", "bits") if table.counts_frames else ("bit", "frames")
         raise InputError(

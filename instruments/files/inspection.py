@@ -64,11 +64,12 @@ def kind_of(tables: Sequence[Table], flags: Flags) -> str:
         "trace": flags.frequency_unit,
         "recording": flags.sample_rate,
     }
+    is_against_power = rate_columns.is_against_power(table)  # its curves may be named "25 kHz"
     headed = {
         "ber": rate_columns.is_error_rates(table),
         "apd": is_apd(table),
-        "recording": is_waveform(table),
-        "trace": traces.is_trace(table),
+        "recording": is_waveform(table) and not is_against_power,
+        "trace": traces.is_trace(table) and not is_against_power,
     }
     for signs in (said, headed):
         for kind, sign in signs.items():
@@ -146,8 +147,9 @@ def _trace(tables: Sequence[Table], flags: Flags) -> Facts:
 
 def _error_rates(table: Table, flags: Flags) -> Facts:
     names = [] if flags.columns else rate_columns.curve_names(table)
-    first = flags.model_copy(update={"channel": "1"}) if names[1:] and not flags.channel else flags
-    rates = error_rates.rates_from_table(table, first)
+    if names[1:] and not flags.channel:
+        flags = flags.model_copy(update={"channel": names[0] if names[0].isdecimal() else "1"})
+    rates = error_rates.rates_from_table(table, flags)
     counted = ~np.isnan(rates.bits)
     rate, errors, trials = _FRAME_WORDS if rates.counts_frames else ("ber", "errors", "bits")
     return {
@@ -155,6 +157,8 @@ def _error_rates(table: Table, flags: Flags) -> Facts:
         "points": len(rates.ber),
         "name": rates.name,
         "axis": rates.axis,
+        "used": rates.columns,
+        "not_used": list(rates.unused) or None,
         "lowest_db": float(rates.axis_db[0]),
         "highest_db": float(rates.axis_db[-1]),
         f"least_{rate}": min(rates.ber[rates.ber > 0].tolist(), default=None),

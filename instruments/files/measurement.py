@@ -17,6 +17,7 @@ from instruments.files.tables.reader import read_tables
 from instruments.files.tables.table import only_table
 from instruments.files.text import note
 
+_SCHEME = re.compile("[apfm]sk|qam|pam|prs|ook", re.IGNORECASE)
 _OTHER_KINDS = {
     "apd": "an APD; `bench apd` reads it",
     "recording": "samples in time; `bench snr` reads them",
@@ -27,7 +28,7 @@ _OTHER_KINDS = {
 def read_measurement(
     path: Path, flags: Flags, scheme: str, frames: bool = False
 ) -> ErrorRates | SavedTrace:
-    """An error curve or a trace. Of several curves, the one that is named after `scheme`.
+    """An error curve or a trace. Of curves that are all named after schemes, that of `scheme`.
 
     Of a table that has both, it reads the BER; or with `frames`, the FER.
     """
@@ -38,11 +39,13 @@ def read_measurement(
     if kind == "trace":
         return trace_from_tables(tables, flags)
     if kind in _OTHER_KINDS and not (tables and (flags.columns or flags.axis)):
-        raise InputError(f"{path} holds no error rates and no trace, but {_OTHER_KINDS[kind]}")
+        hint = ". If they are error rates after all, give --axis" if kind == "apd" else ""
+        other = _OTHER_KINDS[kind]
+        raise InputError(f"{path} holds no error rates and no trace, but {other}{hint}")
     table, flags = only_table(tables, flags)
     names = [] if flags.channel or flags.columns else curve_names(table, frames)
     named = [name for name in names if _names_scheme(name, scheme)]
-    if len(names) > 1 and len(named) == 1:
+    if len(names) > 1 and len(named) == 1 and all(map(_SCHEME.search, names)):
         note(f"{path} holds several curves; reading {named[0]}. --channel chooses another")
         flags = flags.model_copy(update={"channel": named[0]})
     return rates_from_table(table, flags, frames)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import os
 import re
 import warnings
@@ -11,19 +10,17 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
 
+from charset_normalizer import from_bytes
+
 from dsp.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
 MOST_TEXT_BYTES = 100_000_000
 
-_MARKS = (  # UTF-32's little-endian mark begins with UTF-16's
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+# Given every code page to choose from, the library takes "µ" for Chinese.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
+_ANY_DISORDER = 100.0  # a table of numbers is far less orderly than the prose that it expects
 _CONTROL = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1f]")
 _SNIFFED = 65536
 
@@ -103,59 +100,41 @@ def read_text(path: PathLike, encoding: str | None = None, limit: int = MOST_TEX
 
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> str:
-    r"""Decode by `encoding`, else by the byte-order mark, else as UTF-8, UTF-16 or a code page.
+    r"""The text of bytes in `encoding`, or else in Unicode or the Western code page.
 
     >>> decode("40 dBµV\r\n".encode("cp1252"), "level.csv")
     '40 dBµV\n'
     """
-    encoding = encoding or _unicode_form(data)
     try:
         if "escape" in (encoding or ""):  # Python's own, which are no file's
             raise LookupError
-        text = data.decode(encoding) if encoding else _decode_unmarked(data)
+        text = data.decode(encoding) if encoding else _detected(data)
     except UnicodeError:
         raise InputError(f"{name} is not {encoding} text; save it as UTF-8") from None
     except (LookupError, ValueError):
         raise InputError(f"{encoding!r} is no encoding; try utf-8, utf-16 or cp1252") from None
     if _looks_binary(text[:_SNIFFED]):
-        raise InputError(f"{name} is not a text file")
+        raise InputError(f"{name} is not text in a usual encoding; if it is text, give --encoding")
     # Some analyzers end every field with a NUL, and DOS ended files with Ctrl-Z.
     text = text.replace("\0", "").replace("\ufeff", "").rstrip("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def _detected(data: bytes) -> str:
+    found = from_bytes(
+        data, cp_isolation=_ENCODINGS, threshold=_ANY_DISORDER, preemptive_behaviour=False
+    )
+    return str(found.best() or "")
+
+
 def is_text(path: Path) -> bool:
-    head = first_bytes(path, 4096)
-    return not _looks_binary(head.decode(_unicode_form(head) or "latin-1", errors="replace"))
+    return not _looks_binary(_detected(first_bytes(path, 4096)))
 
 
 def _looks_binary(text: str) -> bool:
-    return len(_CONTROL.findall(text)) > 1 + len(text) / 100 or text.count("\0") > len(text) / 2
-
-
-def _unicode_form(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    head = data[:4096]
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > 0.35 * len(head) and min(even, odd) < 0.02 * len(head):
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
-
-
-def _decode_unmarked(data: bytes) -> str:
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        pass
-    # Lone accents and signs are Western; whole words of high bytes are another script.
-    if re.search(rb"[\x80-\xff]{4}", data[:_SNIFFED]):
-        from charset_normalizer import from_bytes
-
-        if best := from_bytes(data[:_SNIFFED]).best():
-            return data.decode(best.encoding, errors="replace")
-    return data.decode("cp1252", errors="replace")
+    """Samples decode to control codes, or to text with next to no plain letters or digits."""
+    plain = len(text.encode("ascii", "ignore")) - text.count("\0")
+    return len(_CONTROL.findall(text)) > 1 + len(text) / 100 or plain <= len(text) / 4
 
 
 @contextmanager

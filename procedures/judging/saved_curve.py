@@ -39,15 +39,22 @@ def judge_saved_curve(notebook: Notebook, rates: ErrorRates, data: Data) -> None
     else:
         _judge_against_snr(notebook, rates, scale, data)
     _check_invalid_rows(notebook, rates)
+    unused = f"not used: {'; '.join(rates.unused)}" if rates.unused else ""
+    notebook.result("columns", rates.columns, note=unused)
     if rates.clumping is None and not np.isnan(rates.bits).all():
         note = "the table has only totals; if errors come in clusters, the intervals are too narrow"
         notebook.result("errors", "taken to be independent", note=note)
 
 
 def _check_invalid_rows(notebook: Notebook, rates: ErrorRates) -> None:
-    """Every DUT loses lock somewhere, but not above a level at which it works."""
+    """Every DUT loses lock somewhere, but not above a level at which it works.
+
+    A row that has no rate and gives no reason may hide anything, unless it lies below the curve.
+    """
     working = rates.axis_db[rates.ber <= max(notebook.limits.target or HIGH_BER, rates.ber.min())]
-    if above := [db for db in rates.invalid_db if db > working.min()]:
+    above = [db for db in rates.invalid_db if db > working.min()]
+    above += [db for db in rates.missing_db if db >= rates.axis_db[0]]
+    if above:
         reason = (
             f"the table has no valid count at {min(above):g}, although the DUT works below that"
         )
@@ -61,6 +68,8 @@ def _judge_against_snr(notebook: Notebook, rates: ErrorRates, scale: Scale, data
         notebook.result("theory", theory.description)
     else:
         notebook.cannot_judge(LOSS, NO_THEORY)
+    if rates.axis is None and notebook.measure.noise_bandwidth:
+        raise InputError(f"{rates.source} does not name its axis; give --axis snr, ebn0 or esn0")
     levels = rates.snr_db(link) - (0 if rates.axis == "snr" else scale.link_offset_db)
     if rates.axis == "esn0" and not theory:
         notebook.warn(f"the table's Es/N0 is converted as for {link.scheme}; check link.scheme")

@@ -13,7 +13,7 @@ from dsp.errors import InputError
 from dsp.noise.apd import APD, Unit
 from instruments.files.flags import Flags, choose_channel
 from instruments.files.tables.cells import unit_in
-from instruments.files.tables.levels import LEVEL_UNITS, given_unit, to_decibels
+from instruments.files.tables.levels import LEVEL_UNITS, given_unit, heading_unit, to_decibels
 from instruments.files.tables.table import Column, Table, evenly_spaced
 from instruments.files.text import line_list, note
 
@@ -244,7 +244,7 @@ def _refuse_rise(table: Table, column: Column, rows: Integers) -> None:
 def _level_unit(table: Table, column: Column, levels: Reals, probability: Reals) -> str:
     """As stated; else decibels, if the levels cannot be volts."""
     stated = table.unit_setting(rf"(level |amplitude )?units?|{_X_UNIT}")
-    unit = column.unit or stated or _title_unit(table)
+    unit = heading_unit(table, column) or stated or _title_unit(table)
     if unit in LEVEL_UNITS:
         return unit
     if not unit and (levels[0] < 0 or _quiet_part_says_decibels(levels, probability)):

@@ -14,15 +14,8 @@ from dsp.arrays import Reals
 from dsp.errors import InputError
 from dsp.units import format_quantity
 from instruments.files.flags import Flags, choose_channel, find_name
-from instruments.files.readers.rate_axis import bits_per_symbol, read_axis
-from instruments.files.readers.rate_columns import (
-    Curve,
-    choose_curve,
-    frame_curves,
-    is_success,
-    row_labels,
-    stated_trials,
-)
+from instruments.files.readers import rate_axis, rate_columns, rate_headings
+from instruments.files.readers.rate_columns import RUN_COLUMNS, Curve
 from instruments.files.tables.reader import read_tables
 from instruments.files.tables.table import Column, Table, only_table
 from instruments.files.text import PathLike, line_list, note
@@ -34,6 +27,7 @@ MOST_ROWS = 10_000
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|mean|average)\b", re.IGNORECASE)
 _STATUSES = {"ok", "no-sync", "lost-bits", "clipped", "slipped", "cut-short"}  # of a run's points
 _TALLIES = "slips", "lost_bits", "false_frames"
+_UNIT = r"^(unit|dut|device|modem|board|serial|sn)( (no|nr|number|id|name))?$"
 _ROUNDING = 0.006  # of a ratio that is printed with three digits
 
 
@@ -56,9 +50,10 @@ class ErrorRates:
     curves: tuple[str, ...] = ()  # each row's curve, as "unit A", if the table holds several
     counts_frames: bool = False
     tallies: dict[str, Reals] = field(default_factory=dict)  # what the error rate leaves out
-    invalid_db: tuple[
-        float, ...
-    ] = ()  # where a count was tried, and its status says that it failed
+    invalid_db: tuple[float, ...] = ()  # where a count was tried, and its status says it failed
+    missing_db: tuple[float, ...] = ()  # where a row has no rate, and does not say why
+    columns: str = ""  # which were used, as "BER against Eb/N0 (dB)"
+    unused: tuple[str, ...] = ()  # the other columns that could hold rates
 
     def snr_db(self, link: Link) -> Reals:
         """The axis as the link's SNR."""
@@ -98,16 +93,19 @@ def read_error_rates(path: PathLike, *, frames: bool = False, **flags: Any) -> E
 def rates_from_table(table: Table, flags: Flags, frames: bool = False) -> ErrorRates:
     if len(table.lines) > MOST_ROWS:
         raise table.error(f"an error curve has at most {MOST_ROWS:,} rows")
-    curve, wanted = choose_curve(table, flags, frames)
-    axis = read_axis(table, curve.axis, flags.axis)
-    framed = [] if curve.counts_frames else frame_curves(table, curve.axis)
-    beside = framed[0] if len(framed) == 1 else Curve(curve.axis, True)
+    table = rate_axis.with_headings(table)
+    column, curve, wanted = rate_columns.choose_curve(table, flags, frames)
+    axis = rate_axis.read_axis(table, column, flags.axis)
+    axes = [column, *rate_axis.axis_columns(table, flags.axis)]
+    others = [each for each in rate_columns.find_curves(table, axes) if each.head is not curve.head]
+    framed = [each for each in others if each.counts_frames and not curve.counts_frames]
+    beside = framed[0] if len(framed) == 1 else Curve(True)
     ber, wrong, sent = _counts(table, curve, beside.trials)
     totals = _is_total(table, axis.levels_db)
     statuses = _statuses(table)
     measured = ~np.isnan(ber) & (statuses == "ok") & ~totals
     in_range = abs(axis.levels_db) < 200
-    table.require(~measured | in_range, f"{curve.axis.title} should be a number of dB")
+    table.require(~measured | in_range, f"{column.title} should be a number of dB")
     if not measured.any():
         raise table.error("no row holds a valid error rate")
     if left_out := table.lines[~measured & ~totals & ~np.isnan(axis.levels_db)].tolist():
@@ -115,35 +113,83 @@ def rates_from_table(table: Table, flags: Flags, frames: bool = False) -> ErrorR
         note(f"{table.source}, {where}: a row with no valid count is left out")
     for line in table.lines[totals][:1]:
         note(f"{table.source}, {table.place} {line}: a row of totals is left out")
-    labels = row_labels(table, measured, curve)
+    labels = _row_labels(
+        table, measured, axes, [curve, *(each for each in others if each.is_named)]
+    )
     names = list(dict.fromkeys(labels[measured].tolist()))
     has_no_trial = (curve.trials.values == 0) if curve.trials else False
     invalid = (statuses != "skipped") & ((statuses != "ok") | has_no_trial) & ~totals & in_range
+    missing = np.isnan(ber) & (statuses == "ok") & ~totals & in_range & ~invalid
+    missing &= ~_is_left_blank(curve, rate_columns.candidates([curve, *others], column, frames))
     if wanted is not None and len(names) > 1:
         names = [_choose_label(table, names, wanted)]
-        measured &= labels == names[0]
-        invalid &= labels == names[0]
+        for rows in measured, invalid, missing:
+            rows &= labels == names[0]
     elif wanted not in (None, "1"):
-        note(f"{table.source} holds one curve, {curve.name}; --channel is not used")
+        note(f"{table.source} holds one curve, {curve.head.title}; --channel is not used")
     rows = np.flatnonzero(measured)[np.argsort(axis.levels_db[measured], kind="stable")]
     if len(set(zip(labels[rows], axis.levels_db[rows], strict=True))) <= len(rows) / 2:
         note(f"{table.source} repeats its levels; with no column of labels, they are one curve")
     clumping = _clumping(table, beside, wrong, sent)
+    used = [each for each in (curve.ratio, curve.errors, curve.trials) if each]
+    unused = [each for each in table.columns if each not in used + axes and _may_be_rates(each)]
     return ErrorRates(
         table.source,
-        curve.name,
+        curve.head.title,
         axis.kind,
         axis.levels_db[rows],
         ber[rows],
         wrong[rows],
         sent[rows],
-        bits_per_symbol(table),
+        rate_axis.bits_per_symbol(axes),
         None if clumping is None else clumping[rows],
         tuple(labels[rows].tolist()) if len(names) > 1 else (),
         curve.counts_frames,
         {name: counts[rows] for name, counts in _tallies(table).items()},
         tuple(axis.levels_db[invalid].tolist()),
+        tuple(axis.levels_db[missing].tolist()),
+        f"{', '.join(each.title for each in used)} against {column.title}",
+        tuple(each.title for each in unused),
     )
+
+
+def _may_be_rates(column: Column) -> bool:
+    is_said = rate_headings.quantity(column) or rate_headings.says(column, rate_headings.LOST)
+    return bool(is_said or rate_headings.holds_ratios(column)) and not column.says(RUN_COLUMNS)
+
+
+def _is_left_blank(curve: Curve, curves: list[Curve]) -> np.ndarray:
+    """The rows that are there for another curve, and whose cells are empty for this one."""
+    blank = np.isnan(curve.head.values)
+    blank[list(curve.head.marks)] = False
+    return blank & np.any([~np.isnan(each.head.values) for each in curves], axis=0)
+
+
+def _row_labels(
+    table: Table, measured: np.ndarray, axes: list[Column], curves: list[Curve]
+) -> np.ndarray:
+    """Each row's curve: by the columns that name a unit, or that tell repeated levels apart."""
+    is_power = rate_axis.axis_of(axes[0]) == "dbm"
+    axes = [axes[0], *(c for c in axes if not is_power and rate_axis.axis_of(c) != "dbm")]
+    levels = min((axis.values[measured].tolist() for axis in axes), key=lambda each: len(set(each)))
+    names = np.full(len(table.lines), "", object)
+    taken = [column for each in curves for column in (each.ratio, each.errors, each.trials)]
+
+    def distinct(names: np.ndarray) -> int:
+        return len(set(zip(names[measured], levels, strict=True)))
+
+    for column in sorted(table.columns, key=lambda column: not column.says(_UNIT)):
+        if column in (*taken, *axes) or column.says(f"{RUN_COLUMNS}|deviation"):
+            continue
+        text = column.marks | column.words
+        cells = [text.get(row, f"{value:.15g}") for row, value in enumerate(column.values)]
+        labels = np.array([f"{column.title} {cell}" for cell in cells], object)
+        split = np.where(names == "", labels, names + ", " + labels)
+        groups = len(set(split[measured]))
+        is_label = groups <= len(levels) / 2 and distinct(split) > distinct(names)
+        if is_label or (column.says(_UNIT) and groups > len(set(names[measured]))):
+            names = split
+    return names
 
 
 def _choose_label(table: Table, names: list[str], wanted: str) -> str:
@@ -159,9 +205,9 @@ def _counts(table: Table, curve: Curve, frames: Column | None) -> tuple[Reals, R
     stated = _ratio(table, curve.ratio) if curve.ratio else blank
     wrong, sent = (_count(table, each) if each else blank for each in (curve.errors, curve.trials))
     if curve.trials is None:
-        sent = np.full_like(blank, stated_trials(table, curve.counts_frames) or np.nan)
-    if curve.arrived and curve.errors is None:
-        wrong = sent - _count(table, curve.arrived)
+        sent = np.full_like(blank, rate_columns.stated_trials(table, curve.counts_frames) or np.nan)
+    if curve.errors and curve.counts_frames and rate_columns.counts_arrivals(curve.errors):
+        wrong = sent - wrong
         table.require(~(wrong < 0), "more frames were received than sent")
     table.require(~(wrong > sent), f"there are more errors than {noun}")
     with np.errstate(all="ignore"):
@@ -200,6 +246,7 @@ def _clumping(table: Table, frames: Curve, wrong: Reals, sent: Reals) -> Reals |
     if frames.errors is None or frames.trials is None:
         return None
     failed, count = frames.errors.values, frames.trials.values
+    failed = count - failed if rate_columns.counts_arrivals(frames.errors) else failed
     with np.errstate(all="ignore"):
         burst = -np.expm1(sent / count * np.log1p(-wrong / sent)) * count / failed
     return np.where((failed > 0) & (burst > 1) & (burst < 1e12), 2 * burst - 1, 1.0)
@@ -209,11 +256,12 @@ def _ratio(table: Table, column: Column) -> Reals:
     bounds = [row for row, word in column.words.items() if word.startswith(("<", "≤"))]
     words = {row: word for row, word in column.words.items() if row not in bounds}
     values = table.numbers(replace(column, words=words), gaps=True)
-    if column.says(r"\b(log(10)?|lg)( ?[bfp]er)?\b"):
-        values = 10 ** np.minimum(-values if column.name.startswith(("-", "−")) else values, 1)
-    values = values / (100 if column.unit == "%" else column.factor)
+    is_negated = column.name.startswith(("-", "−"))
+    if rate_headings.says(column, r"\b(log|lg)\b") and (is_negated or np.any(values < 0)):
+        values = 10 ** np.minimum(-values if is_negated else values, 1)
+    values = values / rate_headings.divisor(column)
     table.require(~((values < 0) | (values > 1)), f"{column.title} lies outside 0..1")
-    if is_success(column):
+    if rate_headings.quantity(column) == "arrived":
         return 1 - table.numbers(replace(column, values=values), gaps=True)
     values[bounds] = 0  # "<1e-9" says that no error was seen
     return values
@@ -221,8 +269,8 @@ def _ratio(table: Table, column: Column) -> Reals:
 
 def _count(table: Table, column: Column) -> Reals:
     values = table.numbers(column, gaps=True)
-    if column.factor > 1:
-        values = np.round(np.minimum(values, 1e18) * column.factor)
+    if (factor := rate_headings.multiplier(column)) > 1:
+        values = np.round(np.minimum(values, 1e18) * factor)
     whole = (values >= 0) & (values < 1e18) & (values == np.round(values))
     table.require(whole | np.isnan(values), f"{column.title} should be a count: 0, 1, 2, ...")
     return values

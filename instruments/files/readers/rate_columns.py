@@ -1,4 +1,4 @@
-"""Which columns of an error-rate table hold a curve's ratios and counts, of bits or of frames."""
+"""Which columns of an error-rate table make each curve, and which curve is read."""
 
 from __future__ import annotations
 
@@ -8,233 +8,225 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from instruments.files.flags import Flags, choose_channel, find_name
-from instruments.files.readers.rate_axis import SNR_KINDS, axis_column, axis_of, is_ratio
+from instruments.files.readers import rate_headings as heading
+from instruments.files.readers.rate_axis import axis_columns, axis_of, own_axis, with_headings
+from instruments.files.readers.rate_headings import ARRIVED, FRAME, LOST, SENT, name_in, says
 from instruments.files.tables.table import Column, Table
 
-_RATE = r"(rate|ratio|prob)"
-_RATIO = (
-    r"\bber|(?<!num)(?<!mem)(?<!cham)(?<!fi)ber\b|\b(pb|pe|p b|p e|teb)\b"
-    rf"|err\w* ?{_RATE}|prob\w* of (bit )?err"
-)
-_ERRORS = r"err|^be$|fehler"
-_BITS = r"bits(?! s\b)|bit count|^n$|^total$"
-_FRAME = r"frame|block|packet|pkt|word|message"
-_SUCCESS = rf"\b(psr|pdr|prr|fsr)\b|(success|delivery|reception) ?{_RATE}"
-_FRAME_RATIO = (
-    rf"\b(fer|bler|cwer|wer|plr)|(^|measured )per\b|\bper$|{_SUCCESS}"
-    rf"|({_FRAME})s? ?(err\w*|loss) ?{_RATE}"
-)
-_LOST = r"err|lost|loss|fail|\bbad|miss|^fe$"
-_ARRIVED = r"receiv|\brx|\bok\b|good|decoded|deliver"
-_SENT = rf"^fra$|{_FRAME}|^(sent|tx|transmitted|total|n)$"
-_DERIVED = (  # what is worked out from the measurement, or is no error count at all
-    r"\b(ser|evm|mer|ci|std|low|high|lower|upper|min|max|thr|et)\b"
-    r"|sym|predict|theor|ideal|expect|time|second|throughput"
-    r"|^(false frames|(lost|inverted|rotated) bits)$"
-)
-_SIZE = r"bit|byte|size|length|\blen\b| per "
-_ROLE_WORDS = re.compile(
-    rf"\b(ber|fer|per|bler|err\w*|bits?|({_FRAME})s?|total|num|number|of|count|rate|ratio|sent)\b"
-)
-_UNIT = r"^(unit|dut|device|modem|board|serial|sn)( (no|nr|number|id|name))?$"
-_NO_LABEL = (
-    rf"{_RATIO}|{_FRAME_RATIO}|{_ERRORS}|{_BITS}|^(status|note|clumping|slips|fra|fe|frames)$"
-    r"|deviation|predict"
-)
+RUN_COLUMNS = r"^(status|note|clumping|slips|repeated|false frames|(lost|inverted|rotated) bits)$"
+_WORKED_OUT = r"(theor\w*|predict\w*|ideal|expected|evm( rms)?)"
+_BOUND = r"((low(er)?|high(er)?|upper|min|max|ci|std)\b[ \d]*)+"
 
 
 @dataclass(frozen=True)
 class Curve:
-    """One curve's columns. `arrived` counts the frames that were received without error."""
+    """One curve's columns. `errors` may count the frames that arrived."""
 
-    axis: Column
     counts_frames: bool
     ratio: Column | None = None
     errors: Column | None = None
     trials: Column | None = None
-    arrived: Column | None = None
 
     @property
-    def name(self) -> str:
-        return (self.ratio or self.errors or self.arrived or self.axis).title
+    def head(self) -> Column:
+        head = self.ratio or self.errors
+        assert head
+        return head
+
+    @property
+    def is_named(self) -> bool:
+        """Whether the table says that these are error rates."""
+        return bool(self.errors or heading.quantity(self.head))
 
 
 def is_error_rates(table: Table) -> bool:
     """Whether the table names a column as an error curve's."""
-    columns = table.numeric
-    if any(axis_of(c) not in (None, "dbm") or c.says(f"{_RATIO}|{_FRAME_RATIO}") for c in columns):
+    columns = with_headings(table).numeric
+    if any(axis_of(c) not in (None, "dbm") or heading.quantity(c) for c in columns):
         return True
-    counted = any(c.says(_LOST) or c.says(_FRAME) for c in columns if c.is_count)
-    return counted and any(c.says(f"bits|{_FRAME}") for c in columns) and len(table.columns) > 2
+    return len(columns) > 2 and any(curve.errors for curve in _counted(table, columns))
 
 
-def is_success(column: Column) -> bool:
-    """Whether a ratio is that of the frames which arrived."""
-    arrived = column.says(f"{_ARRIVED}|success") and column.says(_FRAME) and not column.says(_LOST)
-    return arrived or column.says(_SUCCESS)
+def is_against_power(table: Table) -> bool:
+    """Whether the table has ratios against a power, as an APD or an error curve does."""
+    columns = with_headings(table).numeric
+    return bool(columns[1:] and axis_of(columns[0]) and all(map(heading.holds_ratios, columns[1:])))
+
+
+def counts_arrivals(column: Column) -> bool:
+    return says(column, ARRIVED) and not says(column, f"{LOST}|bits|sent")
+
+
+def stated_trials(table: Table, frames: bool) -> float | None:
+    """The bits or frames of each point, from a line above the table."""
+    noun = f"{FRAME}s" if frames else "bits"
+    return table.number_setting(rf"(n |num |total )?{noun}( per point)?")
+
+
+def find_curves(table: Table, axes: list[Column]) -> list[Curve]:
+    """A curve for each column of ratios, and for each count of errors that is not a ratio's."""
+    columns = [c for c in table.columns if c not in axes and not c.says(RUN_COLUMNS)]
+    columns = [c for c in columns if not c.is_row_number]
+    counted = _counted(table, columns)
+    ratios = [
+        column
+        for column in columns
+        if (heading.quantity(column) or heading.holds_ratios(column))
+        and not (heading.holds_counts(column) or heading.quantity(column) == "symbols")
+    ]
+    trials = [c for c in columns if heading.holds_counts(c) and not says(c, f"{LOST}")]
+    curves = []
+    for ratio in ratios:
+        curve = Curve(heading.quantity(ratio) in ("frames", "arrived"), ratio)
+        alike = [each for each in counted if each.counts_frames == curve.counts_frames]
+        rivals = [each for each in ratios if heading.quantity(each) == heading.quantity(ratio)]
+        if own := _counts_of(ratio, alike, is_alone=len(rivals) == 1):
+            counted.remove(own)
+            curve = replace(own, ratio=ratio)
+        elif len(rivals) == 1 or name_in(ratio):
+            fitting = [each for each in trials if _of_frames(each) in (None, curve.counts_frames)]
+            own_trials = [c for c in fitting if len(rivals) == 1 or name_in(c) == name_in(ratio)]
+            curve = replace(curve, trials=own_trials[0] if len(own_trials) == 1 else None)
+        curves.append(curve)
+    curves += [each for each in counted if each.trials or stated_trials(table, each.counts_frames)]
+    return sorted(curves, key=lambda curve: curve.head.number)
+
+
+def _counts_of(ratio: Column, counted: list[Curve], is_alone: bool) -> Curve | None:
+    """The counts that give these ratios; else those of the same name, or of none."""
+
+    def agrees(curve: Curve) -> bool:
+        if curve.trials is None:
+            return False
+        with np.errstate(all="ignore"):
+            shares = curve.head.values / curve.trials.values * heading.divisor(ratio)
+            return bool(np.any(shares > 0) and np.allclose(shares, ratio.values, 0.06, 0))
+
+    named = [each for each in counted if name_in(each.head) == name_in(ratio)]
+    if not named and is_alone and heading.quantity(ratio) and len(counted) == 1:
+        named = [each for each in counted if not (name_in(each.head) or each.trials)]
+    named = [each for each in named if heading.quantity(ratio) or heading.is_bare(ratio)]
+    return next(filter(agrees, named + counted), named[0] if len(named) == 1 else None)
+
+
+def _of_frames(column: Column) -> bool | None:
+    """Whether a count is of frames or of bits; None if its heading says neither, or both."""
+    frames, bits = says(column, rf"{FRAME}|^(fra|fe)$"), says(column, r"bit|^be$")
+    return None if frames == bits else frames
+
+
+def _counted(table: Table, columns: list[Column]) -> list[Curve]:
+    """Each count of errors, with its trials if the table has them."""
+    unnamed = [c for c in columns if not c.name and c.is_count and np.any(c.values > 1)]
+    if len(unnamed) == 2:
+        return [Curve(False, None, *sorted(unnamed, key=lambda column: column.known.sum()))]
+    counts = list(filter(heading.holds_counts, columns))
+    errors = [c for c in counts if says(c, LOST) or counts_arrivals(c)]
+    for column in [c for c in errors if says(c, "bits|sent")]:  # its name may hold "error"
+        beside = [c for c in counts if abs(c.number - column.number) == 1]
+        beside = [c for c in beside if name_in(c) == name_in(column)]
+        if beside and all(c in errors and c.known.sum() < column.known.sum() for c in beside):
+            errors.remove(column)
+    trials = [c for c in counts if c not in errors and says(c, f"{SENT}|sent")]
+    said = {_of_frames(c) for c in counts} | {
+        kind != "bits" for kind in map(heading.quantity, columns) if kind not in (None, "symbols")
+    }
+    curves = [_with_trials(column, errors, trials, said - {None} == {True}) for column in errors]
+    # Frames that never arrive are in no count of CRC errors, so "received" comes first.
+    arrivals = [each for each in curves if counts_arrivals(each.head) and each.counts_frames]
+    taken = [each.trials for each in arrivals if each.trials and not name_in(each.head)]
+    others = [each for each in curves if not counts_arrivals(each.head)]
+    return arrivals + [each for each in others if each.trials not in taken]
+
+
+def _with_trials(head: Column, errors: list[Column], trials: list[Column], framed: bool) -> Curve:
+    """Find the trials of the same name, or else those that no other count has a claim to."""
+    is_lost = not says(head, r"err|fehler|^be$")
+    frames = framed or heading.quantity(head) in ("frames", "arrived") or says(head, "^fe$")
+    frames |= bool(is_lost or _of_frames(head)) and any(map(_of_frames, trials))
+    fitting = [column for column in trials if _of_frames(column) in (None, frames)]
+    own = [column for column in fitting if name_in(column) == name_in(head)]
+    peers = [column for column in errors if name_in(column) == name_in(head)]
+    if len(own) == len(peers):
+        own = [own[peers.index(head)]]
+    names = {name_in(column) for column in errors} - {""}
+    own = own or [c for c in fitting if not name_in(c)] or fitting
+    if len(own) != 1 or name_in(own[0]) in names - {name_in(head)} or (is_lost and not frames):
+        return Curve(frames or is_lost, None, head)
+    return Curve(frames and (says(head, "bits") or not says(own[0], "bits")), None, head, own[0])
+
+
+def candidates(curves: list[Curve], axis: Column, frames: bool) -> list[Curve]:
+    """The curves to choose from. Of bits and frames, the bits; or with `frames`, the frames."""
+    named = {curve.counts_frames for curve in curves if curve.is_named}
+    frames = True in named and (frames or False not in named)
+    curves = [curve for curve in curves if curve.counts_frames == frames or not curve.is_named]
+    bare = [
+        curve
+        for curve in curves
+        if (heading.is_bare(curve.ratio) if curve.ratio else not name_in(curve.head))
+    ]
+    if len(bare) != 1 or not bare[0].head.name:
+        return curves
+    return [each for each in curves if each is bare[0] or not _is_aside(each, bare[0], axis)]
+
+
+def _is_aside(curve: Curve, main: Curve, axis: Column) -> bool:
+    """Whether a column only accompanies a table's one curve, which needed no name."""
+    column, name = curve.head, name_in(curve.head)
+    if curve.errors or re.fullmatch(_WORKED_OUT, name):
+        return not curve.errors
+    has_unit = column.unit not in ("", "%") and not re.search(r"\d", column.name)
+    if main.errors and (re.fullmatch(_BOUND, name) or (has_unit and not curve.is_named)):
+        return True
+    values = column.values[np.argsort(axis.values, kind="stable")]
+    values = values[~np.isnan(values)]
+    is_dead = not len(values) or (np.ptp(values) > 0 and np.all(abs(values - 0.5) < 0.1))
+    return main.is_named and not (curve.is_named or heading.falls(values) or is_dead)
 
 
 def curve_names(table: Table, frames: bool = False) -> list[str]:
-    """Those of the curves that stand side by side."""
-    return [curve.name for curve in _preferred(table, axis_column(table), frames)]
+    """The names of the curves that stand side by side."""
+    table = with_headings(table)
+    axes = axis_columns(table)
+    return [each.head.title for each in candidates(find_curves(table, axes), axes[0], frames)]
 
 
-def choose_curve(table: Table, flags: Flags, frames: bool) -> tuple[Curve, str | None]:
-    """The curve to read, and --channel if it is still to be used. `frames` prefers an FER."""
+def choose_curve(table: Table, flags: Flags, frames: bool) -> tuple[Column, Curve, str | None]:
+    """The axis and the curve to read, and --channel if it is still to be used."""
     if flags.columns:
-        return _named_curve(table, flags.columns), flags.channel
-    axis = axis_column(table, flags.axis)
-    curves = _preferred(table, axis, frames)
+        axis, *rest = table.chosen(flags.columns, "SNR,BER", "SNR,ERRORS,BITS")
+        if len(rest) == 2:
+            return axis, Curve(bool(_of_frames(rest[1])), None, *rest), flags.channel
+        is_framed = heading.quantity(rest[0]) in ("frames", "arrived")
+        return axis, Curve(is_framed, rest[0]), flags.channel
+    axes = axis_columns(table, flags.axis)
+    every = find_curves(table, axes)
+    curves = candidates(every, axes[0], frames)
+    curve, wanted = _chosen(table, every, curves, flags.channel)
+    heads = [each.head for each in every if each.is_named or each in (*curves, curve)]
+    rivals = [each.head for each in curves]
+    return own_axis(table, axes, curve.head, heads, rivals), curve, wanted
+
+
+def _chosen(
+    table: Table, every: list[Curve], curves: list[Curve], wanted: str | None
+) -> tuple[Curve, str | None]:
     if not curves:
         table.refuse_text()
         raise table.error(
             f"no bit error rates or frame error rates were found; it has {table.listing()}. "
             "Give --columns SNR,BER or SNR,ERRORS,BITS"
         )
-    if (wanted := flags.channel) is not None and not wanted.isdecimal():
-        every = [*bit_curves(table, axis), *frame_curves(table, axis)]
-        for names in ([each.name for each in every], [_key(each.name) for each in every]):
-            if wanted.strip() and (index := find_name(names, wanted)) is not None:
-                return every[index], None
+    if wanted and not wanted.isdecimal():
+        for some in every, curves:
+            for spell in (lambda head: head.title), name_in:
+                found = [each for each in some if find_name([spell(each.head)], wanted) == 0]
+                if len(found) == 1:
+                    return found[0], None
+    names = [curve.head.title for curve in curves]
     if len(curves) == 1:
         return curves[0], wanted
-    names = [curve.name for curve in curves]
-    if wanted is None:
+    if wanted is None or names.count(wanted) > 1:
         raise table.error(f"it holds the curves {', '.join(names[:12])}; choose one with --channel")
     return curves[choose_channel(table.source, names, wanted)], None
-
-
-def _named_curve(table: Table, wanted: tuple[str, ...]) -> Curve:
-    axis, *rest = table.chosen(wanted, "SNR,BER", "SNR,ERRORS,BITS")
-    if len(rest) == 1:
-        return Curve(axis, rest[0].says(_FRAME_RATIO) or _is_of_frames(rest[0]), rest[0])
-    return Curve(axis, _is_of_frames(rest[1]), None, *rest)
-
-
-def _preferred(table: Table, axis: Column, frames: bool) -> list[Curve]:
-    of_bits, of_frames = bit_curves(table, axis), frame_curves(table, axis)
-    is_named = any(c.errors or (c.ratio and c.ratio.says(_RATIO)) for c in of_bits)
-    return of_frames if of_frames and (frames or not is_named) else of_bits
-
-
-def _is_of_frames(column: Column) -> bool:
-    return column.says(rf"{_FRAME_RATIO}|{_FRAME}|^(fra|fe)$")
-
-
-def _candidates(table: Table, axis: Column) -> list[Column]:
-    return [c for c in table.numeric if c is not axis and not axis_of(c) and not c.says(_DERIVED)]
-
-
-def bit_curves(table: Table, axis: Column) -> list[Curve]:
-    columns = [c for c in _candidates(table, axis) if not _is_of_frames(c)]
-    ratios = [c for c in columns if c.says(_RATIO)] or [c for c in columns if is_ratio(c)]
-    rest = [column for column in columns if column not in ratios and not column.says(" per ")]
-    errors = [column for column in rest if column.says(_ERRORS)]
-    bits = [column for column in rest if column.says(_BITS) and column not in errors]
-    if len(rest) == 2 and not rest[0].name and all(column.is_count for column in rest):
-        errors, bits = ([column] for column in sorted(rest, key=lambda c: np.nansum(c.values)))
-    if not (bits or stated_trials(table, frames=False) or ratios):
-        return []
-    return _paired(table, Curve(axis, False), ratios, errors, bits)
-
-
-def frame_curves(table: Table, axis: Column) -> list[Curve]:
-    columns = _candidates(table, axis)
-    if not any(map(_is_of_frames, columns)):
-        return []
-    ratios = [c for c in columns if c.says(_FRAME_RATIO) or (c.unit == "%" and _is_of_frames(c))]
-    if any(c.says(_RATIO) or c.says("^be$|bit") for c in columns if not _is_of_frames(c)):
-        columns = list(filter(_is_of_frames, columns))  # a bare "errors" counts bits
-    rest = [c for c in columns if c not in ratios and not c.says(_SIZE) and c.is_count]
-    errors = [column for column in rest if column.says(_LOST)]
-    arrived = [column for column in rest if column.says(_ARRIVED) and column not in errors]
-    sent = [column for column in rest if column.says(_SENT) and column not in errors + arrived]
-    if not (sent or stated_trials(table, frames=True) or ratios):
-        return []
-    curve = Curve(axis, True, arrived=arrived[0] if len(arrived) == 1 and len(ratios) < 2 else None)
-    # Frames that never arrive are in no count of CRC errors, so "received" comes first.
-    found = _paired(table, curve, ratios, [] if curve.arrived and sent else errors, sent)
-    return found or ([replace(curve, trials=_single(sent))] if curve.arrived else [])
-
-
-def stated_trials(table: Table, frames: bool) -> float | None:
-    """The bits or frames of each point, from a line above the table."""
-    noun = f"({_FRAME})s" if frames else "bits"
-    return table.number_setting(rf"(n |num |total )?{noun}( per point)?")
-
-
-def _paired(
-    table: Table, blank: Curve, ratios: list[Column], errors: list[Column], trials: list[Column]
-) -> list[Curve]:
-    """A curve for each ratio, or else each error count, with the columns that share its name."""
-    heads = ratios or errors
-    if len(heads) == 1:
-        return [
-            replace(blank, ratio=_single(ratios), errors=_single(errors), trials=_single(trials))
-        ]
-    curves = []
-    for head in heads:
-        own_errors, own_trials = (
-            [c for c in each if _key(c.name) == _key(head.name)] for each in (errors, trials)
-        )
-        wrong = _single(own_errors) if ratios else head
-        shared = [column for column in trials if wrong and not _key(column.name)]
-        curves.append(
-            replace(
-                blank,
-                axis=_axis_before(table, blank.axis, head, heads),
-                ratio=head if ratios else None,
-                errors=wrong,
-                trials=_single(own_trials or shared),
-            )
-        )
-    return curves
-
-
-def _axis_before(table: Table, axis: Column, head: Column, heads: list[Column]) -> Column:
-    """Where each curve has an axis of its own, the one that stands before this curve."""
-    earlier = [each.number for each in heads if each.number < head.number]
-    for start in sorted(earlier, reverse=True):
-        between = [c for c in table.numeric if start < c.number < head.number and axis_of(c)]
-        if between:
-            return next((c for c in between if axis_of(c) == axis_of(axis)), between[0])
-    first = [c for c in table.numeric if c.number < head.number and axis_of(c)]
-    return first[0] if first and axis not in first else axis
-
-
-def _key(heading: str) -> str:
-    """What tells a curve's heading from the others'.
-
-    >>> _key("BER (unit A)"), _key("unit_A_bit_errors")
-    ('unit a', 'unit a')
-    """
-    return " ".join(_ROLE_WORDS.sub("", re.sub(r"[\W_]+", " ", heading.lower())).split())
-
-
-def _single(columns: list[Column]) -> Column | None:
-    return columns[0] if len(columns) == 1 else None
-
-
-def row_labels(table: Table, measured: np.ndarray, curve: Curve) -> np.ndarray:
-    """Each row's curve: by the columns that name a unit, or that tell repeated SNRs apart."""
-    axes = [curve.axis, *(column for column in table.numeric if axis_of(column) in SNR_KINDS)]
-    if axis_of(curve.axis) not in SNR_KINDS:
-        axes = axes[:1]
-    levels = min((axis.values[measured].tolist() for axis in axes), key=lambda each: len(set(each)))
-    curves = np.full(len(table.lines), "", object)
-    counts = (curve.ratio, curve.errors, curve.trials, curve.arrived)
-
-    def distinct(names: np.ndarray) -> int:
-        return len(set(zip(names[measured], levels, strict=True)))
-
-    for column in sorted(table.columns, key=lambda column: not column.says(_UNIT)):
-        if column in (*counts, *axes) or column.says(_NO_LABEL):
-            continue
-        cells = [column.words.get(row, f"{value:.15g}") for row, value in enumerate(column.values)]
-        labels = np.array([f"{column.title} {cell}" for cell in cells], object)
-        split = np.where(curves == "", labels, curves + ", " + labels)
-        groups = len(set(split[measured]))
-        is_label = groups <= len(levels) / 2 and distinct(split) > distinct(curves)
-        if is_label or (column.says(_UNIT) and groups > len(set(curves[measured]))):
-            curves = split
-    return curves

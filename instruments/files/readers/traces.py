@@ -14,7 +14,7 @@ from dsp.arrays import Reals
 from dsp.errors import InputError
 from instruments.files.flags import Flags, choose_channel
 from instruments.files.tables.cells import is_unit, unit_in, unit_scale
-from instruments.files.tables.levels import LEVEL_UNITS, given_unit, to_decibels
+from instruments.files.tables.levels import LEVEL_UNITS, given_unit, heading_unit, to_decibels
 from instruments.files.tables.reader import read_tables
 from instruments.files.tables.table import Column, Table, evenly_spaced
 from instruments.files.text import PathLike, note
@@ -168,17 +168,31 @@ def _hertz(heads: Sequence[Table], column: Column, flags: Flags) -> Reals:
             return values * scale
         if unit_scale(unit, "s"):
             raise table.error("the trace runs in time; save a sweep, not a zero span")
-    if abs(values).max() < _SURELY_HERTZ:
+    scales = _scales_of_span(heads, values)
+    if len(scales) > 1 or not (scales or abs(values).max() >= _SURELY_HERTZ):
         raise table.error("the frequencies have no unit; give --frequency-unit Hz, kHz, MHz or GHz")
-    return values
+    return values * max(scales, default=1)
+
+
+def _scales_of_span(heads: Sequence[Table], values: Reals) -> set[float]:
+    """The units, in hertz, in which the frequencies start, stop or centre where settings say."""
+    low, high = values.min(), values.max()
+    scales = set()
+    for word, value in {"start": low, "stop": high, "cent(er|re)": (low + high) / 2}.items():
+        for head in heads:
+            key = rf"(freq\w* )?{word}( freq\w*)?"
+            stated, cells = head.number_setting(key), head.setting(key)
+            is_bare = bool(cells) and not unit_in(" ".join(cells[:2]))
+            if stated and (stated >= _SURELY_HERTZ or not is_bare):
+                scales |= {s for s in (1.0, 1e3, 1e6, 1e9) if abs(value * s / stated - 1) < 0.05}
+    return scales
 
 
 def _level_unit(heads: Sequence[Table], column: Column, flags: Flags) -> str:
     table = heads[0]
     titles = [cells for cells in table.above if _TRACE_NAME.match(cells[0])]
     units = [
-        given_unit(flags),
-        column.unit,
+        given_unit(flags) or heading_unit(table, column),
         *(head.unit_setting(_Y_UNIT) for head in heads),
         *(unit_in(cell) for cells in titles[-1:] for cell in cells if is_unit(cell)),
     ]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
@@ -13,13 +14,18 @@ from dsp.errors import InputError
 from instruments.files.tables.cells import parse_cell
 from instruments.files.tables.dialect import split
 from instruments.files.tables.table import Column, Table
-from instruments.files.text import line_list, note
+from instruments.files.text import first_bytes, line_list, note
 
 MOST_SWEEPS = 2000
 
 _Edits = dict[str, str | Callable[[re.Match[str]], str]]
 
 _HOP = re.compile(r"[^,]+, *\d\d?:\d\d[^,]*((?:, *\d[\d.eE+]* *){4}),")
+_SWEEP_HEADINGS = re.compile(
+    r"(?i)((?:(?:sweep|date|time|milli)[a-z _]*,)+)((?: *\d[\d.]* *,){7,} *\d[\d.]*)[ ,]*"
+)
+_BLOCK_HEAD = re.compile(rb"#([2-9])(\d+)")
+_BLOCK_TEXT = re.compile(rb"^#(?:3\d{3}|4\d{4}|5\d{5}|9\d{9})(?:[A-Z_]+=|-\d+\.\d)", re.MULTILINE)
 _SECTION = re.compile(r"^(Section \d+);.*\n+(.*)", re.MULTILINE)
 _FIELDFOX: _Edits = {
     r'^"(!.*)"$': lambda line: line[1].replace('"', ""),  # as a spreadsheet saves it again
@@ -42,9 +48,24 @@ def in_common_form(text: str) -> str:
     return text
 
 
+def refuse_scpi_block(path: Path) -> None:
+    """A reply that was saved as it came begins with "#", a digit, and that many of its length."""
+    head = first_bytes(path, 4096)
+    block = _BLOCK_HEAD.match(head)
+    digits = int(block[1]) if block else 0
+    rest = path.stat().st_size - 2 - digits
+    if _BLOCK_TEXT.search(head) or (block and 0 <= rest - int(block[2][:digits]) <= 2):
+        raise InputError(
+            f"{path} is an instrument's reply, saved as a SCPI block; save the trace from the "
+            "instrument as CSV, or write a frequency and a level on each line"
+        )
+
+
 def sweep_table(text: str, source: str) -> Table | None:
     """The table of a file that has many levels on each line; None for any other file."""
-    for line in map(_with_commas, text[:1_000_000].split("\n", 20)[:20]):
+    for index, line in enumerate(map(_with_commas, text[:1_000_000].split("\n", 20)[:20])):
+        if headings := _SWEEP_HEADINGS.fullmatch(line):
+            return _from_rows(text.split("\n"), index, headings, source)
         if hop := _HOP.match(line):
             low, high, step, _ = (_number(cell) for cell in hop[1].split(",")[1:])
             bins = (high - low) / step if step > 0 else 0
@@ -103,8 +124,7 @@ def _from_hops(text: str, source: str) -> Table:
         raise InputError(f"{source} holds no whole line of an rtl_power or hackrf_sweep scan")
     if left_out:
         note(f"{source}, {line_list(left_out)}: a line that is no whole hop is left out")
-    if (sweeps := max(map(len, hops.values()))) > 1:
-        note(f"{source} holds {sweeps} sweeps; their power is averaged")
+    _note_sweeps(source, max(map(len, hops.values())))
     hertz = np.concatenate([low + step * (np.arange(bins) + centre) for low, step, bins in hops])
     frequency, index = np.unique(hertz, return_inverse=True)
     with np.errstate(all="ignore"):
@@ -115,6 +135,31 @@ def _from_hops(text: str, source: str) -> Table:
     columns = [Column(1, "Frequency", "Hz", frequency), Column(2, "Scan", "dB", level)]
     width = [["RBW", f"{next(iter(hops))[1]:.9g} Hz"]]
     return Table(source, columns, np.arange(1, len(level) + 1), width, place="bin")
+
+
+def _note_sweeps(source: str, count: int) -> None:
+    if count > 1:
+        note(f"{source} holds {count} sweeps; their power is averaged")
+
+
+def _from_rows(lines: list[str], index: int, headings: re.Match[str], source: str) -> Table:
+    """RF Explorer heads its columns with the frequencies, and writes a sweep on each line."""
+    frequency = np.array([_number(cell) for cell in headings[2].split(",")])
+    sweeps = []
+    for number, line in enumerate(lines[index + 1 :], index + 2):
+        cells = _with_commas(line).rstrip(", ").split(",")[headings[1].count(",") :]
+        if cells and len(cells) != len(frequency):
+            reason = f"the sweep has {len(cells)} levels for {len(frequency)} frequencies"
+            raise InputError(f"{source}, line {number}: {reason}")
+        sweeps += [_levels(cells, f"{source}, line {number}")] if cells else []
+    if not sweeps or not np.any(np.array(sweeps) < 0):
+        raise InputError(f"{source} has a sweep on each line, but no levels that are surely in dB")
+    _note_sweeps(source, len(sweeps))
+    with np.errstate(all="ignore"):
+        level = 10 * np.log10(np.mean(10 ** (np.array(sweeps) / 10), axis=0))
+    columns = [Column(1, "Frequency", "", frequency), Column(2, "Sweeps", "", level)]
+    above = [split(_with_commas(line), ",") for line in lines[:index]]
+    return Table(source, columns, np.arange(1, len(level) + 1), above, place="point")
 
 
 def _from_sections(text: str, source: str) -> Table:

@@ -19,6 +19,7 @@ from instruments.files.tables.table import Column, Table
 MOST_COLUMNS = 256
 MOST_TEXT_CELLS = 1_000_000
 
+_MOST_MARKED_ROWS = 10_000  # only a table of error rates tells NaN from an empty cell
 _DIGITS = re.compile(r"\d+")
 
 
@@ -32,6 +33,7 @@ class Block:
         self.widths = array("h")
         self.values: list[array[float]] = []
         self.words: list[dict[int, str]] = []
+        self.marks: list[dict[int, str]] = []
         self.units: list[str | None] = []
 
     def add(self, number: int, cells: list[str]) -> None:
@@ -48,6 +50,7 @@ class Block:
         for _ in range(len(self.values), len(cells)):
             self.values.append(array("d", [math.nan]) * row)
             self.words.append({})
+            self.marks.append({})
             self.units.append(None)
         for index, values in enumerate(self.values):
             cell = cells[index] if index < len(cells) else ""
@@ -70,7 +73,7 @@ class Block:
             )
         except ValueError:
             return False
-        if rows.shape != (len(lines), len(self.values)):
+        if rows.shape != (len(lines), len(self.values)) or np.isnan(rows).any():
             return False
         self.lines.extend(range(number, number + len(lines)))
         self.widths.extend(array("h", [len(self.values)]) * len(lines))
@@ -83,6 +86,8 @@ class Block:
     def _value(self, index: int, row: int, cell: str) -> float:
         if parsed := parse_cell(cell, self.dialect.decimal_comma):
             value, unit = parsed
+            if math.isnan(value) and row < _MOST_MARKED_ROWS:
+                self.marks[index][row] = cell
             if unit == self.units[index] or value == 0 or math.isnan(value):
                 return value
             if self.units[index] is None:
@@ -125,6 +130,8 @@ class Block:
             Column(index + 1, "", self.units[index] or "", np.array(values), self.words[index])
             for index, values in enumerate(self.values)
         ]
+        for column, marks in zip(columns, self.marks, strict=True):
+            column.marks, column.cell_unit = marks, column.unit
         delimiter = self.dialect.delimiter
         shape = [index for index in self.dialect.shape if index < len(columns)] or [0]
         names = find_headings(self.above, delimiter, shape)

@@ -47,7 +47,7 @@ _UNIT_WORDS = {  # in the order of search; a code page may have mangled the micr
     r"v|volts?|voltage|vrms": "V",
     **{f"{prefix}s": f"{prefix}s" for prefix in "munp"},
     r"(?<![b1]/)(?<!per[ _])(?:s|sec|seconds?)(?![/\d])": "s",
-    r"w|watts?": "W",
+    r"w(?!/)|watts?": "W",
     **{f"{prefix}w": f"{prefix}W" for prefix in "mu"},
 }
 _UNIT_PATTERNS = {
@@ -64,7 +64,7 @@ _FACTORS = (  # "BER (1e6)" and "errors in 1000" may give the number of bits, an
     rf"(?:bits|frames|packets|freq\w*) ?[(\[/] ?{_TEN_TO}\+?(\d\d?)() ?(hz)?(?:[)\]}}]|$)",
 )
 _FACTOR_WORDS = {
-    r"‰|per ?(mille?|thousand)\b|\bthousands\b|(?<!\d )\bk ?bits?\b(?!/)": 3,
+    r"(?<![^ (\[a-z])‰(?![^ )\]])|per ?(mille?|thousand)\b|\bthousands\b|(?<!\d )\bk ?bits?\b(?!/)": 3,
     r"(?:^|[(\[/]|(?:er|in|rate|ratio|ability) )ppm\b": 6,
     r"per million|\bmillions\b|(?<!\d )\bm ?bits?\b(?!/)": 6,
     r"(?<!\d )\bppb\b|per billion|\bbillions\b|(?<!\d )\bg ?bits?\b(?!/)": 9,

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import csv
+import itertools
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from dsp.errors import InputError
@@ -109,9 +110,21 @@ def detect_dialect(
     if best is None:
         raise InputError(f"{source} holds no rows of numbers")
     _, delimiter, shape = best
+    shape = _without_labels(sample.values(), delimiter, shape)
     if decimal:
         return Dialect(delimiter, decimal == "comma", shape)
     return Dialect(delimiter, _has_decimal_commas(sample, source, delimiter, shape), shape)
+
+
+def _without_labels(
+    lines: Iterable[str], delimiter: str, shape: tuple[int, ...]
+) -> tuple[int, ...]:
+    """Leave out a first column that repeats a word among its numbers, as "off" beside 3 and 6."""
+    rows = [cells for line in lines if len(cells := split(line, delimiter)) > shape[-1]]
+    rows = [cells for cells in rows if all(_is_number(cells[index]) for index in shape[1:])]
+    labels = [cells[shape[0]] for cells in rows if not _is_number(cells[shape[0]])]
+    is_repeated = any(label and label == after for label, after in itertools.pairwise(labels))
+    return shape[1:] if is_repeated and len(shape) > 2 else shape
 
 
 def _is_number(cell: str) -> bool:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from dsp.arrays import Reals
 from dsp.errors import InputError
 from instruments.files.flags import Flags
 from instruments.files.tables.cells import is_unit, unit_in
+from instruments.files.tables.table import Column, Table
 
 # Each unit's decibels per decade (0 if it is in dB already), its offset, and the unit that results.
 LEVEL_UNITS = {
@@ -22,6 +25,20 @@ LEVEL_UNITS = {
     "mW": (10, 0, "dBm"),
     "uW": (10, -30, "dBm"),
 }
+_BRACKETED = re.compile(r"[(\[] ?([^()\[\]]*?)[ _]?(?:rms|peak|pk)? ?[)\]]", re.IGNORECASE)
+_OTHER_UNIT = re.compile(r"\bd ?b|\b(?:[kmnpuµμ] |[knp]|[^\0-\x7fµμ])[vw]\b|[vw](?:\^|²|/)")
+
+
+def heading_unit(table: Table, column: Column) -> str:
+    """A column's unit. Volts or watts that are only a part of another unit are refused."""
+    if column.cell_unit or not LEVEL_UNITS.get(column.unit, (0,))[0]:
+        return column.unit
+    units = _BRACKETED.findall(column.name)
+    is_other = _OTHER_UNIT.search(column.name.lower().replace("_", " ").replace("w/ ", ""))
+    if not any(map(is_unit, units)) and (units or is_other):
+        known = ", ".join(LEVEL_UNITS)
+        raise table.error(f"the unit of {column.title} is unknown; give --level-unit {known}")
+    return next((unit_in(unit) for unit in units if is_unit(unit)), column.unit)
 
 
 def given_unit(flags: Flags) -> str:

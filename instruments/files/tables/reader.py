@@ -11,7 +11,7 @@ from pathlib import Path
 from dsp.errors import InputError
 from instruments.files.flags import Flags
 from instruments.files.foreign import refuse_foreign
-from instruments.files.tables.analyzers import in_common_form, sweep_table
+from instruments.files.tables.analyzers import in_common_form, refuse_scpi_block, sweep_table
 from instruments.files.tables.block import Block
 from instruments.files.tables.cells import is_unit, parse_cell, unit_in
 from instruments.files.tables.dialect import (
@@ -45,6 +45,7 @@ _STARTS_AS_NUMBER = re.compile(r"[-+−]?([.,]?\d|[lIO][\d.,]+$)")
 def read_tables(path: Path, flags: Flags) -> list[Table]:
     """Every block of numbers in a file, in order."""
     refuse_foreign(path)
+    refuse_scpi_block(path)
     if has_variables(path):
         return [table_of(read_variables(path))]
     if is_workbook(first_bytes(path)):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -28,10 +28,16 @@ class Column:
     unit: str
     values: Reals  # NaN where the cell is empty or text
     words: dict[int, str] = field(default_factory=dict)  # the cells that are text, by row
+    marks: dict[int, str] = field(default_factory=dict)  # those that say NaN or the like
+    cell_unit: str = ""  # the unit, if it is written in the cells
 
     @property
     def title(self) -> str:
         return self.name or f"column {self.number}"
+
+    @property
+    def known(self) -> Reals:
+        return self.values[np.isfinite(self.values)]
 
     @property
     def is_numeric(self) -> bool:
@@ -128,12 +134,15 @@ class Table:
 
         `key` is a pattern, in lower case and with spaces for punctuation.
         """
+        return next(self._settings(key), [])
+
+    def _settings(self, key: str) -> Iterator[list[str]]:
         for cells in reversed(self.above):
             for index, cell in enumerate(cells):
                 name, *value = re.split("[:=]", cell, maxsplit=1)
-                if re.fullmatch(key, _words(name)):
-                    return [text.strip() for text in [*value, *cells[index + 1 :]] if text.strip()]
-        return []
+                value = [text.strip() for text in [*value, *cells[index + 1 :]] if text.strip()]
+                if value and re.fullmatch(key, _words(name)):
+                    yield value
 
     def number_setting(self, key: str, least: float = 0) -> float | None:
         """A setting that is a number above `least`, in its base unit.
@@ -163,7 +172,7 @@ class Table:
         return []
 
     def unit_setting(self, key: str) -> str:
-        return unit_in(" ".join(self.setting(key)[:1]))
+        return next(filter(None, (unit_in(cells[0]) for cells in self._settings(key))), "")
 
 
 def _words(name: str) -> str:
@@ -187,6 +196,7 @@ def upright(table: Table) -> Table:
             unit_in(name),
             rows[row],
             {n: column.words[row] for n, column in enumerate(columns) if row in column.words},
+            {n: column.marks[row] for n, column in enumerate(columns) if row in column.marks},
         )
         for row, name in enumerate(names)
     ]
