@@ -15,7 +15,7 @@ from dsp.errors import InputError
 from dsp.units import format_quantity
 from instruments.files.flags import Flags, choose_channel, find_name
 from instruments.files.readers import rate_axis, rate_columns, rate_headings
-from instruments.files.readers.rate_columns import RUN_COLUMNS, Curve
+from instruments.files.readers.rate_columns import Curve
 from instruments.files.tables.reader import read_tables
 from instruments.files.tables.table import Column, Table, only_table
 from instruments.files.text import PathLike, line_list, note
@@ -113,9 +113,7 @@ def rates_from_table(table: Table, flags: Flags, frames: bool = False) -> ErrorR
         note(f"{table.source}, {where}: a row with no valid count is left out")
     for line in table.lines[totals][:1]:
         note(f"{table.source}, {table.place} {line}: a row of totals is left out")
-    labels = _row_labels(
-        table, measured, axes, [curve, *(each for each in others if each.is_named)]
-    )
+    labels = _row_labels(table, measured, axes, [curve, *(c for c in others if c.is_named)])
     names = list(dict.fromkeys(labels[measured].tolist()))
     has_no_trial = (curve.trials.values == 0) if curve.trials else False
     invalid = (statuses != "skipped") & ((statuses != "ok") | has_no_trial) & ~totals & in_range
@@ -132,7 +130,7 @@ def rates_from_table(table: Table, flags: Flags, frames: bool = False) -> ErrorR
         note(f"{table.source} repeats its levels; with no column of labels, they are one curve")
     clumping = _clumping(table, beside, wrong, sent)
     used = [each for each in (curve.ratio, curve.errors, curve.trials) if each]
-    unused = [each for each in table.columns if each not in used + axes and _may_be_rates(each)]
+    unused = [c for c in table.columns if c not in used + axes and rate_headings.may_be_rates(c)]
     return ErrorRates(
         table.source,
         curve.head.title,
@@ -151,11 +149,6 @@ def rates_from_table(table: Table, flags: Flags, frames: bool = False) -> ErrorR
         f"{', '.join(each.title for each in used)} against {column.title}",
         tuple(each.title for each in unused),
     )
-
-
-def _may_be_rates(column: Column) -> bool:
-    is_said = rate_headings.quantity(column) or rate_headings.says(column, rate_headings.LOST)
-    return bool(is_said or rate_headings.holds_ratios(column)) and not column.says(RUN_COLUMNS)
 
 
 def _is_left_blank(curve: Curve, curves: list[Curve]) -> np.ndarray:
@@ -179,7 +172,7 @@ def _row_labels(
         return len(set(zip(names[measured], levels, strict=True)))
 
     for column in sorted(table.columns, key=lambda column: not column.says(_UNIT)):
-        if column in (*taken, *axes) or column.says(f"{RUN_COLUMNS}|deviation"):
+        if column in (*taken, *axes) or rate_headings.is_tally(column) or column.says("deviation"):
             continue
         text = column.marks | column.words
         cells = [text.get(row, f"{value:.15g}") for row, value in enumerate(column.values)]
@@ -203,8 +196,10 @@ def _counts(table: Table, curve: Curve, frames: Column | None) -> tuple[Reals, R
     """The ratio, errors and trials of each row, each from the other two where it is missing."""
     blank, noun = np.full(len(table.lines), np.nan), "frames" if curve.counts_frames else "bits"
     stated = _ratio(table, curve.ratio) if curve.ratio else blank
-    wrong, sent = (_count(table, each) if each else blank for each in (curve.errors, curve.trials))
-    if curve.trials is None:
+    wrong = _count(table, curve.errors) if curve.errors else blank
+    if curve.trials:
+        sent = _count(table, curve.trials, curve.errors)
+    else:
         sent = np.full_like(blank, rate_columns.stated_trials(table, curve.counts_frames) or np.nan)
     if curve.errors and curve.counts_frames and rate_columns.counts_arrivals(curve.errors):
         wrong = sent - wrong
@@ -267,9 +262,9 @@ def _ratio(table: Table, column: Column) -> Reals:
     return values
 
 
-def _count(table: Table, column: Column) -> Reals:
+def _count(table: Table, column: Column, errors: Column | None = None) -> Reals:
     values = table.numbers(column, gaps=True)
-    if (factor := rate_headings.multiplier(column)) > 1:
+    if (factor := rate_headings.multiplier(column, errors)) > 1:
         values = np.round(np.minimum(values, 1e18) * factor)
     whole = (values >= 0) & (values < 1e18) & (values == np.round(values))
     table.require(whole | np.isnan(values), f"{column.title} should be a count: 0, 1, 2, ...")

@@ -11,6 +11,7 @@ import numpy as np
 from dsp.arrays import Reals
 from instruments.files.readers import rate_headings as heading
 from instruments.files.tables.cells import parse_cell, unit_in
+from instruments.files.tables.dialect import is_comment
 from instruments.files.tables.levels import LEVEL_UNITS, to_decibels
 from instruments.files.tables.table import Column, Table, evenly_spaced
 from instruments.files.text import note
@@ -25,7 +26,7 @@ _HEADINGS = {
 }
 _TRUST = ("ebn0", "esn0", "snr", "cn0", "dbm")  # those with a single meaning first
 _LINEAR = r"\blin(ear)?\b"
-_RECEIVED = r"\brx|rx\b|receiv|input|rssi|wanted|\bp ?in\b"
+_RECEIVED = r"\brx|rx\b|receiv|input|rssi|wanted|measured|\bp ?in\b"
 _NOT_RECEIVED = r"noise|interf|jam|block|unwanted|\btx|tx\b|transmit|\bn ?0\b|\blo\b"
 _UNNAMED = r"^((x|x axis|col(umn)? ?\d+|var ?\d+|\d+|unnamed.*|axis) ?)?((in )?db)?$"
 _BANDWIDTH = re.compile(r"(?:\bin|[(\[/,]|\bbw) ?(\d[\d.]* ?[kM]?Hz)")
@@ -60,41 +61,26 @@ def with_headings(table: Table) -> Table:
         replace(column, name=cell, unit=column.cell_unit or unit_in(cell))
         for column, cell in zip(table.columns, cells, strict=False)
     ]
-    is_headed = (
-        axis_of(columns[0]) and not any(cells[len(columns) :]) and columns[0].name[0] not in "#%!"
-    )
-    return replace(table, columns=columns) if is_headed else table
+    is_setting = any(cells[len(columns) :]) or is_comment(cells[0])
+    return replace(table, columns=columns) if axis_of(columns[0]) and not is_setting else table
 
 
 def axis_columns(table: Table, given: str | None = None) -> list[Column]:
     """The columns of levels, the likeliest first. A column of rates or counts is never one."""
     columns = table.numeric
-    for column in table.columns[:1] if not any(map(axis_of, columns)) else []:
-        if axis_of(column):
-            table.numbers(column)  # it holds text, which is the true fault
-    if len(table.columns) < 2 or not columns:
-        raise table.error("an error curve needs a column of SNR and one of error rates")
-
-    def is_measured(column: Column) -> bool:
-        if heading.holds_ratios(column) and not heading.quantity(column):
-            is_stepped = evenly_spaced(np.unique(column.known)) and heading.divisor(column) == 1
-            return not (is_stepped or column is columns[0])
-        is_said = heading.quantity(column) or heading.holds_counts(column)
-        return bool(is_said) and (column is not columns[0] or heading.holds_ratios(column))
-
-    named = [column for column in columns if axis_of(column) and not is_measured(column)]
+    rates = [column for column in columns if _is_measured(column, column is columns[0])]
+    named = [c for c in columns if axis_of(c) and c not in rates and len(c.known)]
     if not named:
         return _unnamed_axes(table)
     spans = {column: np.ptp(_decibels(column, column.known)) for column in named}
-    least = min(_LEAST_SWEEP_DB, max(spans.values()) / 3)
-    rates = [column.number for column in columns if is_measured(column)]
+    least = min(_LEAST_SWEEP_DB, max(spans.values()) / 3)  # less is a reading, as an SNR's error
 
     def rank(column: Column) -> tuple[bool, ...]:
         kind = axis_of(column)
         return (
-            column.name == "snr_measured_db",  # a run's own reading
             kind == given,
-            column.number < min(rates, default=0),
+            column.name == "snr_measured_db",  # a run's own reading
+            any(column.number < first.number for first in rates[:1]),
             *(kind == each for each in _TRUST),
             not column.says(_LINEAR),
             column.says(_RECEIVED),
@@ -103,9 +89,23 @@ def axis_columns(table: Table, given: str | None = None) -> list[Column]:
     return sorted((c for c in named if not spans[c] < least), key=rank, reverse=True)
 
 
+def _is_measured(column: Column, is_first: bool) -> bool:
+    """Whether it holds rates or counts. An SNR within 0..1 stands first, or steps evenly."""
+    if heading.holds_ratios(column):
+        is_stepped = axis_of(column) != "dbm" and evenly_spaced(np.unique(column.known))
+        return bool(heading.quantity(column)) or not (is_first or is_stepped)
+    is_count = heading.holds_counts(column) and column.says(f"err|bits|{heading.FRAME}")
+    return not is_first and bool(is_count or heading.quantity(column))
+
+
 def _unnamed_axes(table: Table) -> list[Column]:
     """The first column that holds no ratios, and any like it that stands between two curves."""
     columns = [column for column in table.columns if column.is_numeric]
+    for column in table.columns:
+        if len(columns) < 2 or (axis_of(column) and column not in columns):
+            table.numbers(column, gaps=True)  # it holds text, which is the true fault
+    if len(columns) < 2:
+        raise table.error("an error curve needs a column of SNR and one of error rates")
     ratios = [heading.holds_ratios(column) for column in columns]
     if table.numeric != columns and not ratios[1] and evenly_spaced(np.unique(columns[1].known)):
         columns, ratios = columns[1:], ratios[1:]  # the first only numbers the rows

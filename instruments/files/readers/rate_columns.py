@@ -13,7 +13,6 @@ from instruments.files.readers.rate_axis import axis_columns, axis_of, own_axis,
 from instruments.files.readers.rate_headings import ARRIVED, FRAME, LOST, SENT, name_in, says
 from instruments.files.tables.table import Column, Table
 
-RUN_COLUMNS = r"^(status|note|clumping|slips|repeated|false frames|(lost|inverted|rotated) bits)$"
 _WORKED_OUT = r"(theor\w*|predict\w*|ideal|expected|evm( rms)?)"
 _BOUND = r"((low(er)?|high(er)?|upper|min|max|ci|std)\b[ \d]*)+"
 
@@ -65,8 +64,9 @@ def stated_trials(table: Table, frames: bool) -> float | None:
 
 def find_curves(table: Table, axes: list[Column]) -> list[Curve]:
     """A curve for each column of ratios, and for each count of errors that is not a ratio's."""
-    columns = [c for c in table.columns if c not in axes and not c.says(RUN_COLUMNS)]
-    columns = [c for c in columns if not c.is_row_number]
+    columns = [
+        c for c in table.columns if not (c in axes or heading.is_tally(c) or c.is_row_number)
+    ]
     counted = _counted(table, columns)
     ratios = [
         column
@@ -74,7 +74,7 @@ def find_curves(table: Table, axes: list[Column]) -> list[Curve]:
         if (heading.quantity(column) or heading.holds_ratios(column))
         and not (heading.holds_counts(column) or heading.quantity(column) == "symbols")
     ]
-    trials = [c for c in columns if heading.holds_counts(c) and not says(c, f"{LOST}")]
+    trials = [c for c in columns if heading.holds_counts(c) and not says(c, LOST)]
     curves = []
     for ratio in ratios:
         curve = Curve(heading.quantity(ratio) in ("frames", "arrived"), ratio)
@@ -88,7 +88,8 @@ def find_curves(table: Table, axes: list[Column]) -> list[Curve]:
             own_trials = [c for c in fitting if len(rivals) == 1 or name_in(c) == name_in(ratio)]
             curve = replace(curve, trials=own_trials[0] if len(own_trials) == 1 else None)
         curves.append(curve)
-    curves += [each for each in counted if each.trials or stated_trials(table, each.counts_frames)]
+    kinds = {c.counts_frames for c in counted if c.trials or stated_trials(table, c.counts_frames)}
+    curves += [each for each in counted if each.counts_frames in kinds]
     return sorted(curves, key=lambda curve: curve.head.number)
 
 
@@ -120,7 +121,7 @@ def _counted(table: Table, columns: list[Column]) -> list[Curve]:
     unnamed = [c for c in columns if not c.name and c.is_count and np.any(c.values > 1)]
     if len(unnamed) == 2:
         return [Curve(False, None, *sorted(unnamed, key=lambda column: column.known.sum()))]
-    counts = list(filter(heading.holds_counts, columns))
+    counts = [c for c in columns if heading.holds_counts(c) and not says(c, r"sym\w* err")]
     errors = [c for c in counts if says(c, LOST) or counts_arrivals(c)]
     for column in [c for c in errors if says(c, "bits|sent")]:  # its name may hold "error"
         beside = [c for c in counts if abs(c.number - column.number) == 1]
@@ -177,7 +178,9 @@ def _is_aside(curve: Curve, main: Curve, axis: Column) -> bool:
     if curve.errors or re.fullmatch(_WORKED_OUT, name):
         return not curve.errors
     has_unit = column.unit not in ("", "%") and not re.search(r"\d", column.name)
-    if main.errors and (re.fullmatch(_BOUND, name) or (has_unit and not curve.is_named)):
+    if re.fullmatch(_BOUND, name) and (main.errors or re.search("lower|upper|ci", name)):
+        return True
+    if main.errors and has_unit and not curve.is_named:
         return True
     values = column.values[np.argsort(axis.values, kind="stable")]
     values = values[~np.isnan(values)]

@@ -11,15 +11,16 @@ from instruments.files.tables.cells import factor_in
 from instruments.files.tables.table import Column
 
 FRAME = r"(?:frame|block|packet|pkt|word|message)"
-LOST = r"(?:\b(?:n|num|bit)?err|fehler|\b(?:los[st]|fail|bad|miss)|^[bf]e$)"
+LOST = rf"(?:\b(?:n|num|bit|{FRAME})*err|fehler|\b(?:los[st]|fail|bad|miss)|^[bf]e$)"
 ARRIVED = r"\b(?:receiv|rx\b|ok\b|good|decoded|deliver|success)"
-SENT = rf"(?:bits|{FRAME}s|(?:bit|{FRAME}) count|^(?:n|total|fra|sent|tx|transmitted)$)"
+SENT = rf"(?:bits|{FRAME}s|(?:bit|{FRAME}) count|^(?:n( {FRAME})?|total|fra|sent|tx|transmitted)$)"
 
 _RATE = r"(?:rate|ratio|prob\w*)"
 _QUANTITY = re.compile(
     rf"\b(?:(?P<arrived>psr|pdr|prr|fsr|(?:success|delivery|reception) {_RATE}"
     rf"|{FRAME}s {ARRIVED}\w*|{ARRIVED}\w* {FRAME}s|{FRAME} success)"
-    rf"|(?P<frames>[fpw]er|bler|cwer|plr|\w*{FRAME}s? {LOST}\w*(?: {_RATE})?|{LOST}\w* {FRAME}s)"
+    rf"|(?P<frames>[fpw]er(?:sim)?|bler|cwer|plr|{LOST}\w* {FRAME}s"
+    rf"|\w*{FRAME}s? ?(?:err|los[st]|fail)\w*(?: {_RATE})?)"
     rf"|(?P<symbols>ser|sym\w* err\w* {_RATE})"
     rf"|(?P<bits>ber|p ?[be]|teb|err\w* {_RATE}|{_RATE} of (?:bit )?err\w*))\b"
 )
@@ -28,8 +29,10 @@ _NO_NAME = re.compile(
     rf"{_QUANTITY.pattern}|\w*(?:{LOST}|{ARRIVED}|{SENT}|{FRAME})\w*"
     rf"|{_PLAIN_WORDS}|\b(?:bit|total|n|num|number|of|count|sent|{_RATE})\b"
 )
+_TALLIES = r"^(status|note|clumping|slips|repeated|false frames|(lost|inverted|rotated) bits)$"
 _JOINTS = re.compile(r"(?<=[a-z])(?=[A-Z\d])|(?<=[A-Z]{3})(?=[a-z]{2}|\d)")
 _EACH = re.compile(r"(?:(?<=[ _(])|^(?!per_))[Pp]er[ _-](?!pct|percent)(?=[A-Za-z]{2})")
+_NO_COUNT = re.compile(rf"(?i)(bits|{FRAME}s)(/|[ _]?per[ _]?)({FRAME}|sym|sec|s\b)")
 _NO_SCALE = re.compile(r"\d ?(?:%|percent)|PPM|(?<![(\[])ppm|[kMG] ?bits?")
 
 
@@ -50,8 +53,9 @@ def name_in(column: Column) -> str:
 
 
 def quantity(column: Column) -> str | None:
-    """The first ratio that a heading names: of bits, frames, symbols or frames that arrived."""
-    match = _QUANTITY.search(words(column.name))
+    """What a heading's ratio is of. An abbreviation comes before a phrase, and then the first."""
+    matches = _QUANTITY.finditer(words(column.name))
+    match = min(matches, key=lambda each: " " in each[0], default=None)
     return match.lastgroup if match else None
 
 
@@ -69,9 +73,11 @@ def divisor(column: Column) -> float:
     return 100 if is_percent else factor_in(name)
 
 
-def multiplier(column: Column) -> float:
-    """What makes a count of the column."""
-    return factor_in(re.sub(r"PPM|(?<![(\[])ppm", "", column.name))
+def multiplier(column: Column, errors: Column | None = None) -> float:
+    """What makes a count of the column. "(1e6)" is a name if it heads unscaled errors too."""
+    shared = re.findall(r"[(\[].*", errors.name) if errors and errors.factor == 1 else []
+    name = column.name.replace("".join(shared), "")
+    return factor_in(re.sub(r"PPM|(?<![(\[])ppm", "", name))
 
 
 def holds_ratios(column: Column) -> bool:
@@ -86,7 +92,9 @@ def holds_ratios(column: Column) -> bool:
 def holds_counts(column: Column) -> bool:
     """Whether the values are whole numbers, and the heading says of what."""
     known = column.known
-    if not says(column, f"{LOST}|{ARRIVED}|{SENT}") or says(column, rf"(bits|{FRAME}s) (each|s$)"):
+    if not says(column, f"{LOST}|{ARRIVED}|{SENT}") or _NO_COUNT.search(column.name):
+        return False
+    if column.unit and not says(column, f"err|bits|{FRAME}|sent"):  # as "path loss (dB)"
         return False
     if multiplier(column) > 1:  # as Mbits, but not as "errors (x1e-6)"
         is_ratio = quantity(column) or re.search(r"-\d|ppm|‰", column.name)
@@ -95,7 +103,17 @@ def holds_counts(column: Column) -> bool:
         is_named = says(column, _RATE) or (quantity(column) and not says(column, FRAME))
         return len(known) > 0 and column.is_count and not is_named
     is_percent = divisor(column) == 100 and known.max() <= 100
-    return bool(np.mean(known == np.round(known)) > 0.5) and not is_percent
+    return bool(np.mean(known == abs(np.round(known))) > 0.5) and not is_percent
+
+
+def may_be_rates(column: Column) -> bool:
+    is_said = quantity(column) or says(column, LOST)
+    return bool(is_said or holds_ratios(column)) and not is_tally(column)
+
+
+def is_tally(column: Column) -> bool:
+    """Whether it is one of the columns that a run writes beside its count."""
+    return column.says(_TALLIES) and not np.any((column.known > 0) & (column.known < 1))
 
 
 def falls(values: np.ndarray) -> bool:

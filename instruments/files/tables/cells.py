@@ -64,7 +64,8 @@ _FACTORS = (  # "BER (1e6)" and "errors in 1000" may give the number of bits, an
     rf"(?:bits|frames|packets|freq\w*) ?[(\[/] ?{_TEN_TO}\+?(\d\d?)() ?(hz)?(?:[)\]}}]|$)",
 )
 _FACTOR_WORDS = {
-    r"(?<![^ (\[a-z])‰(?![^ )\]])|per ?(mille?|thousand)\b|\bthousands\b|(?<!\d )\bk ?bits?\b(?!/)": 3,
+    r"(?<![^ (\[a-z])‰(?![^ )\]])": 3,  # alone, since other code pages decode to it
+    r"per ?(mille?|thousand)\b|\bthousands\b|(?<!\d )\bk ?bits?\b(?!/)": 3,
     r"(?:^|[(\[/]|(?:er|in|rate|ratio|ability) )ppm\b": 6,
     r"per million|\bmillions\b|(?<!\d )\bm ?bits?\b(?!/)": 6,
     r"(?<!\d )\bppb\b|per billion|\bbillions\b|(?<!\d )\bg ?bits?\b(?!/)": 9,

@@ -26,8 +26,9 @@ def table(name="lab.csv", axis="Eb/N0 (dB)", offset=0.0, rates=None):
 
 @pytest.fixture
 def compare(cli):
-    def call(*keys):
+    def call(*keys, channel=None):
         sets = [word for key in keys for word in ("--set", key)]
+        sets += ["--channel", channel] if channel else []
         done = cli("compare", "lab.csv", *sets, "--format", "json")
         return done.err if done.status == 2 else json.loads(done.out)
 
@@ -75,3 +76,47 @@ def test_a_power_is_never_judged_as_an_snr(compare):
 def test_a_bad_receiver_does_not_pass_on_its_sensitivity(compare, rates):
     table(axis="level_dBm", offset=-120, rates=rates)
     assert compare("limits.target=0.1", "limits.max_sensitivity_dbm=-110")["verdict"] == "fail"
+
+
+def ratios(heading, cells, other=""):
+    rates = {x: f"{special.erfc(10 ** ((x - 0.2) / 20)) / 2:.4e}" for x in range(3, 10)}
+    rows = [f"{x},{cells.get(x, rate)}{other and ',' + rate}" for x, rate in rates.items()]
+    Path("lab.csv").write_text("\n".join([heading + other, *rows]))
+
+
+@pytest.mark.parametrize(
+    ("cells", "other", "verdict"),
+    [
+        ({3: "NaN"}, "", "pass"),
+        ({4: "NaN"}, "", "inconclusive"),
+        ({9: ""}, "", "inconclusive"),
+        ({9: "n/a"}, ",B", "inconclusive"),
+        ({9: ""}, ",B", "pass"),
+    ],
+)
+def test_a_row_with_no_rate_prevents_a_pass_unless_it_is_below_the_curve_or_anothers(
+    compare, cells, other, verdict
+):
+    ratios("Eb/N0,A", cells, other)
+    run = compare(*BPSK, channel="A")
+    assert run["verdict"] == verdict
+    assert ("no valid count" in str(run["reasons"])) == (verdict != "pass")
+    assert run["results"]["columns"]["value"] == "A against Eb/N0"
+
+
+def test_an_snr_in_a_stated_bandwidth_needs_no_link(compare):
+    Path("bench.toml").write_text(
+        '[dut]\ntransmit = "tx"\nreceive = "rx"\nsample_rate = 8000\nbit_rate = 300\n'
+        'sample_format = "s16"\n[measure]\nnoise_bandwidth = "3 kHz"\n[limits]\ntarget = 0.1\n'
+    )
+    table(axis="SNR (dB)", offset=-10)
+    by_snr = compare(*FRAMES)["results"]["required_db"]["value"]
+    assert by_snr == pytest.approx(REQUIRED_DB - 10, abs=0.02)
+    table(axis="dB", offset=-10)
+    assert "--axis" in compare(*FRAMES)
+
+
+def test_an_snr_in_a_stated_bandwidth_meets_the_links_theory(compare):
+    table(axis="SNR (dB)", offset=-10 + 0.5)
+    run = compare(*BPSK, *FRAMES, "link.symbol_rate=300", "measure.noise_bandwidth=3000")
+    assert run["loss_db"] == pytest.approx(0.5, abs=0.03)

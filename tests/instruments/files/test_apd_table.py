@@ -291,3 +291,25 @@ def test_the_shipped_examples_have_names():
     assert read_apd("example:class-a").rms_db == pytest.approx(60, abs=0.01)
     with pytest.raises(InputError, match="example:class-b"):
         read_apd("example:classb")
+
+
+@pytest.mark.parametrize(
+    "heading",
+    ["Level (D Bu V)", "Level D Bu V", "Level (m V)", "Voltage (kV)", "voltage_nV"],
+)
+def test_a_unit_that_only_contains_a_known_one_is_refused(saved, heading):
+    path = saved(f"{heading},probability\n" + rows("{},{}", LEVELS + 140, SHARES))
+    with pytest.raises(InputError, match=r"unit of .* is unknown; give --level-unit"):
+        read_apd(path)
+    assert read_apd(path, level_unit="dBuV").levels_db.tolist() == (LEVELS + 140).tolist()
+
+
+@pytest.mark.parametrize("heading", ["Level (mV rms)", "level_mV", "Voltage w/ filter (mV)"])
+def test_a_known_unit_may_stand_among_other_words(saved, heading):
+    apd = read_apd(saved(f"{heading},p\n" + rows("{},{}", 10 ** (LEVELS / 20), SHARES)))
+    np.testing.assert_allclose(apd.levels_db, LEVELS + 60)
+
+
+def test_a_heading_in_another_code_page_is_read_when_that_is_given(saved):
+    path = saved("Уровень (dBm),Вероятность\n" + BODY, encoding="cp1251")
+    assert read_apd(path, encoding="cp1251", columns="Уровень,Вероятность").unit == "dBm"

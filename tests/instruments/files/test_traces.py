@@ -96,3 +96,52 @@ def test_units_that_the_file_does_not_give_are_asked_for(saved):
 def test_refusals(saved, text, reason):
     with pytest.raises(InputError, match=reason):
         read_trace(saved(text))
+
+
+def test_a_title_does_not_hide_the_unit_above_it(saved):
+    text = "Y Axis Unit,dBm\nTrace Name,Trace A\nTrace Data\n" + rows("{},{}")
+    assert read_trace(saved(text)).unit == "dBm"
+
+
+@pytest.mark.parametrize(
+    ("settings", "offset", "scale"),
+    [
+        ("Start Frequency: 0001.0000 MHz,\nStop Frequency: 0002.0000 MHz,\n", 0, 1e6),
+        ("Center (MHz),434.5\n", 433e6, 1e3),
+        ("Start,1000000\n", 0, 1e9),
+    ],
+)
+def test_the_stated_span_gives_the_frequencies_their_unit(saved, settings, offset, scale):
+    trace = read_trace(saved(settings + rows("{},{}", (HERTZ + offset) / scale, DBM)))
+    np.testing.assert_allclose(trace.frequency, HERTZ + offset)
+
+
+def test_a_span_with_no_unit_gives_none(saved):
+    with pytest.raises(InputError, match="--frequency-unit"):
+        read_trace(saved("Start,1.0\nStop,2.0\n" + rows("{},{}", HERTZ / 1e6, DBM)))
+
+
+@pytest.mark.parametrize("delimiter", "\t,;")
+def test_sweeps_in_rows_are_averaged_in_power(saved, delimiter):
+    lines = [
+        ["Start Frequency: 1MHZ"],
+        ["Sweep", "Date", "Time", "Milliseconds", *(f"{mhz:08.3f}" for mhz in HERTZ / 1e6)],
+        *([n, "1/2/2026", "10:00:00", ".500", *(DBM - 10 * n)] for n in range(2)),
+    ]
+    text = "\n".join(delimiter.join(map(str, line)) for line in lines)
+    trace = read_trace(saved(text))
+    np.testing.assert_allclose(trace.frequency, HERTZ)
+    np.testing.assert_allclose(trace.level, DBM + 10 * np.log10(0.55))
+    with pytest.raises(InputError, match="line 4: the sweep has 40 levels for 41"):
+        read_trace(saved(text.rpartition(delimiter)[0]))
+
+
+@pytest.mark.parametrize("before", ["", "Trace 1\n"])
+@pytest.mark.parametrize("body", [",".join(map(str, DBM)), "SN=1,CENTER_FREQ=1.5 M Hz," * 5])
+def test_a_scpi_block_is_named(saved, before, body):
+    with pytest.raises(InputError, match="SCPI block"):
+        inspect_file(saved(f"{before}#3{len(body)}{body}\n"))
+
+
+def test_a_comment_is_no_scpi_block(saved):
+    assert len(read_trace(saved("#3555 MHz\n#2026-01-02\n" + rows("{},{}"))).level) == 41
