@@ -96,7 +96,7 @@ def rates_from_table(table: Table, flags: Flags, frames: bool = False) -> ErrorR
     table = rate_axis.with_headings(table)
     column, curve, wanted = rate_columns.choose_curve(table, flags, frames)
     axis = rate_axis.read_axis(table, column, flags.axis)
-    axes = [column, *rate_axis.axis_columns(table, flags.axis)]
+    axes = [column, *filter(rate_axis.axis_of, rate_axis.axis_columns(table, flags.axis))]
     others = [each for each in rate_columns.find_curves(table, axes) if each.head is not curve.head]
     framed = [each for each in others if each.counts_frames and not curve.counts_frames]
     beside = framed[0] if len(framed) == 1 else Curve(True)
@@ -176,7 +176,7 @@ def _row_labels(
             continue
         text = column.marks | column.words
         cells = [text.get(row, f"{value:.15g}") for row, value in enumerate(column.values)]
-        labels = np.array([f"{column.title} {cell}" for cell in cells], object)
+        labels = np.array([" ".join([column.title, *cell.split()]) for cell in cells], object)
         split = np.where(names == "", labels, names + ", " + labels)
         groups = len(set(split[measured]))
         is_label = groups <= len(levels) / 2 and distinct(split) > distinct(names)

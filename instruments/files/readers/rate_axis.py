@@ -72,7 +72,7 @@ def axis_columns(table: Table, given: str | None = None) -> list[Column]:
     named = [c for c in columns if axis_of(c) and c not in rates and len(c.known)]
     if not named:
         return _unnamed_axes(table)
-    spans = {column: np.ptp(_decibels(column, column.known)) for column in named}
+    spans = {column: float(np.ptp(_decibels(column, column.known))) for column in named}
     least = min(_LEAST_SWEEP_DB, max(spans.values()) / 3)  # less is a reading, as an SNR's error
 
     def rank(column: Column) -> tuple[bool, ...]:
@@ -140,12 +140,23 @@ def own_axis(
             return named[0]
         alike = [each for each in peers if each.says(_RECEIVED) == axes[0].says(_RECEIVED)]
         agree = all(np.allclose(c.values, axes[0].values, 0, 0.01, equal_nan=True) for c in alike)
-        if agree or len(rivals) < 2 or (len(alike) < len(rivals) and not between):
+        is_shared = agree or (len(alike) < len(rivals) and not between)
+        if len(rivals) < 2 or (is_shared and not _is_anothers(table, axes[0], head, rivals)):
             return axes[0]
     raise table.error(
         f"it is not clear which column is the axis of {head.title}; it has {table.listing()}. "
         "Give --columns SNR,BER or SNR,ERRORS,BITS"
     )
+
+
+def _is_anothers(table: Table, axis: Column, head: Column, rivals: list[Column]) -> bool:
+    """Whether the axis bears another curve's name, while a column like it bears this one's."""
+
+    def bears(column: Column, curve: Column) -> bool:
+        return set() < _own_words(curve, rivals) <= set(heading.words(column.name).split())
+
+    alike = [c for c in table.numeric if c.unit == axis.unit and c not in rivals and bears(c, head)]
+    return bool(alike) and axis not in alike and any(bears(axis, each) for each in rivals)
 
 
 def _is_between(one: Column, other: Column, place: int) -> bool:

@@ -103,6 +103,12 @@ def test_renaming_the_labels_of_rows_never_changes_a_result(saved):
         np.testing.assert_allclose([read.ber[::2], read.ber[1::2]], [ber(0), ber(2)])
 
 
+def test_a_label_is_the_same_with_any_kind_of_space(saved):
+    labels = ["rev\xa0A", *["rev A"] * 6, *["rev B"] * 7]
+    path = saved(as_csv([("unit", labels), ("x", np.tile(EBN0, 2)), ("BER", np.tile(ber(0), 2))]))
+    assert set(read_error_rates(path, columns="x,BER").curves) == {"unit rev A", "unit rev B"}
+
+
 POWER = EBN0 - 110
 
 
@@ -127,6 +133,14 @@ def test_two_axes_that_no_name_or_place_assigns_are_asked_for(saved):
     with pytest.raises(InputError, match=r"axis of cold.*--columns"):
         read_error_rates(path, channel="cold")
     assert read_error_rates(path, columns="2,4").axis_db[0] == EBN0[0] + 1
+
+
+def test_a_curve_is_not_given_an_axis_that_is_named_for_another(saved):
+    axes = [("RSSI clean (dBm)", POWER), ("RSSI jammed (dBm)", POWER + 6)]
+    path = saved(as_csv([*axes, ("PER clean", ber(0)), ("PER jammed", ber(1))]))
+    assert read_error_rates(path, channel="clean").axis_db.tolist() == POWER.tolist()
+    with pytest.raises(InputError, match="axis of PER jammed"):
+        read_error_rates(path, channel="jammed")
 
 
 @pytest.mark.parametrize("place", [1, 2])
