@@ -82,6 +82,7 @@ def find_curves(table: Table, axes: list[Column]) -> list[Curve]:
         rivals = [each for each in ratios if heading.quantity(each) == heading.quantity(ratio)]
         if own := _counts_of(ratio, alike, is_alone=len(rivals) == 1):
             counted.remove(own)
+            counted = [c for c in counted if not (heading.is_bare(ratio) and _is_part(c, own))]
             curve = replace(own, ratio=ratio)
         elif len(rivals) == 1 or name_in(ratio):
             fitting = [each for each in trials if _of_frames(each) in (None, curve.counts_frames)]
@@ -93,6 +94,11 @@ def find_curves(table: Table, axes: list[Column]) -> list[Curve]:
     return sorted(curves, key=lambda curve: curve.head.number)
 
 
+def _is_part(part: Curve, whole: Curve) -> bool:
+    """Whether a count may be of some of another's errors, as a run's missing frames are."""
+    return part.trials is whole.trials and not np.any(part.head.values > whole.head.values)
+
+
 def _counts_of(ratio: Column, counted: list[Curve], is_alone: bool) -> Curve | None:
     """The counts that give these ratios; else those of the same name, or of none."""
 
@@ -101,7 +107,8 @@ def _counts_of(ratio: Column, counted: list[Curve], is_alone: bool) -> Curve | N
             return False
         with np.errstate(all="ignore"):
             shares = curve.head.values / curve.trials.values * heading.divisor(ratio)
-            return bool(np.any(shares > 0) and np.allclose(shares, ratio.values, 0.06, 0))
+            is_close = not np.any(abs(shares - ratio.values) > 0.06 * shares)
+        return is_close and (curve in named or bool(np.any(shares * ratio.values > 0)))
 
     named = [each for each in counted if name_in(each.head) == name_in(ratio)]
     if not named and is_alone and heading.quantity(ratio) and len(counted) == 1:
@@ -180,7 +187,8 @@ def _is_aside(curve: Curve, main: Curve, axis: Column) -> bool:
     has_unit = column.unit not in ("", "%") and not re.search(r"\d", column.name)
     if re.fullmatch(_BOUND, name) and (main.errors or re.search("lower|upper|ci", name)):
         return True
-    if main.errors and has_unit and not curve.is_named:
+    is_flag = column.is_count and len(column.known) > 0
+    if main.errors and (has_unit or is_flag) and not curve.is_named:
         return True
     values = column.values[np.argsort(axis.values, kind="stable")]
     values = values[~np.isnan(values)]

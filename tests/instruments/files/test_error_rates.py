@@ -192,8 +192,10 @@ def test_headings_say_which_numbers_are_the_curves(saved, text):
         "# frames: 1e9\nEbN0,BLER\n" + rows("{x},{p}"),
         "EbN0,code rate,Packet error rate\n" + rows("{x},0.5,{p}"),
         "EbN0,PDR\n" + rows("{x},{share}"),
+        "snr_db,frames,frame_errors,fer,fer_low,fer_high,missing,corrupt,status\n"
+        + rows("{x},{n},{e},{p},0.001,0.9,{e},0,ok").replace(",0,ok", ",1,ok", 1),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_frames(saved, text):
     rates = read_error_rates(path := saved(text))
