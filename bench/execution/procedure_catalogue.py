@@ -94,7 +94,7 @@ class Procedure:
                 f"procedure {self.name}: {role!r} is no role (options go after a `*`), and the "
                 f"bench has no [instruments.{role}]; {nearest_hint(role, known)}"
             )
-        if config.measure.noise_bandwidth and not self.takes_bench:
+        if config.measure.noise_bandwidth and not (self.takes_bench or self.name == "compare"):
             reason = f"{self.name} counts SNR in the link's Nyquist bandwidth; leave this key out"
             raise config.error("measure.noise_bandwidth", reason)
         if config.dut and config.dut.receive and not ROLES.keys() & config.instruments.keys():

@@ -190,6 +190,6 @@ def test_a_theory_says_what_it_is(run, sheet):
     assert described({"link.scheme": "qpsk"}) == "the link's exact curve"
     assert described({"link.scheme": "qpsk"}, "pattern") == "the link's exact curve"
     assert described(amplified) == "a simulation of the link"
-    assert described(sheet) == "the table sheet.csv"
+    assert described(sheet).startswith("the table sheet.csv (BER against ")
     assert described(BITS | {"dut.theory": earlier.folder / "run.json"}) == "the earlier run golden"
     assert described(BITS) == "none"
