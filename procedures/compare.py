@@ -22,6 +22,7 @@ from instruments.files.measurement import read_measurement
 from instruments.files.readers.error_rates import ErrorRates
 from instruments.files.readers.traces import SavedTrace
 from instruments.files.text import notes_to
+from instruments.files.writing import replacing
 from instruments.roles import Trace
 from procedures.charts.spectra import TRACE_RESULTS, judge_trace, reach_of
 from procedures.judging.saved_curve import judge_saved_curve
@@ -53,7 +54,8 @@ def compare(
             _judge_spectrum(notebook, measured, carrier, max_deviation_db)
     content = file.read_bytes()
     copy = notebook.path("input" + re.sub(r"[^.\w]", "", file.suffix[:10], flags=re.ASCII))
-    copy.write_bytes(content)
+    with replacing(copy) as kept_file:
+        kept_file.write(content)
     kept = f"{measured.name}; kept as {copy.name}, SHA-256 {hashlib.sha256(content).hexdigest()}"
     notebook.result("file", file.name, note=kept)
 

@@ -135,21 +135,3 @@ def _looks_binary(text: str) -> bool:
     """Samples decode to control codes, or to text with next to no plain letters or digits."""
     plain = len(text.encode("ascii", "ignore")) - text.count("\0")
     return len(_CONTROL.findall(text)) > 1 + len(text) / 100 or plain <= len(text) / 4
-
-
-@contextmanager
-def created(path: Path, overwrite: bool = False) -> Iterator[BinaryIO]:
-    """Write a file whole or not at all, and over an existing one only if asked."""
-    if path.exists() and not (overwrite and path.is_file()):
-        raise InputError(f"{path} exists already; choose another name, or remove it")
-    partial = path.with_name(f"{path.name}.{os.getpid()}.part")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with partial.open("wb") as file:
-                yield file
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror or error}") from None

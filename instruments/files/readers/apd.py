@@ -21,7 +21,8 @@ from instruments.files.samples.recording import CHUNK_SAMPLES, Recording
 from instruments.files.tables.oscilloscope import is_waveform, waveform_from_table
 from instruments.files.tables.reader import read_tables
 from instruments.files.tables.table import only_table
-from instruments.files.text import PathLike, created, note
+from instruments.files.text import PathLike, note
+from instruments.files.writing import created
 
 _CLIPPED = 4  # a record scaled to its peak touches full scale too, but once
 
@@ -87,6 +88,7 @@ def write_apd(apd: APD, path: PathLike, *, overwrite: bool = False) -> Path:
         "samples": apd.samples,
         "bandwidth_hz": apd.bandwidth,
         "mean_power_db": apd.power_db,
+        "peak_power_db": apd.largest_db,
         "overloaded": "yes" if apd.overloaded else None,
     }
     columns = {f"level_{apd.unit}": apd.levels_db, "probability": apd.probability}

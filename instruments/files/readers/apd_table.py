@@ -50,6 +50,7 @@ def apd_from_table(table: Table, flags: Flags) -> APD:
         raise table.error("every level is exceeded always or never; measure with finer levels")
     crossings = [c for c in table.numeric if c.says(_CROSSINGS) and c not in (level, exceeded)]
     power_db = table.number_setting("mean power db", least=-1000)
+    largest_db = table.number_setting("peak power db", least=-1000)
     try:
         return APD(
             levels[kept],
@@ -60,6 +61,7 @@ def apd_from_table(table: Table, flags: Flags) -> APD:
             bandwidth=flags.bandwidth or table.number_setting(r"(noise )?bandwidth( hz)?|bw|rbw"),
             overloaded=" ".join(table.setting("overload(ed)?")).lower() in ("yes", "true", "1"),
             power_db=power_db if unit == apd_unit else None,
+            largest_db=largest_db if unit == apd_unit else None,
         )
     except InputError as error:
         raise table.error(str(error)) from None
