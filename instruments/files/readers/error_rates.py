@@ -75,11 +75,12 @@ class ErrorRates:
                 f"{self.source} does not say whether its axis is SNR, Eb/N0 or Es/N0; "
                 "give --axis snr, ebn0 or esn0"
             )
-        carried = link.modulation.bits_per_symbol
-        if self.bits_per_symbol and abs(self.bits_per_symbol / carried - 1) > 0.03:
+        carried = link.bit_rate / link.symbol_rate
+        implied = link.describes_signal and self.bits_per_symbol
+        if implied and abs(implied / carried - 1) > 0.03:
             note(
                 f"{self.source}: its Es/N0 and Eb/N0 imply {self.bits_per_symbol:.3g} bits a "
-                f"symbol, and {link.scheme} carries {carried}; is it coded, or another scheme?"
+                f"symbol, and {link.scheme} carries {carried:.3g}; is it coded, or another scheme?"
             )
         return self.axis_db + offsets[self.axis or "snr"]
 
