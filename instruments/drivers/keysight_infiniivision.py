@@ -25,11 +25,12 @@ class KeysightInfiniiVision(ScopeDriver):
         return SURE_POINTS.get(re.sub(r"\D", "", self.model)[0], 1_000_000)
 
     def _prepare(self, n: int) -> None:
-        self.scpi.write(f":CHAN{n}:DISP ON", f":CHAN{n}:PROB 1")
-        self.scpi.write(f":CHAN{n}:COUP DC", f":CHAN{n}:OFFS 0")
+        self.scpi.write_together(
+            f":CHAN{n}:DISP ON", f":CHAN{n}:PROB 1", f":CHAN{n}:COUP DC", f":CHAN{n}:OFFS 0"
+        )
 
     def _record(self, n: int, seconds: float, sample_rate: float) -> Capture:
-        self.scpi.write(":TIM:MODE MAIN", ":ACQ:TYPE NORM", ":TRIG:SWE AUTO")
+        self.scpi.write(":TIM:MODE MAIN", ":ACQ:TYPE NORM", ":ACQ:MODE RTIM", ":TRIG:SWE AUTO")
         sweep = self._set_sweep(seconds)
         self.scpi.write(f":DIG CHAN{n}", seconds=2 * sweep + 1)
         self.scpi.write(f":WAV:SOUR CHAN{n}", ":WAV:FORM WORD", ":WAV:BYT LSBF", ":WAV:UNS 1")

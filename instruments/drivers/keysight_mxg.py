@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+import math
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from dsp.arrays import Samples
-from instruments.drivers.base.scpi_rf_source import ScpiRfSource
+from instruments.drivers.base.scpi_rf_source import START_SECONDS, ScpiRfSource
 from instruments.rack.loaded_record import LoadedRecord
 from instruments.rack.settings import InstrumentSettings
 from instruments.roles import RfLimits
@@ -16,7 +17,26 @@ FULL_SCALE = 32767
 POINTS_A_SECOND = 250e3  # allowed for taking in a record
 FILE = '"WFM1:MODEMBENCH"'
 SCALING = 70  # per cent, which leaves its interpolator room for the peaks between samples
-START_SECONDS = 0.02  # allowed for a trigger to act
+# The power search needs a reference of 0.1 of full scale. If it fails, only a preset helps.
+LEAST_REFERENCE = 0.2
+# An upload has no settings of its own, so it inherits those of the waveform before it.
+PLAIN_WAVEFORM = ("RAD:ARB:MDES:PULS NONE", "RAD:ARB:MDES:ALCH NONE", "RAD:ARB:FILT:STAT OFF")
+
+
+class Scale(NamedTuple):
+    gain: float  # of the samples
+    raised_db: float  # the stated reference, and so the level that is set, over the true rms
+
+
+def _scale(record: LoadedRecord) -> Scale:
+    """A record that is too weak for the search fills the range, and may state a higher rms.
+
+    The level that is set then still lies below the record's peak.
+    """
+    if record.rms >= LEAST_REFERENCE:
+        return Scale(1.0, 0.0)
+    short_db = 20 * math.log10(LEAST_REFERENCE * record.largest / record.rms)
+    return Scale(1 / record.largest, max(round(short_db, 2), 0.0))
 
 
 class KeysightMxg(ScpiRfSource):
@@ -25,7 +45,7 @@ class KeysightMxg(ScpiRfSource):
     switch = "OUTP"
     optional_modes: ClassVar = {
         "403": ("RAD:ARB:NOIS OFF",),
-        "UNT": ("AM:STAT OFF", "FM:STAT OFF", "PM:STAT OFF"),
+        "UNT": tuple(f"{mode}:STAT OFF" for mode in ("AM", "FM", "PM", "AM2", "FM2", "PM2")),
         "UNW": ("PULM:STAT OFF",),
     }
 
@@ -52,7 +72,8 @@ class KeysightMxg(ScpiRfSource):
         self._write("UNIT:POW DBM", "POW:MODE FIX", "POW:REF:STAT OFF", "POW:OFFS 0", "CORR OFF")
         # The levelling loop would follow a slow or bursty envelope, and so flatten it.
         self._write("POW:ATT:AUTO ON", "POW:ALC OFF", "POW:ALC:SEAR:REF RMS", "POW:ALC:SEAR ON")
-        return self._set_level("POW", dbm)
+        raised_db = _scale(record).raised_db
+        return round(self._set_level("POW", round(dbm, 2) + raised_db) - raised_db, 2)
 
     def _repeat(self, record: LoadedRecord) -> None:
         if self._is_padded:
@@ -71,13 +92,18 @@ class KeysightMxg(ScpiRfSource):
             self.scpi.wire.wait(record.seconds * 1.001 + START_SECONDS, give_up=False)
 
     def _upload(self, record: LoadedRecord, samples: Samples) -> None:
-        codes = np.rint(samples.view(np.float32) * np.float32(FULL_SCALE)).astype(">i2")
+        gain, raised_db = _scale(record)
+        codes = np.rint(samples.view(np.float32) * np.float32(gain * FULL_SCALE)).astype(">i2")
+        reference = gain * record.rms * 10 ** (raised_db / 20)
         self._write("RAD:ARB:STAT OFF")
         self.scpi.upload(f"MMEM:DATA {FILE},", codes.view(np.uint8), len(samples) / POINTS_A_SECOND)
-        self._write(f"RAD:ARB:HEAD:RMS {FILE},{record.rms:.9f}", f"RAD:ARB:WAV {FILE}")
+        self._write(
+            f"RAD:ARB:HEAD:RMS {FILE},{reference:.9f}", f"RAD:ARB:WAV {FILE}", *PLAIN_WAVEFORM
+        )
         self.scpi.set("RAD:ARB:SCL:RATE", record.sample_rate, 0.001 / record.sample_rate)
 
     def _start(self) -> None:
         self._write(f"RAD:ARB:RSC {SCALING}", "RAD:ARB:BAS:FREQ:OFFS 0", "DM:IQAD OFF")
+        self._write("DM:SOUR INT", "DM:POL NORM", "DM:INT:EQU:FILT:STAT OFF")
         self._write("RAD:ARB:STAT ON", "OUTP:MOD ON")
         self._switch(True)

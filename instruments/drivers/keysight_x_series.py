@@ -16,6 +16,15 @@ if TYPE_CHECKING:
 
 NOISE_BANDWIDTH = 1.056  # in resolution bandwidths
 CCDF_SPAN_DB = 50
+SPECTRUM, IQ = ":INST:SEL SA", ":INST:SEL BASIC"
+# The modes share these settings, and a measurement's preset spares them.
+PLAIN_INPUT = (
+    ":FREQ:OFFS 0",
+    ":FEED:AREF OFF",
+    ":CORR:SA:GAIN 0",
+    ":CORR:CSET:ALL OFF",
+    ":CORR:IMP 50",
+)
 
 
 class XSeriesScpi(Scpi):
@@ -47,6 +56,7 @@ class KeysightXSeries(IqAnalyzerDriver):
     def trace(self, low: float, high: float, points: int = 1001, averages: int = 100) -> Trace:
         self._check_band(low, high, averages)
         self._select("SAN", "REAL,64", low)
+        self.scpi.write(":DISP:WIND:TRAC:Y:RLEV:OFFS 0")
         self._set_band(low, high)
         self.scpi.set(":SWE:POIN", points)
         resolution = self._set_resolution(high - low, points)
@@ -92,10 +102,11 @@ class KeysightXSeries(IqAnalyzerDriver):
 
     def _set_up_iq(self, centre: float, bandwidth: float, seconds: float) -> tuple[float, int]:
         attenuation = self.scpi.number(":POW:ATT?")
-        self.scpi.write(":INST:SEL BASIC", ":CONF:WAV", seconds=10)
-        self._keep_input(attenuation, centre - bandwidth / 2)
+        self.scpi.write(IQ, ":CONF:WAV", seconds=10)
+        self._keep_input(attenuation, centre - bandwidth / 2, IQ)
         self.scpi.write(":INIT:CONT OFF", ":FORM REAL,32", ":FORM:BORD SWAP")
         self._set_frequency(":FREQ:CENT", centre)
+        self.scpi.choose(":WAV:DIF:FILT:TYPE", "FLAT")  # first, since it changes the rate
         self.scpi.set(":WAV:DIF:BAND", bandwidth, tolerance=0.01)
         seconds = self.scpi.set(":WAV:SWE:TIME", seconds, tolerance=0.01)
         rate = self.scpi.to_number(self.scpi.note(":WAV:SRAT"), ":WAV:SRAT?")
@@ -109,15 +120,14 @@ class KeysightXSeries(IqAnalyzerDriver):
 
     def _select(self, measurement: str, data_format: str, low: float) -> None:
         """`:CONF` presets the measurement, which clears its holds, filters and triggers."""
-        self.scpi.write(":INST:SEL SA", seconds=10)
+        self.scpi.write(SPECTRUM, seconds=10)
         attenuation = self.scpi.number(":POW:ATT?")
         self.scpi.write(f":CONF:{measurement}", seconds=10)
-        self._keep_input(attenuation, low)
+        self._keep_input(attenuation, low, SPECTRUM)
         self.scpi.write(":INIT:CONT OFF", f":FORM {data_format}", ":UNIT:POW DBM")
 
-    def _keep_input(self, attenuation: float, low: float) -> None:
+    def _keep_input(self, attenuation: float, low: float, selection: str) -> None:
         if self.scpi.to_number(self.scpi.note(":POW:ATT"), ":POW:ATT?") != attenuation:
             self.scpi.set(":POW:ATT", attenuation)
-        self._check_coupling(low)
-        self.scpi.note(":CORR:SA:GAIN")
-        self.scpi.write(":FREQ:OFFS 0", ":FEED:AREF OFF")
+        self._check_coupling(low, selection)
+        self.scpi.write_together(*PLAIN_INPUT)

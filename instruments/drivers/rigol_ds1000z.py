@@ -25,8 +25,8 @@ class RigolDS1000Z(ScopeDriver):
         return round(12_000_000 / WIDEST_STEP)
 
     def _prepare(self, n: int) -> None:
-        self.scpi.write(f":CHAN{n}:DISP ON", f":CHAN{n}:PROB 1", f":CHAN{n}:VERN ON")
-        self.scpi.write(f":CHAN{n}:COUP DC", f":CHAN{n}:OFFS 0")
+        self.scpi.write_together(f":CHAN{n}:DISP ON", f":CHAN{n}:PROB 1", f":CHAN{n}:VERN ON")
+        self.scpi.write_together(f":CHAN{n}:COUP DC", f":CHAN{n}:OFFS 0")
 
     def _record(self, n: int, seconds: float, sample_rate: float) -> Capture:
         for each in range(1, int(self.model[-2]) + 1):  # the channels share the memory

@@ -10,6 +10,10 @@ from instruments.roles import Gate
 SYNC_BITS = 1000
 USER = "SOUR:INP:USER"  # the SMBV100B takes clock and data on its User connectors
 USER_CONNECTORS = range(1, 6)
+USER_SETTINGS = (
+    *(f"{USER}{n}:{key}" for n in USER_CONNECTORS for key in ("DIR", "SIGN")),
+    *(f"{USER}:{key}" for key in ("CLOC:SLOP", "CLOC:LEV", "PULM:LEV")),
+)
 
 
 class Result(NamedTuple):
@@ -22,8 +26,16 @@ class Result(NamedTuple):
 class RsBert(CounterDriver):
     name = "rs-bert"
     models = r"\b(?:SMBV100[AB]|SMU200A|SMJ100A|AFQ100[AB])\b"
-    orders = (9, 11, 15, 20, 23)
+    orders = (9, 11, 15, 23)
     longest_gate = 2**32 - 1
+
+    def expect(self, pattern: str, bit_rate: float) -> None:
+        if pattern.lower() == "prbs20":
+            raise self.refusal(
+                "its PRBS20 has the taps 20 and 17, and the link's has those of O.150, 20 and 3, "
+                "so it would never synchronise; set link.pattern to prbs15 or prbs23"
+            )
+        super().expect(pattern, bit_rate)
 
     def synchronise(self) -> bool:
         self._start(SYNC_BITS, self.longest_gate)

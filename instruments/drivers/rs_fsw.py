@@ -14,6 +14,8 @@ from instruments.roles import Trace
 NOISE_BANDWIDTH = 1.065  # of a Gaussian filter, in resolution bandwidths
 POWER_POINTS = 1001
 POWER = ":CALC:MARK:FUNC:POW"
+SPECTRUM, IQ = ":INST:SEL SAN", ":INST:SEL IQ"
+NO_OFFSET = ":DISP:TRAC:Y:RLEV:OFFS 0"
 
 
 class RsFsw(IqAnalyzerDriver):
@@ -46,14 +48,17 @@ class RsFsw(IqAnalyzerDriver):
         if self._is_older:
             raise self.refusal(f"no command to capture I/Q is confirmed for the {self.model}")
         # Each channel has settings of its own, and the user's are those of the one on the screen.
+        self.scpi.write(NO_OFFSET)  # the reference level includes it
+        was_dc = self.scpi.ask(":INP:COUP?").upper() == "DC"
         kept = {each: self.scpi.number(f"{each}?") for each in (":INP:ATT", ":DISP:TRAC:Y:RLEV")}
         exists = re.search(r"(^|,)\W*IQ\W*,", self.scpi.ask(":INST:LIST?"))
-        self.scpi.write(":INST:SEL IQ" if exists else ":INST:CRE:NEW IQ,'IQ Analyzer'", seconds=10)
+        self.scpi.write(IQ if exists else ":INST:CRE:NEW IQ,'IQ Analyzer'", seconds=10)
+        self._clear_input()
         for header, value in kept.items():
             if self.scpi.to_number(self.scpi.note(header), f"{header}?") != value:
                 self.scpi.set(header, value)
-        self._check_coupling(centre - bandwidth / 2)
-        self.scpi.write(":INIT:CONT OFF", ":FREQ:OFFS 0", ":TRIG:SOUR IMM", ":SWE:COUN 1")
+        self._check_coupling(centre - bandwidth / 2, IQ, was_dc)
+        self.scpi.write(":INIT:CONT OFF", ":SWE:COUN 1", ":SWAP OFF")
         self.scpi.write(":FORM REAL,32", ":TRAC:IQ:DATA:FORM IQP")
         self._set_frequency(":FREQ:CENT", centre)
         rate = self.scpi.set(":TRAC:IQ:SRAT", math.ceil(OVERSAMPLING * bandwidth), tolerance=0.01)
@@ -67,11 +72,24 @@ class RsFsw(IqAnalyzerDriver):
         return self.scpi.download(":TRAC:IQ:DATA:MEM?", "<f4", 2 * points)
 
     def _select(self, low: float) -> None:
-        self.scpi.write(":INST:SEL SAN", seconds=10)
-        self._check_coupling(low)
-        for header in (":INP:ATT", ":DISP:TRAC:Y:RLEV", ":DISP:TRAC:Y:RLEV:OFFS"):
+        self.scpi.write(SPECTRUM, seconds=10)
+        self._clear_input()
+        self._check_coupling(low, SPECTRUM)
+        for header in (":INP:ATT", ":DISP:TRAC:Y:RLEV"):
             self.scpi.note(header)
-        self.scpi.write(":FREQ:OFFS 0", ":TRIG:SOUR IMM", ":SWE:EGAT OFF", ":BAND:TYPE NORM")
+        self.scpi.write_together(":SWE:EGAT OFF", ":BAND:TYPE NORM", ":CALC:MATH:STAT OFF")
+        if not self._is_older:
+            self.scpi.write_together(":DISP:TRAC:SMO OFF", ":POW:NCOR OFF")
+
+    def _clear_input(self) -> None:
+        """Have the present channel show what is at the RF connector, with nothing added."""
+        self.scpi.write_together(
+            ":INP:SEL RF", ":INP:IMP 50", NO_OFFSET, ":FREQ:OFFS 0", ":TRIG:SOUR IMM"
+        )
+        if "K544" in self.scpi.options():
+            self.scpi.write(":CORR:FRES:USER:STAT OFF")
+        for name in re.findall(r"[^'\",\s][^'\",]*", self.scpi.ask(":CORR:TRAN:ACT?")):
+            self.scpi.write(f":CORR:TRAN:SEL '{name}'", ":CORR:TRAN OFF")
 
     def _sweep(self, low: float, high: float, points: int, averages: int) -> float:
         self.scpi.write(":INIT:CONT OFF", ":UNIT:POW DBM")

@@ -134,6 +134,7 @@ class Simulation(Spec):
     bus: Bus | None = None  # by default, the kind of each instrument's own address
     status_events: Ratio = Field(default=0.0, ge=0, le=0.5)  # the chance of one at each message
     left_on: tuple[LeftOn, ...] = ()
+    leftovers: bool = False  # every instrument starts as a careless last user would leave it
 
     wire_fault_rate: Ratio = Field(default=0.0, ge=0, le=1)  # the chance that a reply is faulty
     wire_faults: tuple[RandomFault, ...] | None = Field(default=None, min_length=1)  # or all

@@ -10,6 +10,11 @@ INVALID = 9e37  # SCPI's infinities are ±9.9E37 and its not-a-number is 9.91E37
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _NO_NUMBER = re.compile(r"[+-]?(?:NAN|N?INF)", re.IGNORECASE)
 _ERROR = re.compile(r'(?:^|;)\s?([+-]?\d{1,9}), ?"((?:[^"]|"")*)"$', re.ASCII)
+# Some supplies leave out the quotes, or the comma too. "0 V" must not pass for an empty queue.
+_BARE_ERROR = re.compile(
+    r"(?:^|;)\s?([+-]?[1-9]\d{0,8}|[+-]?0(?=[, ]+(?i:no error)))[, ]+([A-Za-z][ !#-:<-~]+)$",
+    re.ASCII,
+)
 _FIELD = r"[ !#-+\--~]"  # printable, but for the comma and the quote
 _MAKER = rf"[A-Za-z](?: ?[&+.-] ?)?[A-Za-z]{_FIELD}{{0,60}}"
 _IDENTITY = re.compile(rf"{_MAKER}(?:,{_FIELD}{{0,80}}){{3,5}}$")
@@ -65,8 +70,11 @@ def split_error(reply: str) -> tuple[str, int, str]:
 
     >>> split_error('1.5;-222,"Data out of range;clipped"')
     ('1.5', -222, 'Data out of range;clipped')
+    >>> split_error("0  No Error")
+    ('', 0, 'No Error')
     """
-    match = _ERROR.search(reply, max(len(reply) - 400, 0))  # SCPI allows 255 characters
+    start = max(len(reply) - 400, 0)  # SCPI allows 255 characters
+    match = _ERROR.search(reply, start) or _BARE_ERROR.search(reply, start)
     if not match:
         raise ValueError("does not end in an entry of the error queue")
     return reply[: match.start()], int(match[1]), match[2].replace('""', '"')

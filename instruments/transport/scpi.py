@@ -40,6 +40,7 @@ class Scpi(Dialect):
     """An error in the queue raises, naming the instrument and the command. An event is noted."""
 
     compound = True  # whether two queries may share a line
+    has_error_queue = True  # without one, only reading a setting back shows a refusal
 
     def is_event(self, code: int) -> bool:
         """Whether an entry of the queue tells of something other than the last command."""
@@ -99,19 +100,35 @@ class Scpi(Dialect):
 
     def numbers(self, query: str, least: int, seconds: float = 0.0) -> list[float]:
         """A list of at least so many numbers, with NaN for each invalid one."""
-        reply = self._ask(query, seconds)
-        with suppress(ValueError):
-            values = [parse_number(field) for field in reply.strip("\"'").split(",")]
-            if len(values) >= least:
-                return values
-        raise self.garbled(query, f"should be {least} numbers, not {reply!r:.80}")
+        fields = self._ask(query, seconds).strip("\"'").rstrip().removesuffix(",").split(",")
+        values = []
+        for place, field in enumerate(fields, 1):
+            try:
+                values.append(parse_number(field))
+            except ValueError:
+                how = f"has no number in field {place} of {len(fields)}: {field!r:.60}"
+                raise self.garbled(query, how) from None
+        if len(values) < least:
+            raise self.garbled(query, f"should be {least} numbers, not {len(values)}")
+        return values
 
-    def set(self, header: str, value: float, tolerance: float = 1e-9) -> float:
+    def options(self) -> list[str]:
+        """The options that are fitted, without the model's prefix: K62 for SMBVB-K62."""
+        return [name.strip('" ').rpartition("-")[2] for name in self.ask("*OPT?").split(",")]
+
+    def choose(self, header: str, word: str) -> None:
+        """Set a mnemonic, given in its short form, and read it back."""
+        command = f"{header} {word}"
+        if not (taken := self._ask(f"{header}?", 0.0, after=command)).upper().startswith(word):
+            raise self.fault(f"{command!r} was taken as {taken!r:.40}")
+        self.recorded[header.lstrip(":")] = word
+
+    def set(self, header: str, value: float, tolerance: float = 1e-9, query: str = "") -> float:
         """Set a number and return what was taken, which must be within a relative `tolerance`."""
         if not math.isfinite(value):
             raise self.fault(f"{header} cannot be set to {value}")
         command = f"{header} {value:.12g}"
-        taken = self.to_number(self._ask(f"{header}?", 0.0, after=command), command)
+        taken = self.to_number(self._ask(query or f"{header}?", 0.0, after=command), command)
         if abs(taken - value) > tolerance * abs(value):
             raise self.fault(f"{command!r} was taken as {taken:.12g}")
         self.recorded[header.lstrip(":")] = f"{taken:.12g}"
@@ -153,7 +170,9 @@ class Scpi(Dialect):
 
     def _write(self, commands: Sequence[str], seconds: float) -> None:
         name = commands[0] + ("" if len(commands) == 1 else f" ... {commands[-1]}")
-        if answer := self._checked(name, self.lines(*commands, NEXT_ERROR), seconds):
+        query = NEXT_ERROR if self.has_error_queue else "*IDN?"
+        answer = self._checked(name, self.lines(*commands, query), seconds)
+        if answer if self.has_error_queue else not self._is_own_identity(answer):
             raise self.garbled(name, f"is {answer!r:.80}, where none is due")
         for header, _, value in (command.partition(" ") for command in commands):
             if value:
@@ -161,7 +180,7 @@ class Scpi(Dialect):
 
     def _ask(self, query: str, seconds: float, after: str | None = None) -> str:
         text = self.lines(after, query) if after else self.lines(query)
-        if self.compound:
+        if self.compound and self.has_error_queue:
             text = f"{text.removesuffix(self.terminator)};{NEXT_ERROR}{self.terminator}"
         answer = self._checked(after or query, text, seconds)
         if not answer or (self._is_own_identity(answer) and query.upper() != "*IDN?"):
@@ -205,7 +224,7 @@ class Scpi(Dialect):
 
     def _errors(self, command: str) -> list[str]:
         errors: list[str] = []
-        for _ in range(DEEPEST_QUEUE):
+        for _ in range(DEEPEST_QUEUE if self.has_error_queue else 0):
             self.send(NEXT_ERROR)
             rest, code, entry = self._split(self.wire.read_line(), command)
             if rest:
@@ -238,6 +257,8 @@ class Scpi(Dialect):
 
     def _old_errors(self) -> list[str]:
         """Empty the error queue. The identity just read may itself have been a stale one."""
+        if not self.has_error_queue:
+            return []
 
         def is_entry(line: str) -> bool:
             self._refuse_terminal(line)

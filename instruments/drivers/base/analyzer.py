@@ -19,19 +19,20 @@ class AnalyzerDriver(ScpiDriver):
 
     overload_register: ClassVar[str]
     overload_bits: ClassVar[int]
-    _switched_to_dc = False
+    _switched_to_dc: tuple[str, ...] = ()  # the command that selects each such application
 
     def make_safe(self) -> None:
         """Give the input its dc block back, if the bench took it away."""
-        if self._switched_to_dc:
-            self.scpi.write(":INP:COUP AC")
-            self._switched_to_dc = False
+        for selection in self._switched_to_dc:
+            self.scpi.write(selection, ":INP:COUP AC", seconds=10)
+        self._switched_to_dc = ()
 
-    def _check_coupling(self, low: float) -> None:
+    def _check_coupling(self, low: float, selection: str, was_dc: bool = False) -> None:
+        """`selection` selects the present application. `was_dc` is the coupling of the last."""
         flat_from = self.settings.ac_coupled_from
         if self.scpi.note(":INP:COUP").upper() == "DC" or low >= flat_from:
             return
-        if not self.settings.allow_dc_coupling:
+        if not (self.settings.allow_dc_coupling or was_dc):
             raise self.refusal(
                 f"its input is ac-coupled, which reads too low below "
                 f"{format_quantity(flat_from, 'Hz')}, and the band starts at "
@@ -39,7 +40,7 @@ class AnalyzerDriver(ScpiDriver):
                 "make sure that there is none, then select dc coupling or set "
                 f"instruments.{self.role}.allow_dc_coupling = true"
             )
-        self._switched_to_dc = True
+        self._switched_to_dc = tuple(dict.fromkeys((*self._switched_to_dc, selection)))
         self.scpi.write(":INP:COUP DC")
         if self.scpi.note(":INP:COUP").upper() != "DC":
             raise self.scpi.fault("':INP:COUP DC' was not taken: the input is still ac-coupled")

@@ -41,7 +41,8 @@ class ScopeDriver(ScpiDriver, ABC):
         """Channel `n` on, with a plain cable, dc-coupled, and with no offset."""
 
     def _plain_volts(self, n: int) -> None:
-        self.scpi.write(f":CHAN{n}:INV OFF", f":CHAN{n}:UNIT VOLT", f":CHAN{n}:BWL OFF")
+        self._prepare(n)
+        self.scpi.write_together(f":CHAN{n}:INV OFF", f":CHAN{n}:UNIT VOLT", f":CHAN{n}:BWL OFF")
 
     @abstractmethod
     def _record(self, n: int, seconds: float, sample_rate: float) -> Capture: ...
@@ -55,7 +56,6 @@ class ScopeDriver(ScpiDriver, ABC):
         if not vpp > 0:
             raise self.refusal(f"the range must be positive, not {vpp:g} V")
         vpp = min(vpp, most)  # if that is too little, the capture says that it clipped
-        self._prepare(self.channel)
         self._plain_volts(self.channel)
         scale = max(vpp, least) / DIVISIONS
         fine = 10 ** (math.floor(math.log10(scale)) - 1)
@@ -74,6 +74,7 @@ class ScopeDriver(ScpiDriver, ABC):
             )
         if not 0 < sample_rate < math.inf:
             raise self.refusal(f"the sample rate must be positive, not {sample_rate:g}")
+        self._plain_volts(self.channel)
         return self._record(self.channel, points / sample_rate, sample_rate)
 
     def _preamble(self) -> Preamble:

@@ -7,6 +7,7 @@ from typing import ClassVar
 from instruments.drivers.base.driver import ScpiDriver
 from instruments.drivers.base.rf_source import RfSourceDriver
 
+START_SECONDS = 0.02  # allowed for a trigger to act
 _STATES = {"1": True, "ON": True, "0": False, "OFF": False}
 
 
@@ -32,7 +33,7 @@ class ScpiRfSource(RfSourceDriver, ScpiDriver):
             raise self.scpi.fault(f"RF did not switch: it is still {'off' if on else 'on'}")
 
     def _end_optional_modes(self) -> None:
-        fitted = {name.strip('" ').rpartition("-")[2] for name in self.scpi.ask("*OPT?").split(",")}
+        fitted = self.scpi.options()
         for option, commands in self.optional_modes.items():
             if option in fitted:
                 self._write(*commands)

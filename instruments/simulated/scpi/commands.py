@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import inspect
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, Generic, Self, TypeVar, overload
 
@@ -80,21 +80,11 @@ def command(pattern: str, *kinds: Kind[Any]) -> Callable[[Method], Method]:
 class Setting(Generic[T]):
     """A value with a command that sets it and a query that reads it; `*RST` restores the default.
 
-    `adjust` names a method that is given each new value and returns the one to keep. `left_on`
-    gives its value at the start if `simulation.left_on` has that word.
+    `adjust` names a method that is given each new value and returns the one to keep.
     """
 
-    def __init__(
-        self,
-        pattern: str,
-        kind: Kind[Any],
-        default: T,
-        adjust: str = "",
-        *,
-        left_on: Mapping[str, T] | None = None,
-    ) -> None:
+    def __init__(self, pattern: str, kind: Kind[Any], default: T, adjust: str = "") -> None:
         self._kind, self._default, self._adjust = kind, default, adjust
-        self.left_on = left_on or {}
         ends = (Raw(),) if isinstance(kind, Number) else ()
         self.commands = [
             Command(pattern, (Raw(),), 1, False, self._set),
@@ -134,12 +124,6 @@ class Panel:
     def restore(self) -> None:
         """Go back to the defaults."""
         self.changed.clear()
-
-    def leave_on(self, words: Sequence[str]) -> None:
-        """Change the settings as the last user did."""
-        for _, setting in inspect.getmembers(type(self), lambda each: isinstance(each, Setting)):
-            for word in setting.left_on.keys() & set(words):
-                self.changed[setting] = setting.left_on[word]
 
     @classmethod
     def commands(cls) -> Iterator[Command]:

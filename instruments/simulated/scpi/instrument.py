@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import io
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -12,12 +13,12 @@ from instruments.simulated.scpi.commands import Command, Panel, command, header_
 from instruments.simulated.scpi.errors import ScpiError
 from instruments.simulated.scpi.message import MOST_BYTES, Message, Unit, read_message
 from instruments.simulated.scpi.values import Whole
+from instruments.simulated.wire.reader import Reader
 from instruments.simulated.wire.simulator import Simulator
 
 if TYPE_CHECKING:
     from instruments.rack.settings import InstrumentSettings
     from instruments.simulated.path.signal_path import SignalPath
-    from instruments.simulated.wire.reader import Reader
 
 _log = logging.getLogger(__name__)
 _MASK = Whole(0, 255, clamps=False)
@@ -47,6 +48,8 @@ class ScpiSimulator(Simulator, Panel):
     queue_depth: ClassVar[int] = 20
     status_events: ClassVar[tuple[tuple[int, str], ...]] = ((-600, ""),)  # no command's fault
     sentinels = on_buses = True
+    # What the last user may have sent, by name. Each spoils a reading. `{n}` is every channel.
+    leftovers: ClassVar[dict[str, str]] = {}
 
     def __init__(self, path: SignalPath, settings: InstrumentSettings) -> None:
         Simulator.__init__(self, path, settings)
@@ -56,8 +59,19 @@ class ScpiSimulator(Simulator, Panel):
         self._events = self._event_mask = self._service_mask = 0
         self._event_rng = path.stream(f"events {self.driver}")
         self.restore()
-        for panel in (self, *self.channels):
-            panel.leave_on(path.simulation.left_on)
+        self.leave_on(path.simulation.left_on)
+
+    def leave_on(self, names: Collection[str]) -> None:
+        """Take those of `leftovers` that are named, in the table's order."""
+        numbers = range(1, max(len(self.channels), 1) + 1)
+        for name, text in self.leftovers.items():
+            if name in names:
+                for line in dict.fromkeys(f"{text}\n".format(n=n) for n in numbers):
+                    self.answer(self.read(Reader(io.BytesIO(line.encode()).read)))
+
+    def leave_carelessly(self) -> None:
+        """Take every leftover that a driver is to clear."""
+        self.leave_on(self.leftovers)
 
     def _make_channels(self) -> Sequence[Panel]:
         return ()

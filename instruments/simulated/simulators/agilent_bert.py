@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 from instruments.simulated.path.gate import Gate
 from instruments.simulated.scpi.commands import Setting, command
@@ -23,16 +23,11 @@ class AgilentBertSimulator(ScpiSimulator):
     driver = "agilent-bert"
     models = ("N4903B", "N4906B")
     nameplate = "Agilent Technologies,{},SIMULATED,7.60"
+    leftovers: ClassVar = {"bert-polarity": "INP:POL INV", "manual-sync": "SENS:SYNC OFF"}
 
     sent_pattern = Setting(":SOURce|SOURce1:PATTern[:SELect]", _PATTERNS, "PRBS23")
     pattern = Setting(":SENSe|SENSe1:PATTern[:SELect]", _PATTERNS, "PRBS23", "_invalidate")
-    polarity = Setting(
-        ":INPut|INPut1:POLarity",
-        Choice("NORMal INVerted"),
-        "NORM",
-        "_invalidate",
-        left_on={"bert-polarity": "INV"},
-    )
+    polarity = Setting(":INPut|INPut1:POLarity", Choice("NORMal INVerted"), "NORM", "_invalidate")
     searching = Setting(":SENSe|SENSe1:SYNChronizat", Switch(), True)
     edge = Setting(":SENSe2:VOLTage:EDGE", Choice("POSitive NEGative"), "POS")
     threshold = Setting(":SENSe|SENSe1:VOLTage:ZOTHreshold", Number(-2, 3, "V"), 0.0)
@@ -104,7 +99,8 @@ class AgilentBertSimulator(ScpiSimulator):
 
     def _open(self, **limit: Any) -> Gate:
         inverted = self.polarity == "INV"
-        return Gate(self.path, self.rng, self.pattern.lower(), inverted=inverted, **limit)
+        pattern = self.pattern.lower() if self.searching else "unaligned"
+        return Gate(self.path, self.rng, pattern, inverted=inverted, **limit)
 
     def _invalidate(self, value: Any) -> Any:
         self._gate = self._watch = None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from abc import abstractmethod
 from collections.abc import Callable
 from typing import ClassVar, NamedTuple
 
@@ -27,6 +28,7 @@ USABLE = 0.8  # of an I/Q capture's sample rate
 
 AC_CORNER = 1e6  # Hz: an assumption, for an input that is specified from 10 MHz
 PRESET_ATTENUATION = 10.0
+TABLE_DB = 3.0  # someone else's table of corrections, for another cable
 
 _LOOKS_A_SWEEP = 20  # independent values in one resolution bandwidth
 _MOST_DRAWS = 1 << 21
@@ -60,15 +62,15 @@ class AnalyzerSimulator(ScpiSimulator):
     resolutions: ClassVar[Reals]
 
     overload_bit: ClassVar[int]
+    leftovers: ClassVar = {
+        "ac-coupling": "INP:COUP AC",
+        "frequency-offset": "FREQ:OFFS 5e4",
+        "level-offset": "DISP:TRAC:Y:RLEV:OFFS 10",
+    }
 
     attenuation: Setting[float]
-    coupling = Setting(":INPut:COUPling", Choice("AC DC"), "DC", left_on={"ac-coupling": "AC"})
-    frequency_offset = Setting(
-        "[:SENSe]:FREQuency:OFFSet",
-        Number(-1e11, 1e11, "HZ"),
-        0.0,
-        left_on={"frequency-offset": 5e4},
-    )
+    coupling = Setting(":INPut:COUPling", Choice("AC DC"), "DC")
+    frequency_offset = Setting("[:SENSe]:FREQuency:OFFSet", Number(-1e11, 1e11, "HZ"), 0.0)
     continuous = Setting(":INITiate:CONTinuous", Switch(), True)
     resolution_auto = Setting("[:SENSe]:BANDwidth|BWIDth[:RESolution]:AUTO", Switch(), True)
     video = Setting("[:SENSe]:BANDwidth|BWIDth:VIDeo", Number(1, 50e6, "HZ"), 3e6)
@@ -78,6 +80,9 @@ class AnalyzerSimulator(ScpiSimulator):
     reference = Setting(
         ":DISPlay[:WINDow|WINDow1]:TRACe#:Y[:SCALe]:RLEVel", Number(-170, 30, "DBM"), 0.0
     )
+    level_offset = Setting(
+        ":DISPlay[:WINDow|WINDow1]:TRACe#:Y[:SCALe]:RLEVel:OFFSet", Number(-200, 200, "DB"), 0.0
+    )
     power_unit = Setting(":UNIT:POWer", Choice("DBM"), "DBM")
     byte_order = Setting(":FORMat:BORDer", Choice("NORMal SWAPped"), "NORM")
 
@@ -86,6 +91,15 @@ class AnalyzerSimulator(ScpiSimulator):
         self.start, self.stop, self.format = 10e6, TOP, "ASC"
         self._resolution, self._seconds = 3e6, 1e-3
         self._was_overloaded = False
+
+    def leave_carelessly(self) -> None:
+        """The coupling is left out: a driver refuses it, since only the user may change it."""
+        self.leave_on(self.leftovers.keys() - {"ac-coupling"})
+
+    @property
+    @abstractmethod
+    def correction_db(self) -> float:
+        """What its offsets and corrections add to every level."""
 
     def overload_condition(self) -> int:
         overloaded = self.path.analyzer_overloaded(self.attenuation - PRESET_ATTENUATION)
@@ -185,10 +199,14 @@ class AnalyzerSimulator(ScpiSimulator):
             volts = self._detector(width)(min(math.ceil(width * seconds), _RF_LOOKS))
             return float(to_dbm(np.mean(np.abs(volts) ** 2, dtype=float)))
         spectrum = self._watch(low, high, seconds)
-        return float(to_dbm(spectrum.read(*spectrum.between(low, high), width * seconds)))
+        power = spectrum.read(*spectrum.between(low, high), width * seconds)
+        return float(to_dbm(power)) + self.correction_db
 
     def sweep(self, detector: str, combine: str, count: int) -> Reals:
         """A trace in dBm. `combine` joins `count` sweeps: RMS, LOG, SCAL, MAXH or MINH."""
+        return self._sweep_input(detector, combine, count) + self.correction_db
+
+    def _sweep_input(self, detector: str, combine: str, count: int) -> Reals:
         width, centres = (
             self.noise_bandwidth * self.resolution,
             self.frequencies - self.frequency_offset,
@@ -240,7 +258,7 @@ class AnalyzerSimulator(ScpiSimulator):
         mean_dbm, peak_dbm = float(to_dbm(total / samples)), float(to_dbm(peak))
         return Statistics(samples, mean_dbm, peak_dbm, levels, samples - np.cumsum(counts))
 
-    def iq(self, sample_rate: float, points: int) -> Samples:
+    def iq(self, sample_rate: float, points: int, gaussian: bool = False) -> Samples:
         """I + jQ in rms volts, behind a filter that passes 0.8 of the sample rate."""
         blocks = fft.next_fast_len((points + 2 * _IQ_EDGE) // 5 + 1)
         volts = self._detector(USABLE * sample_rate)(4 * blocks)
@@ -248,10 +266,16 @@ class AnalyzerSimulator(ScpiSimulator):
         volts[: len(ramp)] *= ramp
         volts[-len(ramp) :] *= ramp[::-1]
         lines = np.insert(fft.fft(volts, norm="forward"), 2 * blocks, np.zeros(blocks))
+        if gaussian:  # 3 dB down at the edges
+            lines *= 2 ** (-2 * (fft.fftfreq(len(lines)) / USABLE) ** 2)
         return fft.ifft(lines, norm="forward")[_IQ_EDGE:][:points]
 
     def _detector(self, bandwidth: float) -> Callable[[int], Samples]:
         """It gives so many samples about the centre, one in 1 / bandwidth, in rms volts."""
+        samples, gain = self._input_samples(bandwidth), 10 ** (self.correction_db / 20)
+        return lambda count: gain * samples(count)
+
+    def _input_samples(self, bandwidth: float) -> Callable[[int], Samples]:
         path, corner = self.path, self._connect_input()
         centre = (self.start + self.stop) / 2 - self.frequency_offset
         if not path.rf.sources:

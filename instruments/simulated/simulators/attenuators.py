@@ -11,6 +11,7 @@ from instruments.simulated.scpi.values import Number, Whole
 from instruments.simulated.wire.reader import Reader
 from instruments.simulated.wire.simulator import Simulator
 
+_LEFT_AT_DB = 7.0
 _SET = re.compile(r"(?:SETATT=|CHAN:1:SETATT:) *(\d{1,6}(?:\.\d*)?)", re.ASCII)
 
 
@@ -23,8 +24,11 @@ class AttenuatorSimulator(Simulator):
     def on(self) -> bool:
         return self.path.attenuation_db < self.max_db
 
+    def leave_carelessly(self) -> None:
+        self.path.attenuation_db = _LEFT_AT_DB
 
-class KeysightJ7211Simulator(ScpiSimulator, AttenuatorSimulator):
+
+class KeysightJ7211Simulator(AttenuatorSimulator, ScpiSimulator):
     driver = "keysight-j7211"
     models = ("J7211A", "J7211B", "J7211C")
     nameplate = "Agilent Technologies,{},SIMULATED,1.00"

@@ -61,6 +61,12 @@ class Dm4Simulator(Simulator):
         self._tune(1e6, 1e4)
         self._range(-120, 3)
 
+    def leave_carelessly(self) -> None:
+        """Leave it in the middle of a long count, on another band and range."""
+        self._tune(10e6, 1e3)
+        self._range(-30, 0.5)
+        self._start(1e12)
+
     def read(self, reader: Reader) -> Request:
         try:
             return Request(decode(reader.line().decode("latin-1")))

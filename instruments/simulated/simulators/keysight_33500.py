@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import lru_cache
+from typing import ClassVar
 
 import numpy as np
 
@@ -47,12 +48,12 @@ class Channel(SourceChannel):
     )
     pattern = Setting("[:SOURce#]:FUNCtion:PRBS:DATA", Choice("PN7 PN9 PN11 PN15 PN20 PN23"), "PN7")
     bit_rate = Setting("[:SOURce#]:FUNCtion:PRBS:BRATe", Number(1e-3, 50e6), 1e3)
-    modulated = Setting("[:SOURce#]:AM:STATe", Switch(), False, left_on={"modulation": True})
+    modulated = Setting("[:SOURce#]:AM:STATe", Switch(), False)
+    advance = Setting("[:SOURce#]:FUNCtion:ARBitrary:ADVance", Choice("TRIGger SRATe"), "SRAT")
 
     # These are taken, and change nothing.
     other_modulation = Setting("[:SOURce#]:FM|PM|FSKey|BPSK|PWM:STATe", Switch(), False)
     frequency_mode = Setting("[:SOURce#]:FREQuency:MODE", Choice("CW FIXed SWEep LIST"), "CW")
-    advance = Setting("[:SOURce#]:FUNCtion:ARBitrary:ADVance", Choice("TRIGger SRATe"), "SRAT")
     combined = Setting("[:SOURce#]:COMBine:FEED", Choice("CH1 CH2 NONE"), "NONE")
     rate_coupling = Setting("[:SOURce#]:RATE|FREQuency:COUPle[:STATe]", Switch(), False)
 
@@ -135,6 +136,10 @@ class Channel(SourceChannel):
             return self._play(record, self.sample_rate, held=self.filter == "OFF")
         return super()._shape()
 
+    @property
+    def _is_waiting(self) -> bool:
+        return super()._is_waiting or (self.function == "ARB" and self.advance == "TRIG")
+
     def _noise_bandwidth(self) -> float:
         return self.bandwidth
 
@@ -163,12 +168,15 @@ class Keysight33500Simulator(SourceSimulator):
     driver = "keysight-33500"
     models = tuple(_FASTEST)
     nameplate = "Agilent Technologies,{},SIMULATED,4.00-1.19-2.00-58-00"
+    leftovers: ClassVar = SourceSimulator.leftovers | {
+        "modulation": "SOUR{n}:AM:STAT ON",
+        "amplitude-coupling": "VOLT:COUP ON",
+        "advance": "SOUR{n}:FUNC:ARB:ADV TRIG",
+    }
 
     byte_order = Setting(":FORMat:BORDer", Choice("NORMal SWAPped"), "NORM")
     sync = Setting(":OUTPut:SYNC", Switch(), True)
-    amplitudes_coupled = Setting(
-        f"{EITHER}:VOLTage:COUPle[:STATe]", Switch(), False, left_on={"amplitude-coupling": True}
-    )
+    amplitudes_coupled = Setting(f"{EITHER}:VOLTage:COUPle[:STATe]", Switch(), False)
 
     def _make_channels(self) -> list[Channel]:
         return [Channel(self) for _ in range(int(self.model[4]))]

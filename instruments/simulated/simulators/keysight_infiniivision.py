@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from instruments.simulated.simulators.scope import SOURCES, ScopeChannel, ScopeS
 from instruments.simulated.wire.simulator import Block
 
 _FASTEST, _MEMORY, _MEASUREMENT_RECORD = 5e9, 4_000_000, 62_500
+_SEGMENTS = 1000  # which share the memory
 _WIDTH = 10  # divisions
 _SWEEP = Number(2e-8, 500, "S")
 
@@ -26,8 +28,10 @@ class InfiniiVisionSimulator(ScopeSimulator):
     nameplate = "KEYSIGHT TECHNOLOGIES,{},SIMULATED,07.50.2021102830"
     queue_depth = 30
     codes_a_division, middle_code = 31.25, 128
+    leftovers: ClassVar = ScopeSimulator.leftovers | {"segments": "ACQ:MODE SEGM"}
 
     seconds = Setting(":TIMebase:RANGe", _SWEEP, 1e-3)
+    sampling = Setting(":ACQuire:MODE", Choice("RTIMe SEGMented"), "RTIM")
     byte_order = Setting(":WAVeform:BYTeorder", Choice("LSBFirst MSBFirst"), "MSBF")
     unsigned = Setting(":WAVeform:UNSigned", Switch(), True)
     points_mode = Setting(":WAVeform:POINts:MODE", Choice("NORMal MAXimum RAW"), "NORM")
@@ -63,6 +67,8 @@ class InfiniiVisionSimulator(ScopeSimulator):
         self._wanted_points = wanted or self._wanted_points
         whole = self.points_mode != "NORM" and not self.running
         stored = min(self.sweep_seconds * _FASTEST, _MEMORY if whole else _MEASUREMENT_RECORD)
+        if self.sampling == "SEGM":
+            stored = min(stored, _MEMORY / _SEGMENTS)
         return min(self._wanted_points, math.floor(stored + 1e-6))
 
     @command(":ACQuire:SRATe?")

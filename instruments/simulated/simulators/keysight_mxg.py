@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 import numpy as np
 
 from instruments.simulated.path.rf import RfRecord
@@ -16,6 +18,8 @@ _SOURCE, _ARB = "[:SOURce]", "[:SOURce]:RADio:ARB"
 _POWER = f"{_SOURCE}:POWer[:LEVel][:IMMediate]"
 _LEAST_POINTS, _MOST_POINTS = 60, 32_000_000
 _UNSEARCHED_DB = -2.0  # the level's error with the loop open and no power search
+_LEAST_SEARCHED = 0.1  # of full scale: the reference with which a power search succeeds
+_MARKERS = Choice("NONE M1 M2 M3 M4")
 _HELD_RANGE_DB = 20  # how far the level moves while the step attenuator is held
 
 
@@ -24,6 +28,31 @@ class KeysightMxgSimulator(ScpiSimulator, RfOutput):
     models = ("N5182B", "N5172B")
     nameplate = "Agilent Technologies, {}, SIMULATED, B.01.86"
     options = "403,506,656,UNT,UNW"
+    leftovers: ClassVar = {
+        "held-attenuator": "POW:ATT:AUTO OFF",
+        "level-offset": "POW:OFFS 20",
+        "level-list": "POW:MODE LIST",
+        "relative-level": "POW:REF:STAT ON",
+        "corrections": "CORR ON",
+        "carrier-offset": "FREQ:OFFS 1e6",
+        "multiplier": "FREQ:MULT 2",
+        "frequency-list": "FREQ:MODE LIST",
+        "baseband-offset": "RAD:ARB:BAS:FREQ:OFFS 1e5",
+        "noise": "RAD:ARB:NOIS ON",
+        "scaling": "RAD:ARB:RSC 10",
+        "trigger": "RAD:ARB:TRIG:TYPE:CONT TRIG",
+        "blanking-marker": "RAD:ARB:MDES:PULS M1",
+        "levelling-marker": "RAD:ARB:MDES:ALCH M2",
+        "modulation-filter": "RAD:ARB:FILT:STAT ON",
+        "equalization": "DM:INT:EQU:FILT:STAT ON",
+        "impairments": "DM:IQAD ON",
+        "iq-swap": "DM:POL INV",
+        "external-iq": "DM:SOUR EXT",
+        "modulator-off": "OUTP:MOD OFF",
+        "fm": "FM:STAT ON",
+        "second-am": "AM2:STAT ON",
+        "pulse": "PULM:STAT ON",
+    }
 
     rf = Setting(":OUTPut[:STATe]", Switch(), False)
     modulator = Setting(":OUTPut:MODulation[:STATe]", Switch(), True)
@@ -52,6 +81,9 @@ class KeysightMxgSimulator(ScpiSimulator, RfOutput):
     source = Setting(f"{_ARB}:TRIGger[:SOURce]", Choice("KEY EXT BUS"), "EXT")
     retrigger = Setting(f"{_ARB}:RETRigger", Choice("ON OFF IMMediate"), "ON")
     shift = Setting(f"{_ARB}:BASeband:FREQuency:OFFSet", Number(-40e6, 40e6, "HZ"), 0.0)
+    blanking = Setting(f"{_ARB}:MDEStination:PULSe", _MARKERS, "NONE")
+    iq_source = Setting(f"{_SOURCE}:DM:SOURce", Choice("INTernal EXTernal"), "INT")
+    polarity = Setting(f"{_SOURCE}:DM:POLarity[:ALL]", Choice("NORMal INVert"), "NORM")
     noisy = Setting(f"{_ARB}:NOISe[:STATe]", Switch(), False)
     snr = Setting(f"{_ARB}:NOISe:CN", Number(-100, 100, "DB"), 0.0)
 
@@ -61,15 +93,24 @@ class KeysightMxgSimulator(ScpiSimulator, RfOutput):
     am = Setting(f"{_SOURCE}:AM|AM1:STATe", Switch(), False)
     fm = Setting(f"{_SOURCE}:FM|FM1:STATe", Switch(), False)
     pm = Setting(f"{_SOURCE}:PM|PM1:STATe", Switch(), False)
+    second_am = Setting(f"{_SOURCE}:AM2:STATe", Switch(), False)
+    second_fm = Setting(f"{_SOURCE}:FM2:STATe", Switch(), False)
+    second_pm = Setting(f"{_SOURCE}:PM2:STATe", Switch(), False)
+    filtered = Setting(f"{_ARB}:FILTer:STATe", Switch(), False)
+    equalized = Setting(f"{_SOURCE}:DM:INTernal:EQUalization:FILTer:STATe", Switch(), False)
+    hold = Setting(f"{_ARB}:MDEStination:ALCHold", _MARKERS, "NONE")
 
     def restore(self) -> None:
         super().restore()
         self._files: dict[str, RfRecord] = {}
         self._header_rms: dict[str, float] = {}
         self._name, self._held_at = "", 0.0
+        self._search_failed = False
 
     def answer(self, request: Message) -> list[bytes]:
         replies = super().answer(request)
+        if self.rf and self._is_modulated and self.searches and not self.levelled:
+            self._search_failed |= self._reference * self.scaling / 100 < _LEAST_SEARCHED
         self.watch()
         return replies
 
@@ -118,7 +159,7 @@ class KeysightMxgSimulator(ScpiSimulator, RfOutput):
 
     @property
     def _is_modulated(self) -> bool:
-        return self.arb and self.modulator
+        return self.arb and self.modulator and self.iq_source == "INT"
 
     @property
     def _repeats(self) -> bool:
@@ -133,19 +174,28 @@ class KeysightMxgSimulator(ScpiSimulator, RfOutput):
             dbm = -144.0
         if not self.attenuator:
             dbm = min(max(dbm, self._held_at - _HELD_RANGE_DB), self._held_at)
-        dbm -= 3 * (self.impaired or self.pulsed or self.am or self.fm or self.pm)
+        analog = self.am, self.fm, self.pm, self.second_am, self.second_fm, self.second_pm
+        shaped = self.impaired, self.pulsed, self.filtered, self.equalized, self.hold != "NONE"
+        dbm -= 3 * any(analog + shaped)
         dbm += 3 * self.corrected  # someone else's table, for another cable
         dbm += 0 if self.levelled or self.searches else _UNSEARCHED_DB
+        if self._search_failed or self.blanking != "NONE":  # an upload has no marker points
+            dbm = -144.0
         return frequency + self.shift * self._is_modulated, dbm
 
     def _modulation(self) -> tuple[RfRecord, float]:
-        stored = self._files[self._name]
-        record = played(stored, self.clock, snr_db=self.snr if self.noisy else None)
+        snr_db, swapped = self.snr if self.noisy else None, self.polarity == "INV"
+        record = played(self._files[self._name], self.clock, swapped=swapped, snr_db=snr_db)
+        return record, self._reference
+
+    @property
+    def _reference(self) -> float:
+        """The magnitude in the record that has the set level."""
         if self.levelled:
-            return record, rms_of(stored)
+            return rms_of(self._files[self._name])
         if self.search_reference == "FIX":
-            return record, 100 / self.scaling
-        return record, self._header_rms.get(self._name) or rms_of(stored)
+            return 100 / self.scaling
+        return self._header_rms.get(self._name) or rms_of(self._files[self._name])
 
     def _known(self, name: str) -> str:
         if _bare(name) not in self._files:
@@ -169,7 +219,8 @@ class KeysightMxgSimulator(ScpiSimulator, RfOutput):
         return db
 
     def _hold_attenuator(self, automatic: bool) -> bool:
-        self._held_at = self.level - self.offset
+        if self.attenuator:
+            self._held_at = self.level - self.offset
         return automatic
 
 

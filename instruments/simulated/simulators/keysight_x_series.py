@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from instruments.simulated.scpi.values import NOT_A_NUMBER, Choice, Number, Swit
 from instruments.simulated.simulators.analyzer import (
     MOST_IQ_POINTS,
     MOST_STATISTICS,
+    TABLE_DB,
     USABLE,
     AnalyzerSimulator,
     Statistics,
@@ -47,6 +48,7 @@ _E24 = (
 )
 _STEPS = np.outer(10.0 ** np.arange(7), _E24).ravel() / 10
 _DETECTORS = {"NORM": "peak", "POS": "peak", "AVER": "average", "SAMP": "sample", "NEG": "trough"}
+_ISOLATION_DB = 80  # of the input, while the calibrator takes its place
 _CCDF_DB = np.linspace(0, 50, 5001)
 _WIDTH = Number(10, 26.5e9, "HZ")
 _MEASUREMENT = Choice("SANalyzer CHPower PSTatistic WAVeform")
@@ -62,11 +64,19 @@ class KeysightXSeriesSimulator(AnalyzerSimulator):
 
     overload_bit = 1 << 4
     status_events = ((64, "Align Now, All required"), (1064, "Align Now, All required;CLEARED"))
+    leftovers: ClassVar = AnalyzerSimulator.leftovers | {
+        "max-hold": "TRAC:TYPE MAXH",
+        "external-gain": "CORR:SA:GAIN 20",
+        "corrections": "CORR:CSET:ALL ON",
+        "impedance": "CORR:IMP 75",
+        "calibrator": "FEED:AREF REF50",
+        "other-application": "INST BASIC",
+    }
 
-    mode = Setting(
-        ":INSTrument[:SELect]", Choice("SA BASIC"), "SA", left_on={"other-application": "BASIC"}
-    )
+    mode = Setting(":INSTrument[:SELect]", Choice("SA BASIC"), "SA")
     external_gain = Setting("[:SENSe]:CORRection:SA[:RF]:GAIN", Number(-120, 120, "DB"), 0.0)
+    corrected = Setting("[:SENSe]:CORRection:CSET:ALL[:STATe]", Switch(), False)
+    impedance = Setting("[:SENSe]:CORRection:IMPedance[:INPut][:MAGNitude]", Choice("50 75"), "50")
     calibrator = Setting("[:SENSe]:FEED:AREFerence", Choice("REF50 REF4800 OFF"), "OFF")
     mode_number = Setting(":INSTrument:NSELect", Whole(1, 1, clamps=False), 1)
     attenuation = Setting("[:SENSe]:POWer[:RF]:ATTenuation", Number(0, 70, "DB"), 10.0)
@@ -77,12 +87,7 @@ class KeysightXSeriesSimulator(AnalyzerSimulator):
     detector = Setting(
         "[:SENSe]:DETector:TRACe#", Choice("NORMal AVERage POSitive SAMPle NEGative"), "NORM"
     )
-    trace_type = Setting(
-        ":TRACe#:TYPE",
-        Choice("WRITe AVERage MAXHold MINHold"),
-        "WRIT",
-        left_on={"max-hold": "MAXH"},
-    )
+    trace_type = Setting(":TRACe#:TYPE", Choice("WRITe AVERage MAXHold MINHold"), "WRIT")
     average_type = Setting("[:SENSe]:AVERage:TYPE", Choice("LOG RMS SCALar"), "LOG")
     averages = Setting("[:SENSe]:AVERage:COUNt", Whole(1, 10000), 100)
 
@@ -99,12 +104,21 @@ class KeysightXSeriesSimulator(AnalyzerSimulator):
     ccdf_samples = Setting("[:SENSe]:PSTatistic:COUNts", Whole(1000, MOST_STATISTICS), 10**7)
 
     iq_width = Setting("[:SENSe]:WAVeform:DIF:BANDwidth|BWIDth", Number(10, 25e6, "HZ"), 1e5)
+    iq_filter = Setting("[:SENSe]:WAVeform:DIF:FILTer:TYPE", Choice("GAUSsian FLATtop"), "GAUS")
     iq_time = Setting("[:SENSe]:WAVeform:SWEep:TIME", Number(1e-6, 100, "S"), 2e-3)
 
     def restore(self) -> None:
         super().restore()
         self.measurement, self.format = "SAN", "ASC,8"
         self._result: Any = None
+
+    @property
+    def correction_db(self) -> float:
+        db = TABLE_DB * self.corrected - self.external_gain
+        db += 10 * math.log10(50 / int(self.impedance))
+        if self.measurement == "SAN":
+            db += self.level_offset
+        return db if self.calibrator == "OFF" else db - _ISOLATION_DB
 
     @command(":STATus:QUEStionable:INTegrity:CONDition?")
     def integrity(self) -> int:
@@ -156,7 +170,7 @@ class KeysightXSeriesSimulator(AnalyzerSimulator):
             ],
             "CHP": [simulator.channel_width, simulator.channel_span, simulator.channel_averaging],
             "PST": [simulator.ccdf_width, simulator.ccdf_samples],
-            "WAV": [simulator.iq_width, simulator.iq_time],
+            "WAV": [simulator.iq_width, simulator.iq_filter, simulator.iq_time],
         }
         own["CHP"] += [
             simulator.channel_averages,
@@ -184,7 +198,8 @@ class KeysightXSeriesSimulator(AnalyzerSimulator):
             self._result = [dbm, dbm - 10 * math.log10(self.channel_width)]
         elif self.measurement == "WAV":  # both ends count, and the volts are taken to be peak
             rate = self.iq_width / USABLE
-            volts = self.iq(rate, min(round(rate * self.iq_time) + 1, MOST_IQ_POINTS))
+            points = min(round(rate * self.iq_time) + 1, MOST_IQ_POINTS)
+            volts = self.iq(rate, points, self.iq_filter == "GAUS")
             self._result = math.sqrt(2) * np.c_[volts.real, volts.imag]
         elif self.measurement == "PST":
             self._result = self.statistics(self.ccdf_width, self.ccdf_samples)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 import numpy as np
 
 from dsp.arrays import Reals
@@ -28,7 +30,7 @@ class Channel(SourceChannel):
     )
     mode = Setting("[:SOURce#]:FUNCtion:ARBitrary:MODE", Choice("FREQuency SRATe"), "FREQ")
     sample_rate = Setting("[:SOURce#]:FUNCtion:ARBitrary:SRATe", _RATE, 20e6)
-    modulated = Setting("[:SOURce#]:MOD[:STATe]", Switch(), False, left_on={"modulation": True})
+    modulated = Setting("[:SOURce#]:MOD[:STATe]", Switch(), False)
 
     def restore(self) -> None:
         super().restore()
@@ -107,10 +109,12 @@ class RigolDG1000ZSimulator(SourceSimulator):
     models = tuple(_TOP_HERTZ)
     nameplate = "Rigol Technologies,{},SIMULATED,03.01.12"
     no_error = '0,"No error"'
+    leftovers: ClassVar = SourceSimulator.leftovers | {
+        "modulation": "SOUR{n}:MOD ON",
+        "amplitude-coupling": "COUP ON",
+    }
 
-    amplitudes_coupled = Setting(
-        ":COUPling[:STATe]", Switch(), False, left_on={"amplitude-coupling": True}
-    )
+    amplitudes_coupled = Setting(":COUPling[:STATe]", Switch(), False)
 
     def _make_channels(self) -> list[Channel]:
         return [Channel(self), Channel(self)]

@@ -12,8 +12,7 @@ from instruments.simulated.scpi.values import Choice, Number, Switch, Whole
 
 _COUNTER = Whole(0, 2**32 - 1, clamps=False)
 _PATTERNS = Choice("PRBS9 PRBS11 PRBS15 PRBS16 PRBS20 PRBS21 PRBS23")
-
-
+_OWN_PATTERNS = {"PRBS20": "taps 20 and 17"}  # not O.150's, so no link sends it
 _SIGNALS = Choice("BERCLKIN BERDATIN BERDATENIN BERRESTIN TRIG1 MARKA1 NONE")
 _USER = "[:SOURce]:INPut:USER<1|2|3|4|5>"
 _CABLED = {1: "BERCLKIN", 2: "BERDATIN"}
@@ -28,27 +27,24 @@ class RsBertSimulator(ScpiSimulator):
     nameplate = "Rohde&Schwarz,{},1423.1003k02/SIMULATED,5.30.047"
     options = "SMBVB-B103,SMBVB-K80"
     no_error = '0,"No error"'
+    leftovers: ClassVar = {
+        "bert-polarity": "BERT:SET:DATA INV",
+        "bert-restart": "BERT:SET:REST:STAT ON",
+        "bert-trigger": "BERT:TRIG:SOUR EXT",
+        "bert-enable": "BERT:SET:DEN HIGH",
+    }
 
     pattern = Setting(":BERT:SETup:TYPE", _PATTERNS, "PRBS9")
-    polarity = Setting(
-        ":BERT:SETup:DATA[:POLarity]",
-        Choice("NORMal INVerted"),
-        "NORM",
-        left_on={"bert-polarity": "INV"},
-    )
+    polarity = Setting(":BERT:SETup:DATA[:POLarity]", Choice("NORMal INVerted"), "NORM")
     most_bits = Setting(":BERT:SETup:MCOunt", _COUNTER, 10**7)
     most_errors = Setting(":BERT:SETup:MERRor", _COUNTER, 100)
     running = Setting(":BERT:STATe", Switch(), False, "_switch")
     newer_mode = Setting(":BERT:TRIGger:MODE", Choice("AUTO SINGle"), "AUTO", "_set_mode")
     mode = Setting(":BERT:SEQuence", Choice("AUTO SINGle"), "AUTO", "_set_mode")
 
-    restart = Setting(":BERT:SETup:RESTart:STATe", Switch(), False, left_on={"bert-restart": True})
-    source = Setting(
-        ":BERT|TRIGger:TRIGger|BERT:SOURce",
-        Choice("INTernal EXTernal EGT1"),
-        "INT",
-        left_on={"bert-trigger": "EXT"},
-    )
+    enable = Setting(":BERT:SETup:DENable[:POLarity]", Choice("OFF LOW HIGH"), "OFF")
+    restart = Setting(":BERT:SETup:RESTart:STATe", Switch(), False)
+    source = Setting(":BERT|TRIGger:TRIGger|BERT:SOURce", Choice("INTernal EXTernal EGT1"), "INT")
 
     # The simulated receiver's clock and data lines are clean, so these change nothing.
     clock_edge = Setting(
@@ -56,7 +52,6 @@ class RsBertSimulator(ScpiSimulator):
     )
     user_edge = Setting("[:SOURce]:INPut:USER:CLOCk:SLOPe", Choice("POSitive NEGative"), "POS")
     user_threshold = Setting("[:SOURce]:INPut:USER:CLOCk|PULM:LEVel", _LEVEL, 1.0)
-    enable = Setting(":BERT:SETup:DENable[:POLarity]", Choice("OFF LOW HIGH"), "OFF")
     ignore = Setting(":BERT:SETup:IGNore[:PATTern]", Choice("OFF ZERO ONE"), "OFF")
     timeout = Setting(":BERT:SETup:TIMeout", Number(0.1, 1, "S", clamps=False), 0.1)
     threshold = Setting(
@@ -120,7 +115,10 @@ class RsBertSimulator(ScpiSimulator):
         """Whether it waits for an external signal, or does not listen where the cables are."""
         inputs = {n: self.user_signal(n) for n in _CABLED if self.user_direction(n) == "INP"}
         unrouted = self.model == "SMBV100B" and inputs != _CABLED
-        return unrouted or self.restart or self.source != "INT"
+        return unrouted or self.restart or self.source != "INT" or self.enable != "OFF"
+
+    def forget_connectors(self) -> None:
+        self._signals, self._directions = {}, {}
 
     def _older_only(self, value: object) -> object:
         if self.model == "SMBV100B":
@@ -131,7 +129,7 @@ class RsBertSimulator(ScpiSimulator):
         self._gate = Gate(
             self.path,
             self.rng,
-            self.pattern.lower(),
+            _OWN_PATTERNS.get(self.pattern, self.pattern.lower()),
             inverted=self.polarity == "INV",
             bits=self.most_bits,
             errors=self.most_errors,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -10,10 +11,16 @@ from dsp.arrays import Reals, Samples
 from instruments.simulated.scpi.commands import Setting, command
 from instruments.simulated.scpi.errors import ScpiError
 from instruments.simulated.scpi.values import Choice, Number, Switch, Text, Whole, nr3
-from instruments.simulated.simulators.analyzer import MOST_IQ_POINTS, USABLE, AnalyzerSimulator
+from instruments.simulated.simulators.analyzer import (
+    MOST_IQ_POINTS,
+    TABLE_DB,
+    USABLE,
+    AnalyzerSimulator,
+)
 
 _DETECTORS = {"APE": "peak", "POS": "peak", "NEG": "trough", "SAMP": "sample", "RMS": "average"}
 _AVERAGES = {"VID": "LOG", "LIN": "RMS", "POW": "RMS"}
+_OF_A_CHANNEL = ("coupling", "attenuation", "reference", "level_offset", "impedance", "swapped")
 _TRACE = Choice("TRACE1")
 _POWER = ":CALCulate|CALCulate1:MARKer#:FUNCtion:POWer"
 
@@ -26,15 +33,22 @@ class RsFswSimulator(AnalyzerSimulator):
     noise_bandwidth = 1.0645
     resolutions = np.r_[np.outer(10.0 ** np.arange(7), (1, 2, 3, 5)).ravel(), 1e7]
 
+    options = "B25,K544"
     overload_bit = 1 << 0
+    leftovers: ClassVar = AnalyzerSimulator.leftovers | {
+        "max-hold": "DISP:TRAC:MODE MAXH;:CALC:MARK:FUNC:POW:MODE MAXH",
+        "weighting": "POW:ACH:FILT:ALL ON",
+        "per-hertz": "CALC:MARK:FUNC:POW:RES:PHZ ON",
+        "trace-math": "CALC:MATH:STAT ON",
+        "impedance": "INP:IMP 75",
+        "transducer": "CORR:TRAN:SEL 'Horn 2';STAT ON",
+        "corrections": "CORR:FRES:USER:STAT ON",
+        "other-application": "INST:CRE IQ,'IQ Analyzer';:INST IQ",
+        "iq-level-offset": "DISP:TRAC:Y:RLEV:OFFS -6",
+        "iq-swap": "SWAP ON",
+    }
 
-    application = Setting(
-        ":INSTrument[:SELect]",
-        Choice("SANalyzer IQ"),
-        "SAN",
-        "_existing",
-        left_on={"other-application": "IQ"},
-    )
+    application = Setting(":INSTrument[:SELect]", Choice("SANalyzer IQ"), "SAN", "_change_channel")
     byte_order = Setting(":FORMat:BORDer", Choice("NORMal SWAPped"), "SWAP")
     points = Setting("[:SENSe]:SWEep[:WINDow]:POINts", Whole(101, 100001, clamps=False), 1001)
     sweeps = Setting("[:SENSe]:SWEep|AVERage:COUNt", Whole(0, 200000, clamps=False), 0)
@@ -46,7 +60,6 @@ class RsFswSimulator(AnalyzerSimulator):
         ":DISPlay[:WINDow|WINDow1]:TRACe#:MODE",
         Choice("WRITe AVERage MAXHold MINHold VIEW"),
         "WRIT",
-        left_on={"max-hold": "MAXH"},
     )
     average_type = Setting("[:SENSe]:AVERage:TYPE", Choice("VIDeo LINear POWer"), "VID")
     measures_power = Setting(f"{_POWER}[:STATe]", Switch(), False)
@@ -54,19 +67,23 @@ class RsFswSimulator(AnalyzerSimulator):
     channel_width = Setting(
         "[:SENSe]:POWer:ACHannel:BANDwidth|BWIDth[:CHANnel#]", Number(100, 1e9, "HZ"), 14e3
     )
-    power_mode = Setting(
-        f"{_POWER}:MODE", Choice("WRITe MAXHold"), "WRIT", left_on={"max-hold": "MAXH"}
-    )
+    power_mode = Setting(f"{_POWER}:MODE", Choice("WRITe MAXHold"), "WRIT")
     per_hertz = Setting(f"{_POWER}:RESult:PHZ", Switch(), False)
-    weighted = Setting(
-        "[:SENSe]:POWer:ACHannel:FILTer[:STATe]:ALL", Switch(), False, left_on={"weighting": True}
-    )
+    weighted = Setting("[:SENSe]:POWer:ACHannel:FILTer[:STATe]:ALL", Switch(), False)
+    impedance = Setting(":INPut:IMPedance", Choice("50 75"), "50")
+    corrected = Setting("[:SENSe]:CORRection:FRESponse:USER:STATe", Switch(), False)
+    transducer = Setting("[:SENSe]:CORRection:TRANsducer:SELect", Text(), "")
+    subtracts = Setting(":CALCulate:MATH:STATe", Switch(), False)  # a stored trace
 
+    swapped = Setting("[:SENSe]:SWAPiq", Switch(), False)
     iq_rate = Setting(":TRACe:IQ:SRATe", Number(100, 200e6, "HZ", clamps=False), 32e6)
     iq_points = Setting(":TRACe:IQ:RLENgth", Whole(1, MOST_IQ_POINTS, clamps=False), 1001)
     iq_order = Setting(":TRACe:IQ:DATA:FORMat", Choice("IQBLock IQPair"), "IQBL")
 
     # These are taken, and change nothing.
+    source = Setting(":INPut:SELect", Choice("RF"), "RF")
+    cancels_noise = Setting("[:SENSe]:POWer:NCORrection", Switch(), False)
+    smoothed = Setting(":DISPlay[:WINDow|WINDow1]:TRACe#:SMOothing[:STATe]", Switch(), False)
     fast_power = Setting("[:SENSe]:POWer:HSPeed", Switch(), False)
     power_trace = Setting("[:SENSe]:POWer:TRACe", Whole(1, 6, clamps=False), 1)
     filter = Setting(
@@ -74,9 +91,6 @@ class RsFswSimulator(AnalyzerSimulator):
     )
     trigger = Setting(":TRIGger[:SEQuence]:SOURce", Choice("IMMediate EXTernal"), "IMM")
     gated = Setting("[:SENSe]:SWEep:EGATe", Switch(), False)
-    level_offset = Setting(
-        ":DISPlay[:WINDow|WINDow1]:TRACe#:Y[:SCALe]:RLEVel:OFFSet", Number(-200, 200, "DB"), 0.0
-    )
 
     def restore(self) -> None:
         super().restore()
@@ -84,22 +98,44 @@ class RsFswSimulator(AnalyzerSimulator):
         self._power: float | None = None
         self._most_power = -math.inf
         self._iq: Samples | None = None
-        self._made_iq_channel = False
+        self._has_iq_channel = False
+        self._transducers: set[str] = set()
+        self._other_channel: dict[Setting[Any], Any] = {RsFswSimulator.coupling: "AC"}
 
     @property
-    def _has_iq_channel(self) -> bool:
-        return self._made_iq_channel or "other-application" in self.path.simulation.left_on
+    def correction_db(self) -> float:
+        tables = len(self._transducers) + self.corrected
+        if self.application == "SAN":
+            tables += self.subtracts
+        return self.level_offset + TABLE_DB * tables + 10 * math.log10(50 / int(self.impedance))
 
-    def _existing(self, application: str) -> str:
+    def _change_channel(self, application: str) -> str:
+        """Each channel keeps its own settings of the input."""
         if application == "IQ" and not self._has_iq_channel:
             raise ScpiError(-224, "there is no such channel")
+        if application != self.application:
+            own = [getattr(type(self), name) for name in _OF_A_CHANNEL]
+            left = {each: self.changed.pop(each) for each in own if each in self.changed}
+            self.changed |= self._other_channel
+            self._other_channel = left
         return application
 
     @command(":INSTrument:CREate[:NEW]", Choice("IQ"), Text())
     def create_channel(self, application: str, name: str) -> None:
         if self._has_iq_channel:
             raise ScpiError(-221, "the channel exists")
-        self._made_iq_channel, self.application = True, application
+        self._has_iq_channel = True
+        self.application = self._change_channel(application)
+
+    @command("[:SENSe]:CORRection:TRANsducer[:STATe]", Switch())
+    def switch_transducer(self, on: bool) -> None:
+        if not self.transducer:
+            raise ScpiError(-221, "no transducer is selected")
+        (self._transducers.add if on else self._transducers.discard)(self.transducer)
+
+    @command("[:SENSe]:CORRection:TRANsducer:ACTive?")
+    def active_transducers(self) -> str:
+        return ",".join(f"'{name}'" for name in sorted(self._transducers)) or "''"
 
     @command(":TRACe:IQ:BWIDth?")
     def iq_width(self) -> str:
@@ -147,7 +183,8 @@ class RsFswSimulator(AnalyzerSimulator):
     @command(":INITiate[:IMMediate]")
     def initiate(self) -> None:
         if self.application == "IQ":
-            self._iq = self.iq(self.iq_rate, self.iq_points)
+            volts = self.iq(self.iq_rate, self.iq_points)
+            self._iq = 1j * volts.conj() if self.swapped else volts
             return
         if self.trace_mode == "VIEW":
             return

@@ -1,16 +1,18 @@
-"""Rohde & Schwarz SMBV100B and SMW200A vector signal generators, with their error rate tester."""
+"""Rohde & Schwarz SMBV100B, SMW200A and SMCV100B vector signal generators."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
+from typing import ClassVar
 
 import numpy as np
 
 from dsp.errors import InputError
 from instruments.files.samples.wv import decode_wv
 from instruments.simulated.path.rf import RfRecord
-from instruments.simulated.scpi.commands import Panel, Setting, command
+from instruments.simulated.scpi.commands import Command, Panel, Setting, command
 from instruments.simulated.scpi.errors import ScpiError
 from instruments.simulated.scpi.message import Argument, Message
 from instruments.simulated.scpi.values import Choice, Number, Raw, Switch, Text, Whole, nr3
@@ -21,8 +23,42 @@ _SOURCE, _ARB = "[:SOURce#]", "[:SOURce#]:BB:ARBitrary"
 _POWER = f"{_SOURCE}:POWer[:LEVel][:IMMediate]"
 _LEVEL = Number(-145, 30, "DBM", clamps=False)
 _CLOCK = Number(400, 150e6, "HZ", clamps=False)
+_FREQUENCIES = {"SMBV100B": (8e3, 6e9), "SMW200A": (100e3, 6e9), "SMCV100B": (4e3, 7.125e9)}
 _MOST_POINTS = 64_000_000
 _HELD_RANGE_DB = 20  # how far the level moves while the step attenuator is held
+_OPTIONS = {
+    "SMBV100B": "SMBVB-B103,SMBVB-KB106,SMBVB-K22,SMBVB-K62,SMBVB-K80,SMBVB-K720",
+    "SMW200A": "SMW-B106,SMW-B206,SMW-B10,SMW-B10,SMW-B14,SMW-K22,SMW-K62,SMW-K720",
+    "SMCV100B": "SMCVB-B103,SMCVB-KB106,SMCVB-KB107,SMCVB-K62,SMCVB-K198",
+}
+_LEFTOVERS = {
+    "held-attenuator": "OUTP{n}:AMOD FIX",
+    "level-offset": "SOUR{n}:POW:OFFS 20",
+    "level-sweep": "SOUR{n}:POW:MODE SWE",
+    "corrections": "SOUR{n}:CORR ON",
+    "sensor-control": "SOUR{n}:POW:SPC:STAT ON",
+    "carrier-offset": "SOUR{n}:FREQ:OFFS 1e6",
+    "multiplier": "SOUR{n}:FREQ:MULT 2",
+    "frequency-sweep": "SOUR{n}:FREQ:MODE SWE",
+    "baseband-offset": "SOUR{n}:BB:FOFF 1e5",
+    "path-gain": "SOUR{n}:BB:PGA -4",
+    "noise": "SOUR{n}:AWGN:STAT ON",
+    "trigger": "SOUR{n}:BB:ARB:SEQ AAUT",
+    "impairments": "SOUR{n}:IQ:IMP ON",
+    "predistortion": "SOUR{n}:IQ:DPD:STAT ON",
+    "iq-swap": "SOUR{n}:IQ:SWAP ON",
+    "external-iq": "SOUR{n}:IQ:SOUR ANAL",
+    "pulse": "SOUR{n}:PULM:STAT ON",
+    "am": "SOUR{n}:AM:STAT ON",
+    "notch": "SOUR{n}:BB:ARB:NOTC ON",
+    "fading": "SOUR{n}:FSIM ON",
+    "routing": "SOUR2:BB:ROUT AB",
+}
+_LACKING = {
+    "SMBV100B": {"fading", "routing"},
+    "SMW200A": set(RsBertSimulator.leftovers),
+    "SMCV100B": {"fading", "routing", "am", "notch", *RsBertSimulator.leftovers},
+}
 
 
 class SignalPathPanel(Panel, RfOutput):
@@ -49,6 +85,8 @@ class SignalPathPanel(Panel, RfOutput):
     length_unit = Setting(f"{_ARB}:TRIGger:SLUNit", Choice("SEQuence SAMPle"), "SEQ")
     length = Setting(f"{_ARB}:TRIGger:SLENgth", Whole(1, 1000, clamps=False), 1)
     shift = Setting(f"{_SOURCE}:BB:FOFFset", Number(-60e6, 60e6, "HZ", clamps=False), 0.0)
+    gain = Setting(f"{_SOURCE}:BB:PGAin", Number(-50, 50, "DB", clamps=False), 0.0)
+    route = Setting(f"{_SOURCE}:BB:ROUTe", Choice("A B AB"), "")  # at first, to its own path
     modulator = Setting(f"{_SOURCE}:IQ:STATe", Switch(), False)
     iq_source = Setting(f"{_SOURCE}:IQ:SOURce", Choice("BASeband ANALog"), "BAS")
     swapped = Setting(f"{_SOURCE}:IQ:SWAP[:STATe]", Switch(), False)
@@ -61,6 +99,10 @@ class SignalPathPanel(Panel, RfOutput):
     am = Setting(f"{_SOURCE}:AM|AM1:STATe", Switch(), False)
     fm = Setting(f"{_SOURCE}:FM|FM1:STATe", Switch(), False)
     pm = Setting(f"{_SOURCE}:PM|PM1:STATe", Switch(), False)
+    predistorted = Setting(f"{_SOURCE}:IQ:DPD:STATe", Switch(), False)
+    notched = Setting(f"{_ARB}:NOTCh", Switch(), False)
+    regulated = Setting(f"{_SOURCE}:POWer:SPC:STATe", Switch(), False)  # by a power sensor
+    faded = Setting(f"{_SOURCE}:FSIMulator[:STATe]", Switch(), False, "_smw_only")
 
     def __init__(self, instrument: RsSmbvSimulator) -> None:
         super().__init__(instrument.complain)
@@ -73,6 +115,14 @@ class SignalPathPanel(Panel, RfOutput):
         self.limit, self._held_at = limit, 0.0
         self._name, self._rms, self._polls_left = "", 1.0, 0
         self._stored: RfRecord | None = None
+
+    @command(":SOURce#:PRESet")
+    def preset(self) -> None:
+        """It spares the fader. No source says that it spares the User connectors."""
+        faded = self.faded
+        self.restore()
+        self.faded = faded
+        self._instrument.forget_connectors()
 
     @command(f"{_ARB}:WAVeform:SELect", Text())
     def select(self, name: str) -> None:
@@ -134,10 +184,24 @@ class SignalPathPanel(Panel, RfOutput):
         dbm = self.level - self.offset if self.level_mode != "SWE" else -30.0
         if self.attenuator == "FIX":
             dbm = min(max(dbm, self._held_at - _HELD_RANGE_DB), self._held_at)
-        dbm -= 3 * (self.impaired or self.pulsed or self.am or self.fm or self.pm)
+        shaped = self.impaired, self.predistorted, self.notched, self.regulated, self.faded
+        dbm -= 3 * any((self.pulsed, self.am, self.fm, self.pm, self._is_misrouted, *shaped))
+        dbm += self.gain
         dbm += 3 * self.corrected  # someone else's table, for another cable
         frequency = frequency if self.frequency_mode in ("CW", "FIX") else 100e6
         return frequency + self.shift * self._is_modulated, min(dbm, self.limit)
+
+    @property
+    def _is_misrouted(self) -> bool:
+        """Whether its modulator is fed by anything but its own baseband generator alone."""
+        paths = dict(zip(self._instrument.channels, "AB", strict=False))
+        feeding = [each for each, own in paths.items() if paths[self] in (each.route or own)]
+        return feeding != [self]
+
+    def _smw_only(self, on: bool) -> bool:
+        if self._instrument.model != "SMW200A":
+            raise ScpiError(-113)
+        return on
 
     def _modulation(self) -> tuple[RfRecord, float]:
         assert self._stored
@@ -151,9 +215,8 @@ class SignalPathPanel(Panel, RfOutput):
         return on
 
     def _tune(self, hertz: float) -> float:
-        low = 100e3 if self._instrument.model == "SMW200A" else 8e3
         real = (hertz - self.frequency_offset) / self.multiplier
-        Number(low, 6e9, clamps=False).limit(real, self.complain)
+        Number(*_FREQUENCIES[self._instrument.model], clamps=False).limit(real, self.complain)
         return round(hertz, 3)
 
     def _set_level(self, dbm: float) -> float:
@@ -176,17 +239,30 @@ class SignalPathPanel(Panel, RfOutput):
         return factor
 
     def _hold_attenuator(self, mode: str) -> str:
-        self._held_at = self.level - self.offset
+        if self.attenuator == "AUTO":
+            self._held_at = self.level - self.offset
         return mode
 
 
 class RsSmbvSimulator(RsBertSimulator):
     driver = "rs-smbv"
-    models = ("SMBV100B", "SMW200A")
-    options = "SMBVB-B103,SMBVB-KB106,SMBVB-K22,SMBVB-K62,SMBVB-K80,SMBVB-K720"
+    models: ClassVar[tuple[str, ...]] = ("SMBV100B", "SMW200A")
     channels: Sequence[SignalPathPanel]
+    leftovers: ClassVar = RsBertSimulator.leftovers | _LEFTOVERS
 
     unit = Setting(":UNIT:POWer", Choice("DBM"), "DBM")
+    configuration = Setting(":SCONfiguration:MODE", Choice("STANdard ADVanced"), "STAN")
+    static_errors = '0,"No error"'
+
+    def leave_carelessly(self) -> None:
+        self.leave_on(self.leftovers.keys() - _LACKING[self.model])
+
+    def list_options(self) -> str:
+        return _OPTIONS[self.model]
+
+    @command(":SYSTem:ERRor:STATic?")
+    def list_static_errors(self) -> str:
+        return self.static_errors
 
     def _make_channels(self) -> Sequence[SignalPathPanel]:
         self.files: dict[str, bytes] = {}
@@ -212,6 +288,17 @@ class RsSmbvSimulator(RsBertSimulator):
     def delete(self, name: str) -> None:
         if self.files.pop(_full_name(name), None) is None:
             raise ScpiError(-256, name)
+
+
+class RsSmcvSimulator(RsSmbvSimulator):
+    driver = "rs-smcv"
+    models = ("SMCV100B",)
+    nameplate = "Rohde&Schwarz,{},1432.7000K02/SIMULATED,5.20.043"
+
+    @classmethod
+    def commands(cls) -> Iterator[Command]:
+        """It has no error rate tester."""
+        return (each for each in super().commands() if not re.search("BERT|USER", each.pattern))
 
 
 def _full_name(name: str) -> str:

@@ -16,6 +16,7 @@ from instruments.simulated.scpi.values import Choice, Number, Switch, nr3
 
 DIVISIONS = 8
 _AC_CORNER = 10.0  # Hz
+_AVERAGED = 8**-0.5  # what 8 sweeps leave of a signal that no trigger holds still
 SOURCES = Choice("CHANnel1 CHANnel2 CHANnel3 CHANnel4")
 
 
@@ -26,8 +27,8 @@ class ScopeChannel(Panel):
 
     shown = Setting(":CHANnel#:DISPlay", Switch(), False)
     probe = Setting(":CHANnel#:PROBe", Number(0.01, 1000), 1.0)
-    coupling = Setting(":CHANnel#:COUPling", Choice("AC DC"), "DC", left_on={"ac-coupling": "AC"})
-    inverted = Setting(":CHANnel#:INVert", Switch(), False, left_on={"channel-inversion": True})
+    coupling = Setting(":CHANnel#:COUPling", Choice("AC DC"), "DC")
+    inverted = Setting(":CHANnel#:INVert", Switch(), False)
     unit = Setting(":CHANnel#:UNITs", Choice("VOLT VOLTage AMPere"), "VOLT")
     limit = Setting(":CHANnel#:BWLimit", Choice("ON OFF 1 0 20M"), "OFF")
     offset = Setting(":CHANnel#:OFFSet", Number(-100, 100, "V"), 0.0)
@@ -50,9 +51,16 @@ class ScopeSimulator(ScpiSimulator):
     channels: list[ScopeChannel]
     codes_a_division: ClassVar[float]
     middle_code: ClassVar[int]
+    leftovers: ClassVar = {
+        "ac-coupling": "CHAN{n}:COUP AC",
+        "channel-inversion": "CHAN{n}:INV ON",
+        "probe": "CHAN{n}:PROB 20",
+        "offset": "CHAN{n}:OFFS 30",
+        "averaging": "ACQ:TYPE AVER",
+    }
 
     time_mode = Setting(":TIMebase:MODE", Choice("MAIN"), "MAIN")
-    acquisition = Setting(":ACQuire:TYPE", Choice("NORMal"), "NORM")
+    acquisition = Setting(":ACQuire:TYPE", Choice("NORMal AVERage"), "NORM")
     trigger_sweep = Setting(":TRIGger:SWEep", Choice("AUTO NORMal SINGle"), "AUTO")
     trigger_mode = Setting(":TRIGger:MODE", Choice("EDGE"), "EDGE")
     trigger_source = Setting(":TRIGger[:EDGE|EDGe]:SOURce", SOURCES, "CHAN1")
@@ -119,6 +127,8 @@ class ScopeSimulator(ScpiSimulator):
 
     def _setting(self, channel: ScopeChannel) -> tuple[float, float, float]:
         gain = -channel.probe if channel.inverted else channel.probe
+        if self.acquisition == "AVER":
+            gain *= _AVERAGED
         return channel.scale / self.codes_a_division, self._centre(channel), gain
 
     def _centre(self, channel: ScopeChannel) -> float:

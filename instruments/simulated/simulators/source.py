@@ -37,13 +37,11 @@ class SourceChannel(Panel, ABC):
     first_vpp: ClassVar[float] = 0.1
 
     on = Setting(":OUTPut#[:STATe]", Switch(), False)
-    polarity = Setting(
-        ":OUTPut#:POLarity", Choice("NORMal INVerted"), "NORM", left_on={"polarity": "INV"}
-    )
+    polarity = Setting(":OUTPut#:POLarity", Choice("NORMal INVerted"), "NORM")
     gating = Setting(":OUTPut#:MODE", Choice("NORMal GATed"), "NORM")
-    burst = Setting("[:SOURce#]:BURSt[:STATe]", Switch(), False, left_on={"burst": True})
-    sweep = Setting("[:SOURce#]:SWEep:STATe", Switch(), False, left_on={"sweep": True})
-    summing = Setting("[:SOURce#]:SUM[:STATe]", Switch(), False, left_on={"sum": True})
+    burst = Setting("[:SOURce#]:BURSt[:STATe]", Switch(), False)
+    sweep = Setting("[:SOURce#]:SWEep:STATe", Switch(), False)
+    summing = Setting("[:SOURce#]:SUM[:STATe]", Switch(), False)
     load = Setting(":OUTPut#:LOAD|IMPedance", Number(1, INFINITY, "OHM"), OHMS, "_check_load")
     unit = Setting("[:SOURce#]:VOLTage:UNIT", Choice("VPP VRMS DBM"), "VPP")
     frequency = Setting(
@@ -73,8 +71,7 @@ class SourceChannel(Panel, ABC):
     @property
     def signal(self) -> Output:
         """What the channel makes, whether or not its output is on."""
-        waiting = self.burst or self.gating == "GAT"  # for a trigger that never comes
-        if self.function == "DC" or waiting:
+        if self.function == "DC" or self._is_waiting:
             return Output(offset=self.offset)
         if self.function == "NOIS":
             return Output(hiss=Hiss.at_level(self.vpp, self._noise_bandwidth()), offset=self.offset)
@@ -83,6 +80,11 @@ class SourceChannel(Panel, ABC):
         if any(modes) and isinstance(shape, Record):
             shape = _under_modes(shape, *modes)
         return Output(Wave(shape, volts), offset=self.offset)
+
+    @property
+    def _is_waiting(self) -> bool:
+        """Whether it waits for a trigger, which never comes."""
+        return self.burst or self.gating == "GAT"
 
     @property
     @abstractmethod
@@ -189,10 +191,19 @@ class SourceChannel(Panel, ABC):
 
 class SourceSimulator(ScpiSimulator):
     channels: list[SourceChannel]
+    leftovers: ClassVar = {
+        "burst": "SOUR{n}:BURS ON",
+        "sweep": "SOUR{n}:SWE:STAT ON",
+        "sum": "SOUR{n}:SUM ON",
+        "gate": "OUTP{n}:MODE GAT",
+        "polarity": "OUTP{n}:POL INV",
+        "load": "OUTP{n}:LOAD 600",
+        "unit": "SOUR{n}:VOLT:UNIT VRMS",
+        "offset": "SOUR{n}:VOLT:OFFS 0.3",
+        "tracking": "TRAC ON",
+    }
 
-    tracking = Setting(
-        f"{EITHER}:TRACk", Choice("ON OFF INVerted"), "OFF", left_on={"tracking": "ON"}
-    )
+    tracking = Setting(f"{EITHER}:TRACk", Choice("ON OFF INVerted"), "OFF")
     amplitudes_coupled: Setting[bool]
 
 

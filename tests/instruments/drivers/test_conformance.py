@@ -20,6 +20,7 @@ from tests.instruments.transport.carriers import carried
 WIRED = {name: kind for name, kind in all_drivers().items() if not is_derived(kind)}
 del WIRED["scpi"]  # it fills none of the roles
 SOURCES = {"generator": "keysight-33500", "noise_source": "keysight-33500"}
+CARELESS = {"leftovers": True}
 TONE, RATE = 100e3, 6.4e6
 TONE_DBM = 10 * math.log10(0.5**2 / 2 / 50 * 1e3)  # 1 Vpp
 LINK = Link(scheme="pam2", pattern="prbs11", symbol_rate="1 MHz", rolloff=0.5)
@@ -41,7 +42,7 @@ def every(role, *derived, form=None):
 @pytest.fixture
 def bench(simulators, rack_on):
     def make(link=None, **roles):
-        simulated = simulators(link, **(SOURCES | roles))
+        simulated = simulators(link, CARELESS, **(SOURCES | roles))
         return simulated, rack_on(simulated.settings)
 
     return make
@@ -116,7 +117,7 @@ def test_a_driver_works_anew_after_a_power_cut_and_replays(
         rack.reopen()
         return first, use(role, driver)
 
-    simulated, path = simulators(**{role: name}), tmp_path / "transcript.jsonl"
+    simulated, path = simulators(None, CARELESS, **{role: name}), tmp_path / "transcript.jsonl"
     rack = rack_on(simulated.settings, transcript=path)
     live = session(rack, lambda: simulated.power_cycle(role))
     assert rack.make_safe() == [] and not simulated.outputs_on

@@ -91,7 +91,8 @@ def test_rigol_dg1000z_leaves_no_packet_under_eight_points():
 
 X_SELECT = """
     :INST:SEL SA | :POW:ATT? -> 20 | :CONF:{} | :POW:ATT? -> 10 | :POW:ATT 20 | :INP:COUP? -> {}
-    :CORR:SA:GAIN? -> 0 | :FREQ:OFFS 0 | :FEED:AREF OFF | :INIT:CONT OFF | :FORM {} | :UNIT:POW DBM
+    :FREQ:OFFS 0 | :FEED:AREF OFF | :CORR:SA:GAIN 0 | :CORR:CSET:ALL OFF | :CORR:IMP 50
+    :INIT:CONT OFF | :FORM {} | :UNIT:POW DBM
 """
 X_READ = ":STAT:QUES:INT? -> 16 | {} | :STAT:QUES:INT? -> 0 | :STAT:QUES:INT:COND? -> 4096"
 
@@ -101,7 +102,7 @@ def test_keysight_x_series():
         :FREQ:CENT 70000123 | :CHP:BAND:INT 2000 | :CHP:FREQ:SPAN 2000
         :CHP:AVER:COUN 10 | :CHP:AVER ON | :CHP:SWE:TIME? -> 1.0E-02
         {X_READ.format(":READ:CHP? -> -1.599480E+01,-4.900511E+01")}
-        {X_SELECT.format("SAN", "DC", "REAL,64")}
+        {X_SELECT.format("SAN", "DC", "REAL,64")} :DISP:WIND:TRAC:Y:RLEV:OFFS 0
         :FREQ:STAR 1000 | :FREQ:STOP 2000 | :FREQ:STAR 1000 | :SWE:POIN 2
         :BAND:RES 2000 | :BAND:RES? -> 2.0E+03
         :DET:TRAC1 AVER | :AVER:TYPE RMS | :TRAC1:TYPE AVER | :FORM:BORD SWAP | :AVER:COUN 5
@@ -138,9 +139,11 @@ def test_rs_fsw():
         :STAT:QUES:POW? -> 0 | :INIT | *OPC? -> 1 | :STAT:QUES:POW? -> 2 | :STAT:QUES:POW:COND? -> 2
     """
     select = """
-        :INST:SEL SAN | :INP:COUP? -> DC | :INP:ATT? -> 10 | :DISP:TRAC:Y:RLEV? -> 0
-        :DISP:TRAC:Y:RLEV:OFFS? -> 0 | :FREQ:OFFS 0 | :TRIG:SOUR IMM | :SWE:EGAT OFF
-        :BAND:TYPE NORM
+        :INST:SEL SAN | :INP:SEL RF | :INP:IMP 50 | :DISP:TRAC:Y:RLEV:OFFS 0 | :FREQ:OFFS 0
+        :TRIG:SOUR IMM | *OPT? -> B25,K54 | :CORR:TRAN:ACT? -> 'Horn 2','Cable'
+        :CORR:TRAN:SEL 'Horn 2' | :CORR:TRAN OFF | :CORR:TRAN:SEL 'Cable' | :CORR:TRAN OFF
+        :INP:COUP? -> DC | :INP:ATT? -> 10 | :DISP:TRAC:Y:RLEV? -> 0 | :SWE:EGAT OFF
+        :BAND:TYPE NORM | :CALC:MATH:STAT OFF | :DISP:TRAC:SMO OFF | :POW:NCOR OFF
     """
     text = f"""{select}
         :CALC:MARK:FUNC:POW:SEL CPOW | :CALC:MARK:FUNC:POW:MODE WRIT
@@ -257,7 +260,10 @@ def test_agilent_bert_ends_its_gate_at_enough_errors(lost, gate):
 
 def infiniivision(codes):
     text = """
-        :TIM:MODE MAIN | :ACQ:TYPE NORM | :TRIG:SWE AUTO | :TIM:RANG 0.0001 | :DIG CHAN2
+        :CHAN2:DISP ON | :CHAN2:PROB 1 | :CHAN2:COUP DC | :CHAN2:OFFS 0
+        :CHAN2:INV OFF | :CHAN2:UNIT VOLT | :CHAN2:BWL OFF
+        :TIM:MODE MAIN | :ACQ:TYPE NORM | :ACQ:MODE RTIM | :TRIG:SWE AUTO
+        :TIM:RANG 0.0001 | :DIG CHAN2
         :WAV:SOUR CHAN2 | :WAV:FORM WORD | :WAV:BYT LSBF | :WAV:UNS 1 | :WAV:POIN:MODE RAW
         :WAV:POIN 100 | :WAV:PRE? -> +1,+0,+80,+1,+1.25E-06,-5.0E-05,+0,+1.0E-04,+5.0E-01,+32768
         :WAV:POIN 200 | :WAV:PRE? -> +1,+0,+160,+1,+6.25E-07,-5.0E-05,+0,+1.0E-04,+5.0E-01,+32768
@@ -291,6 +297,8 @@ def test_rigol_ds1000z_reads_deep_memory_in_chunks():
     text = """
         :CHAN1:DISP ON | :CHAN1:PROB 1 | :CHAN1:VERN ON | :CHAN1:COUP DC | :CHAN1:OFFS 0
         :CHAN1:INV OFF | :CHAN1:UNIT VOLT | :CHAN1:BWL OFF | :CHAN1:SCAL 0.25
+        :CHAN1:DISP ON | :CHAN1:PROB 1 | :CHAN1:VERN ON | :CHAN1:COUP DC | :CHAN1:OFFS 0
+        :CHAN1:INV OFF | :CHAN1:UNIT VOLT | :CHAN1:BWL OFF
         :CHAN1:DISP ON | :CHAN2:DISP OFF | :CHAN3:DISP OFF | :CHAN4:DISP OFF
         :TRIG:MODE EDGE | :TRIG:EDG:SOUR CHAN1
         :RUN | :TIM:MODE MAIN | :ACQ:TYPE NORM | :ACQ:MDEP 1200000

@@ -118,7 +118,7 @@ def test_an_analyzers_modes_are_cleared(found, omit, name, mode, command):
     assert error_db() < 0.02
     omit(command)
     if mode == "other-application":
-        with pytest.raises(InstrumentError):
+        with pytest.raises((InstrumentError, InputError)):
             error_db()
     else:
         assert error_db() > 1
@@ -199,6 +199,23 @@ def test_an_error_counters_modes_are_cleared(found, omit, name, mode, command):
     assert counts_cleanly()
     omit(command)
     assert not counts_cleanly()
+
+
+def test_each_channel_of_an_fsw_gets_its_dc_block_back(found):
+    rack = found("ac-coupling", analyzer={"driver": "rs-fsw", "allow_dc_coupling": True})
+    play_tone(rack.open("generator"))
+    analyzer = rack.open("analyzer")
+    samples = analyzer.capture_iq(1e5, 1e5, 0.01).samples
+    assert 10 * np.log10(np.mean(np.abs(samples) ** 2)) == pytest.approx(TONE_DBM, abs=0.02)
+    assert rack.make_safe() == []
+    for channel in ("SAN", "IQ"):
+        analyzer.scpi.write(f":INST:SEL {channel}")
+        assert analyzer.scpi.ask(":INP:COUP?") == "AC"
+
+
+def test_the_rs_counters_own_prbs20_is_refused(found):
+    with pytest.raises(InputError, match=r"taps 20 and 17.*prbs15 or prbs23"):
+        found(error_counter="rs-bert").open("error_counter").expect("prbs20", 1e6)
 
 
 def test_inputs_that_are_not_routed_are_never_guessed(found):

@@ -130,3 +130,16 @@ def test_rs_fsw_captures_a_tone_from_the_simulated_analyzer(bench):
         volts = np.array(analyzer.trace.iq.data.memoryAll.get()).view(complex)
     assert len(volts) == 2000 and dbm_of(volts / 0.05**0.5) == pytest.approx(-30, abs=0.01)
     assert np.angle(np.vdot(volts[:-1], volts[1:])) == pytest.approx(2 * np.pi / 10, abs=1e-3)
+
+
+@EACH
+def test_the_captured_band_is_flat(bench, name):
+    _, _, analyzer = bench(name, options={"iq_volts": "peak" if "key" in name else "rms"})
+    middle, edge = (analyzer.capture_iq(CARRIER + hertz, 4e5, 0.01) for hertz in (1e5, -9e4))
+    assert (dbm_of(middle.samples), dbm_of(edge.samples)) == pytest.approx((-30, -30), abs=0.01)
+
+
+def test_the_x_series_gaussian_filter_would_not_be_flat(bench, monkeypatch):
+    _, _, analyzer = bench("keysight-x-series", options={"iq_volts": "peak"})
+    monkeypatch.setattr(analyzer.scpi, "choose", lambda header, word: None)
+    assert dbm_of(analyzer.capture_iq(CARRIER - 9e4, 4e5, 0.01).samples) < -32

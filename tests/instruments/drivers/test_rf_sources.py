@@ -10,22 +10,9 @@ from scipy import signal
 from dsp.errors import InputError
 from instruments.errors import InstrumentError
 
-EACH = pytest.mark.parametrize("name", ["rs-smbv", "keysight-mxg"])
+EACH = pytest.mark.parametrize("name", ["rs-smbv", "rs-smcv", "keysight-mxg"])
 CARRIER, RATE = 868.3e6, 1e6
 TONE = 0.5 * np.exp(2j * np.pi * np.arange(1000) / 10)  # 100 kHz above the carrier
-LEFT_ON = {
-    "rs-smbv": [
-        *("POW:OFFS 20", "POW:MODE SWE", "OUTP:AMOD FIX", "CORR ON", "AWGN:STAT ON"),
-        *("FREQ:OFFS 1e6", "FREQ:MULT 2", "FREQ:MODE SWE", "BB:FOFF 1e5", "IQ:SWAP ON"),
-        *("IQ:SOUR ANAL", "IQ:IMP ON", "AM:STAT ON", "PULM:STAT ON", "BB:ARB:SEQ AAUT"),
-    ],
-    "keysight-mxg": [
-        *("POW:OFFS 20", "POW:MODE LIST", "POW:ATT:AUTO OFF", "CORR ON", "RAD:ARB:NOIS ON"),
-        *("FREQ:OFFS 1e6", "FREQ:MULT 2", "FREQ:MODE LIST", "RAD:ARB:BAS:FREQ:OFFS 1e5"),
-        *("POW:REF:STAT ON", "OUTP:MOD OFF", "DM:IQAD ON", "FM:STAT ON", "PULM:STAT ON"),
-        *("RAD:ARB:TRIG:TYPE:CONT TRIG", "RAD:ARB:RSC 10"),
-    ],
-}
 
 
 @pytest.fixture
@@ -68,7 +55,8 @@ def true_peak_dbm(emission):
 @EACH
 def test_the_record_arrives_on_its_carrier_at_its_level_whatever_was_left_on(bench, name):
     simulated, source, cable = bench(name)
-    by_hand(simulated, "POW -100", *LEFT_ON[name])
+    by_hand(simulated, "POW -100")
+    simulated.simulator("generator").leave_carelessly()
     start(source, dbm=-42.37)
     assert not simulated.outputs_on
     source.output(True)
@@ -199,11 +187,13 @@ def test_one_instrument_fills_several_roles(simulators, rack_on):
     assert dbm_of(seen(simulated.simulator("generator").path.rf)) == pytest.approx(-30, abs=0.01)
 
 
-def test_rssmbv_drives_the_simulated_instrument(bench, tmp_path):
-    smbv = pytest.importorskip("RsSmbv")
-    simulated, _, cable = bench("rs-smbv")
-    client = smbv.RsSmbv(simulated.settings["generator"].address, options="SelectVisa=SocketIo")
+@pytest.mark.parametrize(("name", "package"), [("rs-smbv", "RsSmbv"), ("rs-smcv", "RsSmcv")])
+def test_the_makers_client_drives_the_simulated_instrument(bench, tmp_path, name, package):
+    connect = getattr(pytest.importorskip(package), package)
+    simulated, _, cable = bench(name)
+    client = connect(simulated.settings["generator"].address, options="SelectVisa=SocketIo")
     try:
+        client.source.preset()
         file = str(tmp_path / "tone.wv")
         client.arb_files.create_waveform_file_from_samples(
             TONE.real.tolist(), TONE.imag.tolist(), file, clock_freq=RATE, auto_scale=False

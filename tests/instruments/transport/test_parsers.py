@@ -109,6 +109,43 @@ def test_what_is_nearly_a_number_is_none(text):
         parse_number(text)
 
 
+@pytest.mark.parametrize(
+    ("reply", "code"),
+    [("0  No Error", 0), ("+0, No error", 0), ("128 Error 128", 128), ("-113,Undefined,X?", -113)],
+)
+def test_an_entry_of_the_queue_may_lack_its_quotes_and_comma(reply, code):
+    assert split_error(reply)[:2] == ("", code)
+    assert split_error(f"1.5;{reply}")[:2] == ("1.5", code)
+
+
+@pytest.mark.parametrize("reply", ["0", "0 V", "0 dBm", "0,1", "1.0 No error", '0,"No err', "ON"])
+def test_a_reading_is_no_empty_queue(reply):
+    with pytest.raises(ValueError):
+        split_error(reply)
+
+
+def numbers_in(reply, least):
+    return talking(Scpi, [f'{reply};0,"No error"\n'.encode()]).numbers("A?", least)
+
+
+@pytest.mark.parametrize("reply", ["1,2,", "1, 2, ", '"1,2,"'])
+def test_a_list_may_end_in_a_comma(reply):
+    assert numbers_in(reply, 2) == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("reply", "message"),
+    [
+        ("1.000E+00," * 300 + "oops,1", "field 301 of 302: 'oops'"),
+        ("1,,2", "field 2 of 3: ''"),
+        ("1.000E+00," * 300, "should be 501 numbers, not 300"),
+    ],
+)
+def test_a_bad_lists_message_names_the_fault(reply, message):
+    with pytest.raises(InstrumentError, match=message):
+        numbers_in(reply, 501)
+
+
 @given(frames, st.integers(0, 1000), st.integers(0, 7))
 def test_a_frame_survives_its_codec_but_not_a_flipped_bit(frame, place, bit):
     line = bytearray(encode(frame).encode())
