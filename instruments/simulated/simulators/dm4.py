@@ -65,7 +65,9 @@ class Dm4Simulator(Simulator):
         """Leave it in the middle of a long count, on another band and range."""
         self._tune(10e6, 1e3)
         self._range(-30, 0.5)
+        now = self.path.seconds
         self._start(1e12)
+        self.path.seconds = now  # the count began before the bench's time
 
     def read(self, reader: Reader) -> Request:
         try:

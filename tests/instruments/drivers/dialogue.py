@@ -6,6 +6,8 @@ from instruments.rack.catalogue import find_driver
 from instruments.rack.settings import InstrumentSettings
 from instruments.transport.wire import LiveWire
 
+EMPTY = '+0,"No error"'
+
 
 class Script:
     """A port that expects `command` and `query -> reply`, one a line or parted by ` | `.
@@ -13,10 +15,12 @@ class Script:
     The identity, an empty error queue and the reading back of a setting go without saying.
     """
 
-    def __init__(self, identity, text, blocks):
+    def __init__(self, identity, text, blocks, queue=EMPTY):
         steps = [step.strip() for line in text.splitlines() for step in line.split(" | ")]
         self.steps = [step.partition(" -> ")[::2] for step in steps if step]
-        self.known = {"*IDN?": identity, ":MN?": identity, ":SYST:ERR?": '+0,"No error"'}
+        self.known = {"*IDN?": identity, ":MN?": identity}
+        if queue:
+            self.known[":SYST:ERR?"] = queue
         self.blocks, self.uploads, self.owed, self.last = list(blocks), [], b"", ""
 
     def send(self, data, seconds):
@@ -51,9 +55,9 @@ class Script:
 
 
 @contextmanager
-def dialogue(name, identity, text, *blocks, role=None, **keys):
+def dialogue(name, identity, text, /, *blocks, role=None, queue=EMPTY, **keys):
     """Gives the driver and what it uploads. All the dialogue must have been had by the end."""
-    kind, script = find_driver(name), Script(identity, text, blocks)
+    kind, script = find_driver(name), Script(identity, text, blocks, queue)
     connection = kind.dialect(LiveWire(name, lambda: script), 5)
     connection.open()
     settings = InstrumentSettings(driver=name, **keys)
