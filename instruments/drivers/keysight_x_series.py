@@ -17,14 +17,6 @@ if TYPE_CHECKING:
 NOISE_BANDWIDTH = 1.056  # in resolution bandwidths
 CCDF_SPAN_DB = 50
 SPECTRUM, IQ = ":INST:SEL SA", ":INST:SEL BASIC"
-# The modes share these settings, and a measurement's preset spares them.
-PLAIN_INPUT = (
-    ":FREQ:OFFS 0",
-    ":FEED:AREF OFF",
-    ":CORR:SA:GAIN 0",
-    ":CORR:CSET:ALL OFF",
-    ":CORR:IMP 50",
-)
 
 
 class XSeriesScpi(Scpi):
@@ -56,7 +48,7 @@ class KeysightXSeries(IqAnalyzerDriver):
     def trace(self, low: float, high: float, points: int = 1001, averages: int = 100) -> Trace:
         self._check_band(low, high, averages)
         self._select("SAN", "REAL,64", low)
-        self.scpi.write(":DISP:WIND:TRAC:Y:RLEV:OFFS 0")
+        self._clear_correction(":DISP:WIND:TRAC:Y:RLEV:OFFS")
         self._set_band(low, high)
         self.scpi.set(":SWE:POIN", points)
         resolution = self._set_resolution(high - low, points)
@@ -130,4 +122,7 @@ class KeysightXSeries(IqAnalyzerDriver):
         if self.scpi.to_number(self.scpi.note(":POW:ATT"), ":POW:ATT?") != attenuation:
             self.scpi.set(":POW:ATT", attenuation)
         self._check_coupling(low, selection)
-        self.scpi.write_together(*PLAIN_INPUT)
+        # The modes share these settings, and a measurement's preset spares them.
+        self.scpi.write_together(":FREQ:OFFS 0", ":FEED:AREF OFF", ":CORR:IMP 50")
+        self._clear_correction(":CORR:SA:GAIN")
+        self._clear_correction(":CORR:CSET:ALL")

@@ -15,7 +15,7 @@ NOISE_BANDWIDTH = 1.065  # of a Gaussian filter, in resolution bandwidths
 POWER_POINTS = 1001
 POWER = ":CALC:MARK:FUNC:POW"
 SPECTRUM, IQ = ":INST:SEL SAN", ":INST:SEL IQ"
-NO_OFFSET = ":DISP:TRAC:Y:RLEV:OFFS 0"
+OFFSET = ":DISP:TRAC:Y:RLEV:OFFS"
 
 
 class RsFsw(IqAnalyzerDriver):
@@ -48,7 +48,7 @@ class RsFsw(IqAnalyzerDriver):
         if self._is_older:
             raise self.refusal(f"no command to capture I/Q is confirmed for the {self.model}")
         # Each channel has settings of its own, and the user's are those of the one on the screen.
-        self.scpi.write(NO_OFFSET)  # the reference level includes it
+        self._clear_correction(OFFSET)  # the reference level includes it
         was_dc = self.scpi.ask(":INP:COUP?").upper() == "DC"
         kept = {each: self.scpi.number(f"{each}?") for each in (":INP:ATT", ":DISP:TRAC:Y:RLEV")}
         exists = re.search(r"(^|,)\W*IQ\W*,", self.scpi.ask(":INST:LIST?"))
@@ -83,13 +83,13 @@ class RsFsw(IqAnalyzerDriver):
 
     def _clear_input(self) -> None:
         """Have the present channel show what is at the RF connector, with nothing added."""
-        self.scpi.write_together(
-            ":INP:SEL RF", ":INP:IMP 50", NO_OFFSET, ":FREQ:OFFS 0", ":TRIG:SOUR IMM"
-        )
+        self.scpi.write_together(":INP:SEL RF", ":INP:IMP 50", ":FREQ:OFFS 0", ":TRIG:SOUR IMM")
+        self._clear_correction(OFFSET)
         if "K544" in self.scpi.options():
-            self.scpi.write(":CORR:FRES:USER:STAT OFF")
+            self._clear_correction(":CORR:FRES:USER:STAT")
         for name in re.findall(r"[^'\",\s][^'\",]*", self.scpi.ask(":CORR:TRAN:ACT?")):
             self.scpi.write(f":CORR:TRAN:SEL '{name}'", ":CORR:TRAN OFF")
+            self._tell_cleared(f"by the transducer {name!r}")
 
     def _sweep(self, low: float, high: float, points: int, averages: int) -> float:
         self.scpi.write(":INIT:CONT OFF", ":UNIT:POW DBM")

@@ -54,6 +54,7 @@ class RsSmbv(ScpiRfSource):
             spared += USER_SETTINGS
         found = {header: self.scpi.ask(f"{header}?") for header in spared}
         self._write("SOUR{n}:PRES", seconds=10)
+        self.scpi.ask("*OPC?", 10)
         for header, value in found.items():
             if self.scpi.ask(f"{header}?") != value:
                 self.scpi.write(f"{header} {value}")

@@ -16,6 +16,7 @@ import numpy as np
 from dsp.arrays import Reals, Samples
 from instruments.errors import InstrumentError, LinkLostError
 from instruments.transport.language import Dialect
+from instruments.transport.replay import ReplayError
 from instruments.transport.replies import (
     INVALID,
     find_identity,
@@ -77,7 +78,7 @@ class Scpi(Dialect):
         """Send commands that do no harm if repeated, and check them all in one round trip."""
         try:
             self._write(commands, 0.0)
-        except LinkLostError:
+        except (LinkLostError, ReplayError):
             raise
         except InstrumentError:
             self.write(*commands)  # the queue does not say which one was refused

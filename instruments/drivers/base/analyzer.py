@@ -45,6 +45,17 @@ class AnalyzerDriver(ScpiDriver):
         if self.scpi.note(":INP:COUP").upper() != "DC":
             raise self.scpi.fault("':INP:COUP DC' was not taken: the input is still ac-coupled")
 
+    def _clear_correction(self, header: str) -> None:
+        if found := self.scpi.number(f"{header}?"):
+            self.scpi.write(f"{header} 0")
+            self._tell_cleared(f"{header} {found:g}")
+
+    def _tell_cleared(self, correction: str) -> None:
+        """The user may have meant it, for a preamplifier or an antenna."""
+        event = f"the correction {correction}, which was cleared; levels are those at its input"
+        if event not in self.scpi.events:
+            self.scpi.events.append(event)
+
     @contextmanager
     def _watching_overload(self) -> Iterator[None]:
         self._forget_overload()

@@ -91,7 +91,8 @@ def test_rigol_dg1000z_leaves_no_packet_under_eight_points():
 
 X_SELECT = """
     :INST:SEL SA | :POW:ATT? -> 20 | :CONF:{} | :POW:ATT? -> 10 | :POW:ATT 20 | :INP:COUP? -> {}
-    :FREQ:OFFS 0 | :FEED:AREF OFF | :CORR:SA:GAIN 0 | :CORR:CSET:ALL OFF | :CORR:IMP 50
+    :FREQ:OFFS 0 | :FEED:AREF OFF | :CORR:IMP 50
+    :CORR:SA:GAIN? -> 2.0E+01 | :CORR:SA:GAIN 0 | :CORR:CSET:ALL? -> 0
     :INIT:CONT OFF | :FORM {} | :UNIT:POW DBM
 """
 X_READ = ":STAT:QUES:INT? -> 16 | {} | :STAT:QUES:INT? -> 0 | :STAT:QUES:INT:COND? -> 4096"
@@ -102,7 +103,7 @@ def test_keysight_x_series():
         :FREQ:CENT 70000123 | :CHP:BAND:INT 2000 | :CHP:FREQ:SPAN 2000
         :CHP:AVER:COUN 10 | :CHP:AVER ON | :CHP:SWE:TIME? -> 1.0E-02
         {X_READ.format(":READ:CHP? -> -1.599480E+01,-4.900511E+01")}
-        {X_SELECT.format("SAN", "DC", "REAL,64")} :DISP:WIND:TRAC:Y:RLEV:OFFS 0
+        {X_SELECT.format("SAN", "DC", "REAL,64")} :DISP:WIND:TRAC:Y:RLEV:OFFS? -> 0
         :FREQ:STAR 1000 | :FREQ:STOP 2000 | :FREQ:STAR 1000 | :SWE:POIN 2
         :BAND:RES 2000 | :BAND:RES? -> 2.0E+03
         :DET:TRAC1 AVER | :AVER:TYPE RMS | :TRAC1:TYPE AVER | :FORM:BORD SWAP | :AVER:COUN 5
@@ -139,8 +140,8 @@ def test_rs_fsw():
         :STAT:QUES:POW? -> 0 | :INIT | *OPC? -> 1 | :STAT:QUES:POW? -> 2 | :STAT:QUES:POW:COND? -> 2
     """
     select = """
-        :INST:SEL SAN | :INP:SEL RF | :INP:IMP 50 | :DISP:TRAC:Y:RLEV:OFFS 0 | :FREQ:OFFS 0
-        :TRIG:SOUR IMM | *OPT? -> B25,K54 | :CORR:TRAN:ACT? -> 'Horn 2','Cable'
+        :INST:SEL SAN | :INP:SEL RF | :INP:IMP 50 | :FREQ:OFFS 0 | :TRIG:SOUR IMM
+        :DISP:TRAC:Y:RLEV:OFFS? -> 0 | *OPT? -> B25,K54 | :CORR:TRAN:ACT? -> 'Horn 2','Cable'
         :CORR:TRAN:SEL 'Horn 2' | :CORR:TRAN OFF | :CORR:TRAN:SEL 'Cable' | :CORR:TRAN OFF
         :INP:COUP? -> DC | :INP:ATT? -> 10 | :DISP:TRAC:Y:RLEV? -> 0 | :SWE:EGAT OFF
         :BAND:TYPE NORM | :CALC:MATH:STAT OFF | :DISP:TRAC:SMO OFF | :POW:NCOR OFF

@@ -213,6 +213,25 @@ def test_each_channel_of_an_fsw_gets_its_dc_block_back(found):
         assert analyzer.scpi.ask(":INP:COUP?") == "AC"
 
 
+def test_a_transcript_with_other_resets_names_the_first_that_differs(simulators, rack_on, tmp_path):
+    settings, path = simulators(analyzer="keysight-x-series").settings, tmp_path / "t.jsonl"
+    with rack_on(settings, transcript=path) as rack:
+        rack.open("analyzer").channel_power(1e5, 2e5)
+    path.write_text(path.read_text(encoding="utf-8").replace("CORR:IMP", "OLD"), encoding="utf-8")
+    with pytest.raises(InstrumentError, match=r"OLD.*the driver now sends.*recorded it"):
+        rack_on(settings, replay=path).open("analyzer").channel_power(1e5, 2e5)
+
+
+@pytest.mark.parametrize(
+    ("name", "named"), [("keysight-x-series", "GAIN 20"), ("rs-fsw", "Horn 2")]
+)
+def test_a_correction_that_is_cleared_is_named(found, name, named):
+    for leftovers in (False, True):
+        rack = found(simulation={"leftovers": leftovers}, analyzer=name)
+        rack.open("analyzer").channel_power(1e5, 2e5)
+        assert (named in str(rack.events)) == bool(rack.events) == leftovers
+
+
 def test_the_rs_counters_own_prbs20_is_refused(found):
     with pytest.raises(InputError, match=r"taps 20 and 17.*prbs15 or prbs23"):
         found(error_counter="rs-bert").open("error_counter").expect("prbs20", 1e6)
