@@ -76,7 +76,7 @@ class DigitizerApd(_SampledApd):
             last = vpp >= _RANGES_VPP[1] or self._digitizer.set_range(2 * vpp) <= vpp
             self._digitizer.set_range(vpp)
             pieces = self._captures(points, rate, centre, bandwidth, stop_if_clipped=not last)
-            probability, crossed, counted = count_levels(
+            probability, crossed, counted, peak = count_levels(
                 pieces, samples, levels, _MILLIWATT, self.refusal
             )
             if last or not self._clipped:
@@ -84,7 +84,7 @@ class DigitizerApd(_SampledApd):
             vpp = self._digitizer.set_range(min(4 * vpp, _RANGES_VPP[1]))
         facts: dict[str, Any] = {"bandwidth": bandwidth, "overloaded": self._clipped}
         facts["crossing_rates"] = crossed * bandwidth
-        return APD(levels, probability, unit="dBm", samples=counted, **facts)
+        return APD(levels, probability, unit="dBm", samples=counted, largest_db=peak, **facts)
 
     def _fitting_range(self, points: int, rate: float) -> float:
         """Twice what one capture spans."""
@@ -160,9 +160,9 @@ class RecordingApd(_SampledApd):
                 clipped += self._recording.count_clipped(block)
                 yield envelopes(block, self._rate, centre - self._centre, bandwidth)
 
-        probability, crossed, counted = count_levels(
+        probability, crossed, counted, peak = count_levels(
             pieces(), samples, levels, self._milliwatt, self.refusal
         )
         facts: dict[str, Any] = {"bandwidth": bandwidth, "overloaded": clipped > 1}
         facts["crossing_rates"] = crossed * bandwidth
-        return APD(levels, probability, unit="dBm", samples=counted, **facts)
+        return APD(levels, probability, unit="dBm", samples=counted, largest_db=peak, **facts)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import time
 from collections.abc import Mapping
 from typing import Any, TypeVar
@@ -23,24 +24,34 @@ T = TypeVar("T")
 _POLL_SECONDS = 1.0
 
 
+class SupplyScpi(PlainScpi):
+    def to_number(self, text: str, command: str) -> float:
+        """Some supplies repeat the header or add the unit, as in `V1 3.30` and `0.040A`."""
+        header = re.escape(re.split(r"[ ?]", command)[0])
+        return super().to_number(re.sub(rf"^{header} |(?<=\d) ?[VAW]$", "", text.strip()), command)
+
+
 class DescribedInstrument(ScpiDriver):
     """Sets the table's `controls` within their limits, and asks for its `readings`."""
 
     name = "scpi"
     roles = (FURTHER,)
     models = ""  # the table's `identity` says which
-    dialect = PlainScpi
+    dialect = SupplyScpi
 
     def __init__(self, connection: Any, settings: InstrumentSettings, role: str) -> None:
         super().__init__(connection, settings, role)
         self._controls, self._readings = settings.controls or {}, settings.readings or {}
         self.awaited: dict[str, tuple[float, float]] = {}  # each reading's value and margin
+        self._sent: set[str] = set()
         if (settings.identity or "").lower() not in connection.identity.lower():
             raise WrongModelError(
                 f"{role}: {settings.address} is {connection.identity!r}, not a "
                 f"{settings.identity}; nothing was set. Fix the address or the identity",
                 connection.identity,
             )
+        if not settings.error_queue:
+            self.scpi.has_error_queue = False
 
     def set(self, control: str, value: float | bool | str) -> float | bool:
         """Set a control, and return what the instrument took."""
@@ -55,9 +66,9 @@ class DescribedInstrument(ScpiDriver):
         if described.switch and wanted:  # the front panel may have been left at anything
             for name, other in self._controls.items():
                 if not other.switch:
-                    found = self.scpi.number(f"{other.command}?")
+                    found = self._ask(other)
                     self._check(name, found, f"must be set before {control} goes on: it is")
-        return self._send(described, wanted)
+        return self._send(control, wanted)
 
     def read(self, reading: str) -> float:
         query = self._named(self._readings, "reading", reading).query
@@ -82,11 +93,7 @@ class DescribedInstrument(ScpiDriver):
     @property
     def controls_set(self) -> list[str]:
         """The controls that have been set since the instrument was opened."""
-        return [
-            name
-            for name, control in self._controls.items()
-            if control.command.lstrip(":") in self.recorded
-        ]
+        return [name for name in self._controls if name in self._sent]
 
     def controls_now(self) -> dict[str, float]:
         """Ask for every control. A switch is 1 or 0."""
@@ -110,10 +117,10 @@ class DescribedInstrument(ScpiDriver):
         """The switches go off first. A control that is refused does not keep the others on."""
         self._select()
         refusals = []
-        for control in sorted(self._controls.values(), key=lambda each: not each.switch):
+        for name, control in sorted(self._controls.items(), key=lambda each: not each[1].switch):
             try:
                 if control.switch or control.safe is not None:
-                    self._send(control, control.safe or 0.0)
+                    self._send(name, control.safe or 0.0)
             except LinkLostError:
                 raise
             except InstrumentError as error:
@@ -122,22 +129,24 @@ class DescribedInstrument(ScpiDriver):
             raise refusals[0]
 
     def _ask(self, control: Control) -> float:
-        query = f"{control.command}?"
+        query = control.read_back
         if not control.switch:
             return self.scpi.number(query)
         state = self.scpi.ask(query).strip().lstrip("+").upper()
+        if control.bit is not None and re.fullmatch(r"0X[0-9A-F]{1,8}|[0-9]{1,10}", state):
+            return float(int(state, 16 if "X" in state else 10) >> control.bit & 1)
         if state not in STATES:
             raise self.scpi.garbled(query, f"is neither on nor off: {state!r:.20}")
         return float(STATES[state])
 
-    def _send(self, control: Control, value: float) -> float | bool:
+    def _send(self, name: str, value: float) -> float | bool:
+        control = self._controls[name]
+        self._sent.add(name)
         if not control.switch:
-            return self.scpi.set(control.command, value, control.tolerance)
-        word, digit = ("ON", "1") if value else ("OFF", "0")
-        self.scpi.write(f"{control.command} {word}")
-        taken = self.scpi.ask(f"{control.command}?")
-        if taken.strip().lstrip("+").upper() not in (word, digit):
-            raise self.scpi.fault(f"'{control.command} {word}' was taken as {taken!r:.40}")
+            return self.scpi.set(str(control.command), value, control.tolerance, control.read_back)
+        self.scpi.write(command := control.switching(bool(value)))
+        if (taken := self._ask(control)) != bool(value):
+            raise self.scpi.fault(f"{command!r} was not taken: it is {control.describe(taken)}")
         return bool(value)
 
     def _select(self) -> None:

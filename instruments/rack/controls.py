@@ -28,8 +28,12 @@ def _query(text: str) -> str:
 class Control(Spec):
     """A number between `min` and `max`, or a switch. `safe` is what it is left at."""
 
-    command: Annotated[str, AfterValidator(_header)]
+    command: Annotated[str, AfterValidator(_header)] | None = None
+    query: Annotated[str, AfterValidator(_query)] | None = None  # if not the command with "?"
     switch: bool = False
+    on: str | None = None  # a switch's whole commands, if not the command with ON or OFF
+    off: str | None = None
+    bit: int | None = Field(default=None, ge=0, le=31)  # the switch's, if the reply is a register
     unit: str = ""
     min: float | None = None
     max: float | None = None
@@ -54,6 +58,17 @@ class Control(Spec):
         return keys
 
     @model_validator(mode="after")
+    def _has_commands(self) -> Self:
+        for key in ("on", "off", "bit"):
+            if not self.switch and getattr(self, key) is not None:
+                raise SpecError(key, "is for a switch; add switch = true")
+        if not (self.command or (self.on and self.off and self.query)):
+            raise SpecError(
+                "command", "is missing; only a switch with on, off and query needs none"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _has_limits(self) -> Self:
         if self.switch:
             return self
@@ -65,6 +80,15 @@ class Control(Spec):
         if self.safe is not None and not self.allows(self.safe):
             raise SpecError("safe", "should lie between min and max")
         return self
+
+    @property
+    def read_back(self) -> str:
+        """The query that gives the control's value."""
+        return self.query or f"{self.command}?"
+
+    def switching(self, on: bool) -> str:
+        """The command that turns the switch on or off."""
+        return (self.on or f"{self.command} ON") if on else (self.off or f"{self.command} OFF")
 
     def allows(self, value: float) -> bool:
         return self.min is not None and self.max is not None and self.min <= value <= self.max

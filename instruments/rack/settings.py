@@ -46,6 +46,7 @@ class InstrumentSettings(Spec):
 
     identity: str | None = None  # a further instrument: text that its reply to *IDN? contains
     select: str | None = None  # a command that chooses its channel
+    error_queue: bool = True  # whether it answers SYST:ERR?
     controls: dict[str, Control] | None = None
     readings: dict[str, Readout] | None = None
 

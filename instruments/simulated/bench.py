@@ -60,8 +60,7 @@ class SimulatedBench:
         self._switches = plug_in(self._path, self._simulators, self._instruments)
         if self._path.simulation.leftovers:
             for simulator in dict.fromkeys(self._simulators.values()):
-                if hasattr(simulator, "leave_carelessly"):
-                    simulator.leave_carelessly()
+                simulator.leave_carelessly()
         self.sound_card = sound_card_of(self._path, self._instruments)
         if self.sound_card:
             self._switches["generator"] = [self.sound_card]

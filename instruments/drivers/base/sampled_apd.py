@@ -31,21 +31,24 @@ def apd_levels(samples: int, low_dbm: float, high_dbm: float, refusal: Refusal) 
 
 def count_levels(
     pieces: Iterable[Samples], samples: int, levels_dbm: Reals, milliwatt: float, refusal: Refusal
-) -> tuple[Reals, Reals, int]:
-    """The shares of up to `samples` that pass and that cross each level, and their number."""
+) -> tuple[Reals, Reals, int, float | None]:
+    """The shares of up to `samples` that pass and cross each level, their number and peak."""
     from dsp.noise.bursts import count_crossings
 
     above, counted = np.zeros((2, len(levels_dbm))), 0
+    peak = 0.0
     for piece in pieces:
         if not len(piece):
             break
         piece = piece[: samples - counted]
         above += count_crossings(piece, milliwatt * 10 ** (levels_dbm / 10))
+        peak = max(peak, float(abs(piece).max()))
         if (counted := counted + len(piece)) == samples:
             break
     if not counted:
         raise refusal("the record is too short for so narrow a bandwidth; widen it")
-    return above[0] / counted, above[1] / counted, counted
+    peak_dbm = 10 * math.log10(peak**2 / milliwatt) if peak else None
+    return above[0] / counted, above[1] / counted, counted, peak_dbm
 
 
 def captured_apd(
@@ -70,7 +73,7 @@ def captured_apd(
             clipped |= capture.clipped
             yield envelopes(capture.samples, capture.sample_rate, 0.0, bandwidth)
 
-    probability, crossed, counted = count_levels(pieces(), samples, levels, 1.0, refusal)
+    probability, crossed, counted, peak = count_levels(pieces(), samples, levels, 1.0, refusal)
     return APD(
         levels,
         probability,
@@ -78,5 +81,6 @@ def captured_apd(
         samples=counted,
         bandwidth=bandwidth,
         overloaded=clipped,
+        largest_db=peak,
         crossing_rates=crossed * bandwidth,
     )

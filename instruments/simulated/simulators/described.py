@@ -19,6 +19,12 @@ def _header(text: str) -> str:
     return ":" + text.upper().lstrip(":").partition(" ")[0]
 
 
+def _is_sent(text: str, unit: Unit) -> bool:
+    arguments = text.partition(" ")[2].replace(" ", "")
+    given = ",".join(map(str, unit.arguments)).replace(" ", "")
+    return (unit.header, given) == (_header(text), arguments)
+
+
 class DescribedSimulator(ScpiSimulator):
     """Like a real one, it knows nothing of the table's limits."""
 
@@ -42,21 +48,29 @@ class DescribedSimulator(ScpiSimulator):
     def _run(self, unit: Unit) -> Any:
         if unit.error:
             raise unit.error
+        asked = {
+            name: each for name, each in self._controls.items() if _is_sent(each.read_back, unit)
+        }
+        if asked:  # switches may share a register
+            total = sum(self.values[name] * 2 ** (each.bit or 0) for name, each in asked.items())
+            return f"{total:.12g}"
         for name, control in self._controls.items():
-            if unit.header == f"{_header(control.command)}?":
-                return f"{self.values[name]:.12g}"
-            if unit.header == _header(control.command):
+            for value, text in enumerate((control.off, control.on)):
+                if text and _is_sent(text, unit):
+                    self.values[name] = value
+                    return None
+            if control.command and unit.header == _header(control.command):
                 if len(unit.arguments) != 1:
                     raise ScpiError(-108 if unit.arguments else -109)
                 kind = Switch() if control.switch else Number()
                 self.values[name] = float(kind.read(unit.arguments[0], self._queue))
                 return None
         for reading in (self.settings.readings or {}).values():
-            arguments = reading.query.partition(" ")[2].replace(" ", "")
-            same = arguments == ",".join(map(str, unit.arguments)).replace(" ", "")
-            if same and unit.header == _header(reading.query):
+            if _is_sent(reading.query, unit):
                 source = reading.simulated
                 return f"{self.values[source] if isinstance(source, str) else source:.12g}"
         if self.settings.select and unit.header == _header(self.settings.select):
             return None
+        if not self.settings.error_queue and unit.header.startswith(":SYST:ERR"):
+            raise ScpiError(-113)
         return super()._run(unit)
