@@ -1,5 +1,14 @@
+from .config.config import BenchSettings as BenchSettings
+from .config.config import Config as Config
+from .execution.counting import Counted as Counted
 from .execution.runner import resume as resume
 from .execution.runner import run as run
+from .results.record import Calibration as Calibration
+from .results.record import Connection as Connection
+from .results.record import Mark as Mark
+from .results.record import Objection as Objection
+from .results.record import Record as Record
+from .results.record import Result as Result
 from .results.store import Run as Run
 from .results.store import open_run as open_run
 from .scripting import Bench as Bench

@@ -9,7 +9,6 @@ import bench
 from bench.config import packaged_file
 from benchmarks.harness import Ratio, confirm, millions_a_second
 from dsp import Link, predict, required_snr, simulate
-from procedures import CountingBench
 
 BITS = 20_000_000
 
@@ -17,12 +16,9 @@ BITS = 20_000_000
 def on_the_bench(link: Link, snr_db: float, folder: str) -> float:
     speeds = []
 
-    def timed_gates(notebook, generator, noise_source, analyzer, error_counter, receiver):
-        counting = CountingBench(
-            notebook, generator, noise_source, analyzer, error_counter, receiver
-        )
-        counting.set_up(link, snr_db)
-        expected = counting.settle(snr_db)["ber_predicted"]
+    def timed_gates(notebook, bench, error_counter):
+        bench.set_up(link, snr_db)
+        expected = bench.set_snr(snr_db).predicted
         confirm("the bench", error_counter.count(BITS).errors / BITS, expected, within=0.1)
         speeds.append(millions_a_second(BITS, lambda: error_counter.count(BITS), 3))
 

@@ -31,6 +31,8 @@ class SerialLine:
 
 
 class Port(Protocol):
+    """A connection that carries bytes to and from an instrument."""
+
     def send(self, data: bytes, seconds: float) -> None:
         """Send whole lines."""
 

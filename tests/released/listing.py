@@ -1,4 +1,4 @@
-"""The public interface as lines of text. At a release, store them:
+"""The public interface as lines of text. At a release, store them in place of the last:
 
     python -m tests.released.listing > tests/released/VERSION.txt
 
@@ -79,11 +79,7 @@ def _members(path, kind):
 def _returned_class(function):
     name = inspect.get_annotations(function).get("return")
     returned = vars(sys.modules[function.__module__]).get(name)
-    return returned if _is_ours(returned) and returned.__name__ not in _public_names() else None
-
-
-def _public_names():
-    return {name for package in PACKAGES for name in import_module(package).__all__}
+    return returned if _is_ours(returned) else None
 
 
 def _commands():
@@ -141,7 +137,7 @@ def _pytest_options():
 
 def promised(root):
     """The interface, less the members of classes that the manual does not name."""
-    pages = [root / "README.md", *root.glob("docs/*.md"), *root.glob("examples/*.py")]
+    pages = [root / "README.md", *root.glob("docs/**/*.md"), *root.glob("examples/*.py")]
     code = ""
     for page in pages:
         text = page.read_text(encoding="utf-8")

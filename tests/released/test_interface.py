@@ -1,4 +1,4 @@
-"""What a release offered is still there, and still takes every call that it took."""
+"""What the latest release offered is still there, and still takes every call that it took."""
 
 from pathlib import Path
 
@@ -6,9 +6,10 @@ import pytest
 
 from tests.released.listing import interface
 
-RELEASES = sorted(Path(__file__).parent.glob("*.txt"))
+RELEASE = Path(__file__).with_name("0.2.0.txt")
 UPGRADE_STEPS = (Path(__file__).parents[2] / "CHANGELOG.md").read_text(encoding="utf-8")
-CHANGED = ["procedures.Point"]  # on purpose, each with its step in CHANGELOG.md
+# On purpose, each with its step in CHANGELOG.md. A class stands for its members too.
+CHANGED = {"dsp.APD.as_noise", "procedures.CountingBench", "procedures.Point"}
 
 
 def by_position(parameters):
@@ -35,11 +36,12 @@ def breaks(lines, today):
             yield f"{line} now takes {today[name]}"
 
 
-def test_every_release_keeps_its_names_parameters_flags_and_keys():
+def test_the_latest_release_keeps_its_names_parameters_flags_and_keys():
     today = interface()
-    lines = [line for path in RELEASES for line in path.read_text(encoding="utf-8").splitlines()]
+    lines = RELEASE.read_text(encoding="utf-8").splitlines()
     assert len(lines) > 500
-    assert [found.partition("(")[0] for found in breaks(lines, today)] == CHANGED
+    broken = {found.partition("(")[0].removesuffix(" is gone") for found in breaks(lines, today)}
+    assert {name for name in broken if name.rpartition(".")[0] not in broken} == CHANGED
     assert all(f"`{name}`" in UPGRADE_STEPS for name in CHANGED)
 
 

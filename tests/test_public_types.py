@@ -1,4 +1,4 @@
-"""A user can import every type that a public name of `procedures` takes or gives."""
+"""A user can import every type that a public name takes or gives."""
 
 import ast
 import inspect
@@ -41,16 +41,12 @@ def types_used_by(thing):
         yield from filter(is_ours, (named_in(sys.modules[owner.__module__], w) for w in words))
 
 
-def test_no_public_name_of_procedures_takes_or_gives_a_private_type():
+def test_no_public_name_takes_or_gives_a_private_type():
     public = [
         getattr(package, name)
         for package in map(import_module, PACKAGES)
         for name in package.__all__
     ]
-    used = {
-        (name, kind)
-        for name in procedures.__all__
-        for kind in types_used_by(getattr(procedures, name))
-    }
+    used = {(thing.__name__, kind) for thing in public for kind in types_used_by(thing)}
     assert {("SnrBench", procedures.Count), ("Notebook", procedures.Limits)} <= used
     assert not {(name, kind) for name, kind in used if kind not in public}
