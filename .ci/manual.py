@@ -2,7 +2,7 @@
 
 A block that opens with `# NAME.py` or `# NAME.toml` is saved under that name instead. A command
 must exit 0, or as its `# exit N` says. Pages may be named, from the project's root; by default
-all are run.
+all are run. Each link must lead to a file, and to a heading of it if it names one.
 """
 
 import re
@@ -18,7 +18,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 FILE_NAME = re.compile(r"# ([\w./-]+\.\w+)\n")
-LINK = re.compile(r"\]\((?!\w+:)([^)#]+)")
+LINK = re.compile(r"\]\((?!\w+:)([^)#]*)#?([^)]*)\)")
+HEADING = re.compile(r"^#+ (.*)", re.MULTILINE)
 RUN_BY_CI_ITSELF = "pip install"
 LONGEST_PAGE = "validation.md"
 
@@ -41,10 +42,28 @@ def steps(page: Path, folder: Path):
         yield "python page.py", 0
 
 
+def prose(page: Path) -> str:
+    return BLOCK.sub("", page.read_text(encoding="utf-8"))
+
+
+def anchors(page: Path) -> set[str]:
+    """The anchors of a page's headings, as GitHub spells them."""
+    headings = HEADING.findall(prose(page).lower())
+    return {re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings}
+
+
+def broken_links(page: Path):
+    for file, anchor in LINK.findall(prose(page)):
+        target = page.parent / file if file else page
+        if not target.exists():
+            yield file
+        elif anchor and anchor not in anchors(target):
+            yield f"{file}#{anchor}"
+
+
 def faults_of(page: Path, root: Path) -> list[str]:
     name, started = page.relative_to(root), time.monotonic()
-    links = LINK.findall(BLOCK.sub("", page.read_text(encoding="utf-8")))
-    faults = [f"{name}: no {link}" for link in links if not (page.parent / link).exists()]
+    faults = [f"{name}: no {link}" for link in broken_links(page)]
     with tempfile.TemporaryDirectory(prefix="manuel d'été ") as folder:
         shutil.copytree(root / "examples", Path(folder, "examples"))
         for command, status in steps(page, Path(folder)):
@@ -62,7 +81,7 @@ def check(root: Path, names: list[str]) -> int:
     """Run those pages of the manual under `root`, or all of them, and return the exit status."""
     index = root / "examples" / "README.md"
     pages = [root / name for name in names]
-    pages = pages or [root / "README.md", index, *sorted(root.glob("docs/*.md"))]
+    pages = pages or [*root.glob("*.md"), index, *sorted(root.glob("docs/**/*.md"))]
     pages.sort(key=lambda page: page.name != LONGEST_PAGE)  # or it would run last, and alone
     with ThreadPoolExecutor(2) as pool:
         results = pool.map(lambda page: faults_of(page, root), pages)

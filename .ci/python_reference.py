@@ -1,19 +1,28 @@
-"""Write docs/python.md from the docstrings of the public names: python .ci/python_reference.py"""
+"""Write the parts of the reference that the source declares: python .ci/python_reference.py
+
+They are the page of public Python names, and the table that ends the page of results.
+"""
 
 import dataclasses
 import inspect
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-PAGE = Path(__file__).resolve().parents[1] / "docs" / "python.md"
+from bench.execution.procedure_catalogue import packaged_procedures
+from procedures.results import OF_ANY_COUNT, Kind, Quantity, declared
+
+REFERENCE = Path(__file__).resolve().parents[1] / "docs" / "reference"
+PAGE = REFERENCE / "python.md"
+RESULTS_PAGE = REFERENCE / "results.md"
+RESULTS_HEADER = "| Procedure | Results |"
 PACKAGES = {
     "bench": "Runs measurements, and opens their results.",
     "dsp": "Describes links and noise, and predicts and simulates error rates, with no instrument.",
     "instruments": "Reads files, and defines the roles that instruments fill.",
-    "procedures": "What a [procedure of your own](writing-a-procedure.md) is written with.",
+    "procedures": "What a [procedure of your own](../guides/writing-a-procedure.md) is written with.",
 }
 
 # What the manual names is promised, so a class shows only these members. A role shows them all.
@@ -42,23 +51,32 @@ GIVEN = {"Point"}  # which users are given, and do not make
 HEAD = """\
 # Python reference
 
-These are the public names of the four packages.
-[Scripts and notebooks](scripts.md) shows them in use.
-
-```python
-import dsp
-
-link = dsp.Link(scheme="qam16", rolloff=0.25)
-print(dsp.required_snr(link, 1e-6), dsp.predict(link, "14:20:2").ber)
-```
-
-This page is built from the docstrings. To change it, edit them and run
-`python .ci/python_reference.py`.
+These are the public names of the four packages, and [a guide](../guides/scripts.md) shows them in
+use. This page is built from the docstrings, by `python .ci/python_reference.py`.
 """
 
 
 def page() -> str:
     return "\n\n".join([HEAD.rstrip(), *_paragraphs()]) + "\n"
+
+
+def results_page() -> str:
+    """The page of results as it is stored, with its table made anew."""
+    text = RESULTS_PAGE.read_text(encoding="utf-8").partition(RESULTS_HEADER)[0]
+    rows = [RESULTS_HEADER, "|---|---|"]
+    for procedure in packaged_procedures():
+        if results := getattr(procedure.function, "measures", ()):
+            rows.append(f"| `{procedure.name}` | {_result_names(results)} |")
+    rows.append(f"| any that counts errors | {_result_names(OF_ANY_COUNT)} |")
+    return text + "\n".join(rows) + "\n"
+
+
+def _result_names(results: Iterable[str | Quantity]) -> str:
+    quantities = {quantity.name: quantity for quantity in map(declared, results)}
+    return ", ".join(
+        f"**`{name}`**" if quantity.kind is Kind.MAIN else f"`{name}`"
+        for name, quantity in quantities.items()
+    )
 
 
 def _paragraphs() -> Iterator[str]:
@@ -115,3 +133,4 @@ def _member_line(owner: type, name: str) -> str:
 
 if __name__ == "__main__":
     PAGE.write_text(page(), encoding="utf-8", newline="\n")
+    RESULTS_PAGE.write_text(results_page(), encoding="utf-8", newline="\n")
