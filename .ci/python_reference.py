@@ -6,13 +6,14 @@ They are the page of public Python names, and the table that ends the page of re
 import dataclasses
 import inspect
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from bench.execution.procedure_catalogue import packaged_procedures
-from procedures.results import OF_ANY_COUNT, Kind, Quantity, declared
+from procedures.results import OF_ANY_COUNT, OF_THE_SIGNAL, Kind, Quantity, declared
 
 REFERENCE = Path(__file__).resolve().parents[1] / "docs" / "reference"
 PAGE = REFERENCE / "python.md"
@@ -22,7 +23,7 @@ PACKAGES = {
     "bench": "Runs measurements, and opens their results.",
     "dsp": "Describes links and noise, and predicts and simulates error rates, with no instrument.",
     "instruments": "Reads files, and defines the roles that instruments fill.",
-    "procedures": "What a [procedure of your own](../guides/writing-a-procedure.md) is written with.",
+    "procedures": "What [your own procedure](../guides/writing-a-procedure.md) is written with.",
 }
 
 # What the manual names is promised, so a class shows only these members. A role shows them all.
@@ -63,12 +64,13 @@ def page() -> str:
 def results_page() -> str:
     """The page of results as it is stored, with its table made anew."""
     text = RESULTS_PAGE.read_text(encoding="utf-8").partition(RESULTS_HEADER)[0]
-    rows = [RESULTS_HEADER, "|---|---|"]
+    stated_by = defaultdict(list)
     for procedure in packaged_procedures():
-        if results := getattr(procedure.function, "measures", ()):
-            rows.append(f"| `{procedure.name}` | {_result_names(results)} |")
-    rows.append(f"| any that counts errors | {_result_names(OF_ANY_COUNT)} |")
-    return text + "\n".join(rows) + "\n"
+        if names := _result_names(getattr(procedure.function, "measures", ())):
+            stated_by[names].append(f"`{procedure.name}`")
+    stated_by[_result_names(OF_ANY_COUNT)].append("any that counts errors")
+    rows = [f"| {', '.join(procedures)} | {names} |\n" for names, procedures in stated_by.items()]
+    return f"{text}{RESULTS_HEADER}\n|---|---|\n{''.join(rows)}"
 
 
 def _result_names(results: Iterable[str | Quantity]) -> str:
@@ -76,6 +78,7 @@ def _result_names(results: Iterable[str | Quantity]) -> str:
     return ", ".join(
         f"**`{name}`**" if quantity.kind is Kind.MAIN else f"`{name}`"
         for name, quantity in quantities.items()
+        if name not in OF_THE_SIGNAL  # which the page names once, above the table
     )
 
 
