@@ -31,15 +31,17 @@ MEMBERS = {
     "Bench": "link simulated identities run set_snr count measure close",
     "Run": "verdict status simulated loss_db results points arrays report plot to_frame",
     "APD": "exceedance rms_db vd_db peak_db fa_db cautions plot to_frame",
+    "ChainContext": "frequency to_time filter",
     "ClassA": "exceedance density sample apd",
     "ClassB": "exceedance density sample apd",
     "CostasLoop": "track",
     "Element": "apply apply_to_record",
     "Filter": "response",
     "Link": "replace modulation bit_rate nyquist_bandwidth plot",
+    "Modem": "modulate demodulate noise_deviation",
     "Recorded": "from_samples",
     "Gate": "ber",
-    "CountingBench": "set_up measure",
+    "Count": "trials errors lost",
     "Notebook": (
         "link dut cabling measure limits uncertainty has_instruments rows rng plan extend todo "
         "record progress save load path result cannot_judge withhold_pass fail mark chart warn"
@@ -47,7 +49,9 @@ MEMBERS = {
     "Point": "ok rate columns",
     "SnrBench": "set_up measure set_snr count conclude",
 }
-GIVEN = {"Point"}  # which users are given, and do not make
+GIVEN = {"Count", "Point"}  # which users do not make, so that no signature is shown
+# Users make or derive from these, so each has a section although it lists no member.
+MADE = {"Capture", "Chart", "RfLimits", "ScpiDriver", "Series", "SourceLimits", "Trace"}
 
 HEAD = """\
 # Python reference
@@ -86,14 +90,24 @@ def _paragraphs() -> Iterator[str]:
     for package, summary in PACKAGES.items():
         module = import_module(package)
         yield from (f"## {package}", summary)
+        other_types = []
         for name in sorted(module.__all__, key=lambda name: (name[0].isupper(), name)):
             item = getattr(module, name)
+            if name[0].isupper() and name not in MADE and not _members(name, item):
+                other_types.append(f"- `{name}`: {_first_sentence(item)}")
+                continue
             yield f"### {package}.{name}"
             if usage := _usage(name, item):
                 yield f"`{usage}`"
             yield _description(item)
             if members := [_member_line(item, member) for member in _members(name, item)]:
                 yield "\n".join(members)
+        if other_types:
+            yield from (f"### Other types of {package}", "\n".join(other_types))
+
+
+def _first_sentence(item: Any) -> str:
+    return re.split(r"(?<=\.)\s", inspect.getdoc(item) or "")[0].replace("\n", " ")
 
 
 def _usage(name: str, item: Any) -> str:
