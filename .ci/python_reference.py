@@ -40,6 +40,8 @@ MEMBERS = {
     "Link": "replace modulation bit_rate nyquist_bandwidth plot",
     "Modem": "modulate demodulate noise_deviation",
     "Recorded": "from_samples",
+    "Driver": "refusal make_safe snapshot",
+    "Library": "connect disconnect identify device",
     "Gate": "ber",
     "Count": "trials errors lost",
     "Notebook": (
@@ -51,7 +53,17 @@ MEMBERS = {
 }
 GIVEN = {"Count", "Point"}  # which users do not make, so that no signature is shown
 # Users make or derive from these, so each has a section although it lists no member.
-MADE = {"Capture", "Chart", "RfLimits", "ScpiDriver", "Series", "SourceLimits", "Trace"}
+MADE = {
+    "Capture",
+    "Chart",
+    "IqCapture",
+    "RfLimits",
+    "ScpiDriver",
+    "ScpiStandIn",
+    "Series",
+    "SourceLimits",
+    "Trace",
+}
 
 HEAD = """\
 # Python reference
