@@ -6,6 +6,7 @@ They are the page of public Python names, and the table that ends the page of re
 import dataclasses
 import inspect
 import re
+import textwrap
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from importlib import import_module
@@ -69,7 +70,8 @@ HEAD = """\
 # Python reference
 
 These are the public names of the four packages, and [a guide](../guides/scripts.md) shows them in
-use. This page is built from the docstrings, by `python .ci/python_reference.py`.
+use. `help()` adds examples, and describes the types that are only named here. This page
+is built from the docstrings, by `python .ci/python_reference.py`.
 """
 
 
@@ -105,8 +107,8 @@ def _paragraphs() -> Iterator[str]:
         other_types = []
         for name in sorted(module.__all__, key=lambda name: (name[0].isupper(), name)):
             item = getattr(module, name)
-            if name[0].isupper() and name not in MADE and not _members(name, item):
-                other_types.append(f"- `{name}`: {_first_sentence(item)}")
+            if not _has_section(name, item):
+                other_types.append(f"`{name}`")
                 continue
             yield f"### {package}.{name}"
             if usage := _usage(name, item):
@@ -115,11 +117,16 @@ def _paragraphs() -> Iterator[str]:
             if members := [_member_line(item, member) for member in _members(name, item)]:
                 yield "\n".join(members)
         if other_types:
-            yield from (f"### Other types of {package}", "\n".join(other_types))
+            yield from (f"### Other types of {package}", textwrap.fill(", ".join(other_types), 100))
 
 
-def _first_sentence(item: Any) -> str:
-    return re.split(r"(?<=\.)\s", inspect.getdoc(item) or "")[0].replace("\n", " ")
+def _has_section(name: str, item: Any) -> bool:
+    """Whether users call it, make it or write to it. Any other type is only named."""
+    return inspect.isfunction(item) or _is_role(item) or name in MEMBERS or name in MADE
+
+
+def _is_role(item: Any) -> bool:
+    return getattr(item, "_is_protocol", False) and item.__module__ == "instruments.roles"
 
 
 def _usage(name: str, item: Any) -> str:
@@ -139,11 +146,9 @@ def _parameters(function: Any) -> str:
 
 
 def _description(item: Any) -> str:
-    """The docstring, with its doctests as examples."""
+    """The docstring, without its doctests."""
     paragraphs = re.split(r"\n{2,}", inspect.getdoc(item) or "")
-    return "\n\n".join(
-        f"```pycon\n{text}\n```" if text.startswith(">>>") else text for text in paragraphs
-    )
+    return "\n\n".join(text for text in paragraphs if not text.startswith(">>>"))
 
 
 def _members(name: str, item: Any) -> list[str]:
