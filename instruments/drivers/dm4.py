@@ -1,4 +1,4 @@
-"""A DM-4 style APD meter, by the project-defined protocol of docs/dm4-protocol.md."""
+"""A DM-4 style APD meter, by the project-defined protocol of docs/reference/dm4-protocol.md."""
 
 from __future__ import annotations
 

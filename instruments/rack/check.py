@@ -119,7 +119,7 @@ def _wrong_model(identity: str, role: str) -> tuple[str, str]:
             if role in driver.roles:
                 return problem, f'set instruments.{role}.driver = "{name}"'
             return problem, f"that is the bench's {driver.roles[0]} ({name}): fix the address"
-    return problem, "fix the address, or write a driver for it (docs/writing-a-driver.md)"
+    return problem, "fix the address, or write a driver for it (docs/guides/writing-a-driver.md)"
 
 
 def _no_identity(heard: str, address: Address, kind: Any) -> tuple[str, str]:

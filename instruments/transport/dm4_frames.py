@@ -1,4 +1,4 @@
-"""Frames of the project-defined protocol for a DM-4 style meter (docs/dm4-protocol.md)."""
+"""Frames of the project-defined DM-4 style protocol (docs/reference/dm4-protocol.md)."""
 
 from __future__ import annotations
 

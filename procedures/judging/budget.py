@@ -1,4 +1,4 @@
-"""The uncertainty budget of a run's figure. docs/uncertainty.md explains each term."""
+"""The uncertainty budget of a run's figure. docs/methods/uncertainty.md explains each term."""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Stating what counted curves show, for every procedure. docs/curves.md gives the method."""
+"""Stating what counted curves show, for every procedure.
+
+docs/methods/statistics.md gives the method.
+"""
 
 from __future__ import annotations
 

@@ -1,1 +1,1 @@
-"""The rules that every run must meet to pass. docs/verdicts.md states them."""
+"""The rules that every run must meet to pass. docs/reference/verdicts.md states them."""

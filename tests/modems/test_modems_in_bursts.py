@@ -1,4 +1,7 @@
-"""Other people's modems in Class A noise, against a separate harness. See docs/noise.md."""
+"""Other people's modems in Class A noise, against a separate harness.
+
+See docs/methods/validation.md.
+"""
 
 import subprocess
 from pathlib import Path

@@ -1,4 +1,7 @@
-"""Other people's modems, against values from a separate harness. docs/dut.md has the table."""
+"""Other people's modems, against values from a separate harness.
+
+docs/methods/validation.md has them.
+"""
 
 import ctypes.util
 import subprocess

@@ -1,4 +1,4 @@
-"""python -m tests.verdicts [DUTS IN EACH CLASS]: the table of docs/validation.md."""
+"""python -m tests.verdicts [DUTS IN EACH CLASS]: the table of docs/methods/validation.md."""
 
 import sys
 

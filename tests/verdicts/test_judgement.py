@@ -1,4 +1,4 @@
-"""The method of docs/curves.md, on rows that are written down."""
+"""The method of docs/methods/statistics.md, on rows that are written down."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""A DM-4 style APD meter, as docs/dm4-protocol.md describes it."""
+"""A DM-4 style APD meter, as docs/reference/dm4-protocol.md describes it."""
 
 from __future__ import annotations
 

@@ -34,7 +34,7 @@ def test_help_and_the_pytest_plug_in_load_nothing_heavy():
 
 
 def test_every_command_has_help_and_a_place_in_the_manual(cli):
-    manual = (Path(__file__).parents[3] / "docs/commands.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[3] / "docs/reference/commands.md").read_text(encoding="utf-8")
     for name in COMMANDS:
         result = cli(name, "--help")
         assert result.status == 0 and f"Usage: bench {name}" in result.out

@@ -152,7 +152,7 @@ def test_any_value_gives_a_config_that_can_be_stored_or_a_clear_error(key, value
 
 
 def test_the_manual_names_every_key_of_every_table():
-    pages = (packaged_file().parent / "docs").glob("*.md")
+    pages = (packaged_file().parent / "docs").rglob("*.md")
     manual = "".join(page.read_text(encoding="utf-8") for page in pages)
     config = Config(**tomllib.loads("[instruments.generator]"))
     tables = [config.bench, config.measure, config.limits, config.instruments["generator"]]

@@ -99,7 +99,7 @@ def test_a_driver_has_its_roles_methods_and_a_place_in_the_manual(name):
                 given = inspect.signature(getattr(kind, member)).parameters.values()
                 asked = inspect.signature(promised).parameters.values()
                 assert [(p.name, p.default) for p in given] == [(p.name, p.default) for p in asked]
-    manual = Path(__file__).parents[3] / "docs" / "drivers.md"
+    manual = Path(__file__).parents[3] / "docs/reference/drivers.md"
     assert f"`{name}`" in manual.read_text(encoding="utf-8")
 
 
