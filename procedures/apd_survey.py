@@ -103,6 +103,8 @@ def apd_survey(
 def _middle(link: Link, bandwidth: float) -> float:
     if link.connection == "rf" and link.carrier:
         return link.carrier
+    if not link.describes_signal:
+        return link.carrier or bandwidth / 2
     return close_loop(link).carrier if link.modulation.on_carrier else bandwidth / 2
 
 

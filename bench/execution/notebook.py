@@ -218,6 +218,7 @@ class RunNotebook:
             return
         quantity, record = declared(name), self._run.record
         record.budgets.pop(quantity.name, None)
+        interval = interval or self._counted_interval(quantity.name, value)
         if interval and quantity.has_budget and not isinstance(value, str) and math.isfinite(value):
             if not quantity.of:
                 record.budgets[quantity.name] = budget_of(self, quantity, value, interval)
@@ -241,6 +242,16 @@ class RunNotebook:
             unverified=unverified,
         )
         self._run.save()
+
+    def _counted_interval(self, name: str, value: float | str) -> tuple[float, float] | None:
+        """An error rate that is taken from the rows has their interval, stated or not."""
+        if name not in ("ber", "fer"):
+            return None
+        rows = [row for row in self.rows if row.get(name) == value]
+        lows, highs = ([row.get(f"{name}_{end}") for row in rows] for end in ("low", "high"))
+        if not rows or None in lows + highs:
+            return None
+        return min(map(float, lows)), max(map(float, highs))
 
     def cannot_judge(self, name: str | Quantity, reason: str) -> None:
         record = self._run.record

@@ -12,6 +12,7 @@ from scipy import fft
 from dsp.arrays import Reals, Samples
 from dsp.channel.context import ChainContext
 from dsp.channel.views import LinkView
+from dsp.errors import InputError
 from dsp.spec import Kinded, SpecError
 
 
@@ -53,7 +54,7 @@ class Element(Kinded):
     def check_record(self, record: ChainContext) -> None:
         """Raise `InputError` if this element makes no sense on such samples. By default, try it."""
         trial = np.ones(record.size, complex if record.is_complex else float)
-        self.apply_to_record(trial, record, np.random.default_rng(0))
+        pass_through(self, trial, record, np.random.default_rng(0))
 
     def reach(self, link: LinkView) -> float:
         """How far from the band's centre it puts power, in Hz."""
@@ -70,6 +71,19 @@ class Element(Kinded):
     @property
     def in_receiver(self) -> bool:
         return False
+
+
+def pass_through(
+    element: Element, samples: Samples, chain: ChainContext, rng: np.random.Generator
+) -> Samples:
+    """The element's output. It gets a copy, since a user's element may work in place."""
+    apply = element.apply if chain.is_periodic else element.apply_to_record
+    passed = apply(samples.copy(), chain, rng)
+    if not isinstance(passed, np.ndarray) or passed.ndim != 1:
+        raise InputError(f"the {element.kind} element should return an array of samples")
+    if chain.is_periodic and len(passed) != len(samples):
+        raise InputError(f"the {element.kind} element should keep the length of a period")
+    return passed
 
 
 def is_fading(element: Element) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from dsp.arrays import Samples
 from dsp.channel.context import ChainContext
-from dsp.channel.element import Element
+from dsp.channel.element import Element, pass_through
 from dsp.channel.views import LinkView
 from dsp.errors import InputError
 from dsp.spec import SpecError
@@ -77,7 +77,7 @@ def pass_samples(
 
     def through(element: Element, signal: Samples) -> Samples:
         record = ChainContext(sample_rate, len(signal), is_complex, link, carrier)
-        return element.apply_to_record(signal, record, rng)
+        return pass_through(element, signal, record, rng)
 
     precision = np.result_type(samples, np.float32)
     passed = wanted = samples.astype(precision) / math.sqrt(power)

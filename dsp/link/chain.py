@@ -14,7 +14,7 @@ from scipy import fft
 
 from dsp.arrays import Reals, Samples
 from dsp.channel.context import ChainContext
-from dsp.channel.element import Filter
+from dsp.channel.element import Filter, pass_through
 from dsp.errors import InputError
 from dsp.link.link import Link
 from dsp.modulation.pulses import Pulses, design_pulses
@@ -99,7 +99,9 @@ class Chain(ChainContext):
         steps = list(zip(self.link.channel, _level_gains(self.link), strict=False))
         for element, gain in steps[part]:
             if rng is not None or not (element.additive or element.random):
-                samples = gain * element.apply(samples, self, rng or np.random.default_rng(0))
+                samples = gain * pass_through(
+                    element, samples, self, rng or np.random.default_rng(0)
+                )
         return samples
 
     @property
@@ -305,7 +307,7 @@ def _level_gains(link: Link) -> tuple[float, ...]:
             break
         gain = 1.0
         if not (element.additive or element.random):
-            samples = element.apply(samples, chain, np.random.default_rng(0))
+            samples = pass_through(element, samples, chain, np.random.default_rng(0))
             power = float(np.mean(np.abs(samples) ** 2))
             if not 1e-30 < power < math.inf:
                 raise InputError(f"no finite signal passes the {element.kind} element")

@@ -22,10 +22,10 @@ from dsp.resampling import resample
 class LinearModem(Modem):
     link: Link
 
-    def modulate(self, bits: Bits, sample_rate: float, *, is_complex: bool = True) -> Burst:
+    def _modulate(self, bits: Bits, sample_rate: float, is_complex: bool) -> Burst:
         return shaped_burst(self.link, bits, sample_rate, is_complex=is_complex)
 
-    def demodulate(self, samples: Samples, burst: Burst, ebn0_db: float) -> Reals:
+    def _demodulate(self, samples: Samples, burst: Burst, ebn0_db: float) -> Reals:
         ideal = self.link.replace(receiver={})
         chain, spectrum = _at_baseband(transmitter_of(ideal, burst.sample_rate), samples, burst)
         setting, snr_db = design_setting(chain.link), ebn0_db + ideal.snr_over_ebn0_db

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from dsp.channel.element import Filter
+from dsp.channel.element import Filter, pass_through
 from dsp.link import Link
 from dsp.link.chain import probe
 
@@ -31,6 +31,6 @@ def filter_losses_db(link: Link) -> list[tuple[Filter, float]]:
     sent, losses = chain.transmit(symbols), []
     for index, each in filters.items():
         before = chain.propagate(sent, part=slice(index))
-        after = each.apply(before, chain, np.random.default_rng(0))
+        after = pass_through(each, before, chain, np.random.default_rng(0))
         losses.append((each, 20 * math.log10(np.linalg.norm(before) / np.linalg.norm(after))))
     return losses

@@ -96,6 +96,7 @@ class SnrBench(ABC):
         gates: int = GATES,
     ) -> Point:
         """Set an SNR, and count by the rules of `[measure]`, or to these limits."""
+        self._require_set_up()
         if not (point := replace(self.set_snr(snr_db), asked=snr_db)).ok:
             return self._logged(point)
         gating = replace(self._gating(point, most_trials, errors), gates=gates)
@@ -130,6 +131,10 @@ class SnrBench(ABC):
     def conclude(self, point: Point, count: Count) -> Point:
         """The point with its count. Lost bits are not counted, so too many invalidate it."""
         return self._logged(self._with_count(point, count))
+
+    def _require_set_up(self) -> None:
+        if self.lowest_snr_db is None:
+            raise InputError("call bench.set_up(link, lowest_snr_db) before the first count")
 
     def _logged(self, point: Point) -> Point:
         """The rules for a pass see every count, whatever its procedure makes of it."""

@@ -60,6 +60,9 @@ class SignalPath:
         self.rf = RfPath(simulation)
 
     def set_link(self, link: Link) -> None:
+        if not link.describes_signal:  # the simulated DUT and the cables still need a band
+            kept = {key: getattr(link, key) for key in ("connection", "carrier", "noise")}
+            link = Link(scheme="bpsk", symbol_rate=link.bit_rate, **kept)
         check_faults(self.simulation, link)
         self.link = link
 

@@ -145,6 +145,7 @@ class RackBench(SnrBench):
         errors: int | None = None,
         gates: int = GATES,
     ) -> Point:
+        self._require_set_up()
         if isinstance(self.stimulus, ReplayedStimulus):
             point = self._measure_in_record(self.stimulus, snr_db, most_trials, errors)
             return self._logged(replace(point, asked=snr_db))

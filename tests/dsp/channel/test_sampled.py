@@ -149,6 +149,42 @@ def test_a_user_s_element_works_unless_it_needs_the_link():
         through(tone(1000), Notch())
 
 
+def test_an_element_that_works_in_place_leaves_the_power_as_it_was():
+    class Louder(Element):
+        kind: Literal["test-louder"] = "test-louder"
+
+        def apply(self, samples, chain, rng):
+            samples *= 2
+            return samples
+
+    assert through(tone(1000), Louder()) == pytest.approx(tone(1000), abs=1e-5)
+
+
+def test_a_user_s_own_way_with_a_record_is_used():
+    class Split(Element):
+        kind: Literal["test-split"] = "test-split"
+
+        def apply(self, samples, chain, rng):
+            return samples
+
+        def apply_to_record(self, samples, record, rng):
+            return -samples
+
+    assert through(tone(1000), Split()) == pytest.approx(-tone(1000))
+
+
+@pytest.mark.parametrize(("kept", "message"), [(0, "return an array"), (5, "keep the length")])
+def test_an_element_with_a_wrong_output_is_named(kept, message):
+    class Wrong(Element):
+        kind: Literal["test-wrong"] = "test-wrong"
+
+        def apply(self, samples, chain, rng):
+            return samples[:kept] if kept else None
+
+    with pytest.raises(InputError, match=f"the test-wrong element should {message}"):
+        dsp.build_waveform(Link(scheme="qpsk", channel=[Wrong()]))
+
+
 def test_theory_tracks_the_offsets_and_a_generator_refuses_them():
     plain = Link(scheme="ncfsk")
     offsets = [{"kind": "carrier-offset", "offset": 100}, {"kind": "delay", "samples": 0.5}]

@@ -70,3 +70,19 @@ def test_the_bench_cannot_make_a_signal_that_no_link_describes():
     assert modem.information_rate == 300
     with pytest.raises(dsp.InputError, match="only the DUT"):
         modem.modulate(np.ones(8, np.uint8), 8000)
+
+
+@pytest.mark.parametrize("bits", [[1, -1], [0, 255], b"\x01\x00", [[0, 1]], [0.5]], ids=repr)
+def test_only_zeros_and_ones_are_bits(bits):
+    with pytest.raises(dsp.InputError, match="0s and 1s"):
+        dsp.modem_of(Link(scheme="bpsk", symbol_rate=1000)).modulate(bits, 8000)
+
+
+def test_soft_values_need_the_whole_burst_and_some_noise():
+    modem = dsp.modem_of(Link(scheme="bpsk", symbol_rate=1000))
+    burst = modem.modulate([True, False], "8 kHz")
+    assert (modem.demodulate(burst.samples, burst, 100) < 0).tolist() == [True, False]
+    with pytest.raises(dsp.InputError, match="the burst has"):
+        modem.demodulate(burst.samples[:-1], burst, 10)
+    with pytest.raises(dsp.InputError, match="finite Eb/N0"):
+        modem.demodulate(burst.samples, burst, np.inf)
