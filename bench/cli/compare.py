@@ -17,12 +17,6 @@ from instruments.files.measurement import read_measurement
 from instruments.files.readers.error_rates import ErrorRates
 from instruments.files.text import notes_to
 
-Axis = Annotated[
-    str | None,
-    Option(
-        "--axis", metavar="snr|ebn0|esn0|cn0|dbm", help="The table's axis, if no heading names it."
-    ),
-]
 Carrier = Annotated[
     str | None,
     Option("--carrier", metavar="HZ", help="Where a trace's carrier lies; by default it is found."),
@@ -41,7 +35,6 @@ def command(
     out: options.RunFolder = None,
     bench: options.BenchFile = None,
     overrides: options.Overrides = None,
-    axis: Axis = None,
     carrier: Carrier = None,
     data: Data = None,
     title: options.Title = None,
@@ -49,7 +42,8 @@ def command(
     *,
     flags: files.FileFlags,
 ) -> None:
-    config, known = load_config(bench, overrides, title=title), Flags(**flags, axis=axis)
+    config, known = load_config(bench, overrides, title=title), Flags(**flags)
+    axis = known.axis
     changes = {"procedure.compare.file": str(file.absolute())}
     changes |= {f"procedure.compare.flags.{key}": value for key, value in known.table().items()}
     if data:

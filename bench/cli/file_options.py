@@ -28,6 +28,7 @@ _OPTIONS = {
     "samples": ("N", "How many samples an APD counted."),
     "bandwidth": ("HZ", "The bandwidth in which it was measured."),
     "frequency_unit": ("UNIT", "The unit of a trace's frequencies: Hz, kHz, MHz or GHz."),
+    "axis": ("snr|ebn0|esn0|cn0|dbm", "An error-rate table's axis, if no heading names it."),
     "sample_format": (
         "FORMAT",
         "A raw recording's samples: cf32, ci16, ci8, cu8, rf32 and others.",
@@ -38,7 +39,7 @@ TABLE = ("channel", "columns", "sheet", "decimal", "encoding")
 RECORDING = (*TABLE, "variable", "capture", "sample_format", "sample_rate")
 APD: tuple[str, ...] = (*TABLE, "variable", "capture", "sample_format", "sample_rate")
 APD += ("level_unit", "probability", "samples", "bandwidth")
-TRACE = (*TABLE, "level_unit", "frequency_unit", "bandwidth")
+TRACE = (*TABLE, "level_unit", "frequency_unit", "bandwidth", "axis")
 ANY = tuple(_OPTIONS)
 
 
@@ -76,6 +77,6 @@ def _naming_flags(names: tuple[str, ...]) -> Iterator[None]:
     try:
         yield
     except SpecError as error:
-        if error.key not in (*names, "axis"):
+        if error.key not in names:
             raise
         raise InputError(f"--{error.key.replace('_', '-')}: {error.reason}") from None

@@ -140,13 +140,13 @@ class APD(Plottable):
         found = []
         if self.overloaded:
             found.append("the sensor was overloaded: the strongest impulses were larger than shown")
-        if self.probability[0] < 0.95:
+        if round(self.probability[0], 3) < 0.95:
             found.append(
                 f"the lowest level is exceeded with probability {self.probability[0]:.3g}, "
                 "under 0.95: the quiet part of the noise is extrapolated"
             )
         rarest = self.probability[-1] or (1 / self.samples if self.samples else 0)
-        if rarest > 1e-5:
+        if round(rarest, 6) > 1e-5:  # as it is printed
             fix = "higher levels" if self.probability[-1] else "more samples"
             found.append(
                 f"the APD reaches only {rarest:.2g}, not 1e-5: rare impulses are "

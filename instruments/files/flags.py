@@ -51,15 +51,21 @@ class Flags(Spec):
 
 def choose_channel(source: object, names: Sequence[str], wanted: str | None) -> int:
     """The index of the channel with that name or number (1 is first); by default, the first."""
-    listed = ", ".join(names if len(names) <= 8 else [*names[:3], "...", names[-1]])
     if wanted is None:
         if len(names) > 1:
-            note(f"{source} holds {listed}; reading {names[0]}. --channel chooses another")
+            note(f"{source} holds {listed(names)}; reading {names[0]}. --channel chooses another")
         return 0
     index = find_name(names, wanted)
     if index is None:
-        raise InputError(f"{source} has no channel {wanted!r:.40}; give --channel one of {listed}")
+        raise InputError(
+            f"{source} has no channel {wanted!r:.40}; give --channel one of {listed(names)}"
+        )
     return index
+
+
+def listed(names: Sequence[str]) -> str:
+    """Names for a message, with the middle of a long list left out."""
+    return ", ".join(names if len(names) <= 8 else [*names[:3], "...", names[-1]])
 
 
 def asks_for_iq(channel: str | None) -> bool:

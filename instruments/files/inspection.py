@@ -13,7 +13,8 @@ from dsp.noise.apd import APD
 from instruments.files.examples import locate
 from instruments.files.flags import Flags
 from instruments.files.readers import error_rates, rate_columns, traces
-from instruments.files.readers.apd_table import apd_from_table, is_apd
+from instruments.files.readers.apd_columns import is_apd
+from instruments.files.readers.apd_table import apd_from_table
 from instruments.files.readers.recordings import open_binary
 from instruments.files.readers.touchstone import is_touchstone, read_network
 from instruments.files.samples import ntia
@@ -43,7 +44,7 @@ def inspect_file(path: PathLike, **flags: Any) -> Facts:
     if recording := open_binary(file, known):
         return _recording(recording)
     tables = read_tables(file, known)
-    kind = kind_of(tables, known)
+    kind = "ber" if known.axis else kind_of(tables, known)
     if kind == "trace":
         return _trace(tables, known)
     table, known = only_table(tables, known)
@@ -66,7 +67,7 @@ def kind_of(tables: Sequence[Table], flags: Flags) -> str:
     }
     is_against_power = rate_columns.is_against_power(table)  # its curves may be named "25 kHz"
     headed = {
-        "ber": rate_columns.is_error_rates(table),
+        "ber": rate_columns.is_error_rates(table) and not traces.is_spectrum(table),
         "apd": is_apd(table),
         "recording": is_waveform(table) and not is_against_power,
         "trace": traces.is_trace(table) and not is_against_power,

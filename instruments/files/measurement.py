@@ -12,7 +12,7 @@ from instruments.files.readers.error_rates import ErrorRates, rates_from_table
 from instruments.files.readers.rate_columns import curve_names
 from instruments.files.readers.recordings import holds_samples
 from instruments.files.readers.touchstone import is_touchstone
-from instruments.files.readers.traces import SavedTrace, trace_from_tables
+from instruments.files.readers.traces import SavedTrace, trace_to_judge
 from instruments.files.tables.reader import read_tables
 from instruments.files.tables.table import only_table
 from instruments.files.text import note
@@ -37,7 +37,7 @@ def read_measurement(
     tables = [] if is_touchstone(path) else read_tables(path, flags)
     kind = kind_of(tables, flags) if tables else "touchstone"
     if kind == "trace":
-        return trace_from_tables(tables, flags)
+        return trace_to_judge(tables, flags)
     if kind in _OTHER_KINDS and not (tables and (flags.columns or flags.axis)):
         hint = ". If they are error rates after all, give --axis" if kind == "apd" else ""
         other = _OTHER_KINDS[kind]

@@ -18,10 +18,10 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 MOST_TEXT_BYTES = 100_000_000
 
-# Given every code page to choose from, the library takes "µ" for Chinese.
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
+# In order of preference: the library's own ranking suits prose, and takes "µ" for Chinese.
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1", "utf_16_le", "utf_16_be"]
 _ANY_DISORDER = 100.0  # a table of numbers is far less orderly than the prose that it expects
-_CONTROL = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1f]")
+_CONTROL = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1f\x7f]")
 _SNIFFED = 65536
 
 
@@ -124,7 +124,8 @@ def _detected(data: bytes) -> str:
     found = from_bytes(
         data, cp_isolation=_ENCODINGS, threshold=_ANY_DISORDER, preemptive_behaviour=False
     )
-    return str(found.best() or "")
+    texts = map(str, sorted(found, key=lambda match: _ENCODINGS.index(match.encoding)))
+    return next((text for text in texts if not _looks_binary(text[:_SNIFFED])), "")
 
 
 def is_text(path: Path) -> bool:
@@ -132,6 +133,10 @@ def is_text(path: Path) -> bool:
 
 
 def _looks_binary(text: str) -> bool:
-    """Samples decode to control codes, or to text with next to no plain letters or digits."""
-    plain = len(text.encode("ascii", "ignore")) - text.count("\0")
-    return len(_CONTROL.findall(text)) > 1 + len(text) / 100 or plain <= len(text) / 4
+    """Samples decode to control codes, or to text with next to no plain letters or digits.
+
+    So does UTF-16 that is read by the byte, since each NUL counts against it.
+    """
+    text = text.rstrip("\0")
+    plain = len(text.encode("ascii", "ignore")) - 3 * text.count("\0")
+    return len(_CONTROL.findall(text)) > 1 + len(text) / 100 or plain <= len(text) / 10

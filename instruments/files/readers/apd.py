@@ -13,7 +13,8 @@ from dsp.arrays import Samples
 from dsp.noise.apd import APD, apd_of
 from instruments.files.examples import locate
 from instruments.files.flags import Flags
-from instruments.files.readers.apd_table import apd_from_table, is_apd
+from instruments.files.readers.apd_columns import is_apd
+from instruments.files.readers.apd_table import apd_from_table
 from instruments.files.readers.recordings import open_binary
 from instruments.files.samples.envelope import analytic_chunk
 from instruments.files.samples.ntia import read_sensor_apd, sensor_dataset

@@ -11,34 +11,32 @@ import numpy as np
 from dsp.arrays import Integers, Reals
 from dsp.errors import InputError
 from dsp.noise.apd import APD, Unit
-from instruments.files.flags import Flags, choose_channel
-from instruments.files.tables.cells import unit_in
-from instruments.files.tables.levels import LEVEL_UNITS, given_unit, heading_unit, to_decibels
-from instruments.files.tables.table import Column, Table, evenly_spaced
+from instruments.files.flags import Flags
+from instruments.files.readers.apd_columns import (
+    COUNTS,
+    CROSSINGS,
+    SHARE,
+    TOTAL,
+    X_UNIT,
+    apd_columns,
+)
+from instruments.files.tables.levels import (
+    LEVEL_UNITS,
+    given_unit,
+    heading_unit,
+    to_decibels,
+    whole_unit,
+)
+from instruments.files.tables.table import Column, Table
 from instruments.files.text import line_list, note
 
 MOST_LEVELS = 100_000
-
-_COUNTS = r"\b(counts?|hits|anzahl|exceedances)\b|^(n|num\w*|no|samples) .*(exceed|above|over)"
-_SHARE = r"prob|percent|fraction|\b(apd|ccdf|pct|p|pr)\b|wahrsch|anteil"
-_EXCEEDED = rf"{_SHARE}|{_COUNTS}|exceed|survival"
-_LEVEL = r"level|lvl|threshold|amplitude|envelope|power|pegel|niveau|ordinate|field|^r$"
-_CROSSINGS = r"cross|\b(acr|lcr)\b"
-_TOTAL = r"(total|n|num|number of|no of)? ?samples?( count| size| total)?|total( counts?)?|n"
-_X_UNIT = r"x (axis )?units?"
-_NOT_DATA = r"^(t|time|freq\w*|date|temp\w*)\b(?!.*(exceed|above|percent))"
-
-
-def is_apd(table: Table) -> bool:
-    """Whether the table names a column as an APD's."""
-    against_level = table.unit_setting(_X_UNIT) in LEVEL_UNITS  # an analyzer's CCDF
-    return against_level or any(_is_exceedance(column) for column in table.numeric)
 
 
 def apd_from_table(table: Table, flags: Flags) -> APD:
     if len(table.lines) > MOST_LEVELS:
         raise table.error(f"an APD has at most {MOST_LEVELS:,} levels, not {len(table.lines):,}")
-    level, exceeded = _columns(table, flags)
+    level, exceeded = apd_columns(table, flags)
     rows = _rising_rows(table, level, exceeded)
     samples = flags.samples or _stated_samples(table)
     probability, samples = _probability(table, exceeded, rows, flags, samples)
@@ -48,7 +46,7 @@ def apd_from_table(table: Table, flags: Flags) -> APD:
     kept = (levels > -np.inf) & ~_rounded_to_zero(table, probability, samples)  # -inf is 0 V
     if not np.any(kept & (probability > 0) & (probability < 1)):
         raise table.error("every level is exceeded always or never; measure with finer levels")
-    crossings = [c for c in table.numeric if c.says(_CROSSINGS) and c not in (level, exceeded)]
+    crossings = [c for c in table.numeric if c.says(CROSSINGS) and c not in (level, exceeded)]
     power_db = table.number_setting("mean power db", least=-1000)
     largest_db = table.number_setting("peak power db", least=-1000)
     try:
@@ -67,74 +65,6 @@ def apd_from_table(table: Table, flags: Flags) -> APD:
         raise table.error(str(error)) from None
 
 
-def _is_exceedance(column: Column) -> bool:
-    if column.unit in LEVEL_UNITS or column.says(_CROSSINGS) or column.says(f"^({_TOTAL})$"):
-        return False
-    return column.unit == "%" or column.says(_EXCEEDED)
-
-
-def _columns(table: Table, flags: Flags) -> tuple[Column, Column]:
-    """The levels and their exceedances: as told, else by name, else by their values."""
-    if flags.columns:
-        level, exceeded = table.chosen(flags.columns, "LEVEL,PROBABILITY")
-        return level, exceeded
-    columns = [c for c in table.numeric if not c.says(_CROSSINGS)]
-    if len(columns) > 2:
-        columns = [c for c in columns if not c.says(f"^({_TOTAL})$|{_NOT_DATA}")]
-    if len(columns) < 2:
-        table.refuse_text()
-        raise table.error("an APD needs a column of levels and one of probabilities")
-    exceedances = [column for column in columns if _is_exceedance(column)]
-    others = [column for column in columns if column not in exceedances]
-    levels = (
-        [column for column in others if column.unit in LEVEL_UNITS]
-        or [column for column in others if column.says(_LEVEL)]
-        or (others if exceedances else _levels_by_value(columns))
-    )
-    if len(levels) > 1 and exceedances and all(column.unit for column in levels):
-        units = {column.unit for column in levels}
-        levels = levels[:1] if len(units) == len(levels) else levels  # one ladder in two units
-    if len(levels) != 1:
-        raise table.error(
-            f"it is not clear which column holds the levels; it has {table.listing()}. "
-            "Give --columns LEVEL,PROBABILITY"
-        )
-    exceedances = exceedances or [column for column in columns if column is not levels[0]]
-    if flags.channel is None and _one_curve(exceedances):
-        counted = flags.probability == "counts"
-        return levels[0], min(exceedances, key=lambda column: column.says(_COUNTS) != counted)
-    names = [column.title for column in exceedances]
-    if len(names) > 1 and flags.channel is None:
-        raise table.error(
-            f"several columns could hold the probabilities; it has {table.listing()}. "
-            "Give --columns LEVEL,PROBABILITY"
-        )
-    return levels[0], exceedances[choose_channel(table.source, names, flags.channel)]
-
-
-def _one_curve(columns: list[Column]) -> bool:
-    """Whether they are one curve in several forms: as a fraction, in percent and as counts."""
-    forms = {(column.unit == "%", column.says(_COUNTS)) for column in columns}
-    with np.errstate(all="ignore"):
-        shapes = [np.nan_to_num(c.values / np.nanmax(c.values)) for c in columns]
-        return len(forms) == len(columns) and np.allclose(shapes, shapes[0], atol=0.01)
-
-
-def _levels_by_value(columns: list[Column]) -> list[Column]:
-    """Only levels go below 0; only probabilities stay within 0..1; a meter's levels are even."""
-    values = [column.values[np.isfinite(column.values)] for column in columns]
-    with np.errstate(all="ignore"):
-        signs = (
-            [np.count_nonzero(each < 0) > 1 for each in values],
-            [evenly_spaced(each) or evenly_spaced(np.log(each), 0.1) for each in values],
-            [np.count_nonzero(each > 1) > 1 for each in values],
-        )
-    for sign in signs:
-        if sum(sign) == 1:
-            return [columns[int(np.argmax(sign))]]
-    return []
-
-
 def _rising_rows(table: Table, level: Column, exceeded: Column) -> Integers:
     """The rows that hold a measurement, from the lowest level up."""
     levels, values = table.numbers(level, gaps=True), table.numbers(exceeded, gaps=True)
@@ -143,7 +73,8 @@ def _rising_rows(table: Table, level: Column, exceeded: Column) -> Integers:
     rows = rows[np.argsort(levels[rows], kind="stable")]
     again = levels[rows][1:] == levels[rows][:-1]
     for row in rows[1:][again & (values[rows][1:] != values[rows][:-1])]:
-        raise table.error(f"level {levels[row]:g} is there twice, with different values", row)
+        hint = "" if level.name else "; if these are samples, head the columns time and volts"
+        raise table.error(f"level {levels[row]:g} is there twice, with different values{hint}", row)
     rows = np.r_[rows[:1], rows[1:][~again]]
     if len(rows) < 2:
         raise table.error("an APD needs at least two levels with a probability")
@@ -156,9 +87,9 @@ def _rising_rows(table: Table, level: Column, exceeded: Column) -> Integers:
 
 def _stated_samples(table: Table) -> int | None:
     """From a setting above the table, or a column that repeats it."""
-    totals = [c.values for c in table.numeric if c.says(f"^({_TOTAL})$")]
+    totals = [c.values for c in table.numeric if c.says(f"^({TOTAL})$")]
     stated = next((float(each[0]) for each in totals if np.all(each == each[0])), None)
-    stated = stated or table.number_setting(_TOTAL)
+    stated = stated or table.number_setting(TOTAL)
     return round(stated) if stated and 1 <= stated < 1e18 else None
 
 
@@ -166,7 +97,7 @@ def _probability(
     table: Table, column: Column, rows: Integers, flags: Flags, samples: int | None
 ) -> tuple[Reals, int | None]:
     values = column.values[rows]
-    if column.factor > 1 and not column.says(_COUNTS):  # as ppm
+    if column.factor > 1 and not column.says(COUNTS):  # as ppm
         column = replace(
             column, name=f"fraction, {column.name}", values=column.values / column.factor
         )
@@ -215,11 +146,11 @@ def _form(table: Table, column: Column, rows: Integers) -> str:
                 "give --probability fraction or --probability percent"
             )
         return "percent"
-    if column.says(_COUNTS) and whole:
+    if column.says(COUNTS) and whole:
         return "counts"
     if np.count_nonzero(values > 1) < 2 or column.says("fraction"):
         return "fraction"
-    if whole and top > 100 and not column.says(_SHARE):
+    if whole and top > 100 and not column.says(SHARE):
         return "counts"
     if not whole and 50 < top <= 100:
         note(f"{table.source}: {column.title} runs up to {top:g}, and is read as percent")
@@ -245,8 +176,8 @@ def _refuse_rise(table: Table, column: Column, rows: Integers) -> None:
 
 def _level_unit(table: Table, column: Column, levels: Reals, probability: Reals) -> str:
     """As stated; else decibels, if the levels cannot be volts."""
-    stated = table.unit_setting(rf"(level |amplitude )?units?|{_X_UNIT}")
-    unit = heading_unit(table, column) or stated or _title_unit(table)
+    stated = table.unit_label(rf"(level |amplitude )?units?|{X_UNIT}")
+    unit = heading_unit(table, column) or whole_unit(table, stated or _title_unit(table))
     if unit in LEVEL_UNITS:
         return unit
     if not unit and (levels[0] < 0 or _quiet_part_says_decibels(levels, probability)):
@@ -262,7 +193,7 @@ def _title_unit(table: Table) -> str:
     """From a remark such as "levels in dBm"."""
     text = " ".join(" ".join(cells) for cells in table.above)
     said = re.search(r"\b(?:levels?|thresholds?) (?:are )?in (\S+)", text, re.IGNORECASE)
-    return unit_in(said[1]) if said else ""
+    return said[1] if said else ""
 
 
 def _quiet_part_says_decibels(levels: Reals, probability: Reals) -> bool:

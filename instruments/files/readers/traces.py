@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,9 +13,15 @@ import numpy as np
 
 from dsp.arrays import Reals
 from dsp.errors import InputError
-from instruments.files.flags import Flags, choose_channel
+from instruments.files.flags import Flags, choose_channel, find_name, listed
 from instruments.files.tables.cells import is_unit, unit_in, unit_scale
-from instruments.files.tables.levels import LEVEL_UNITS, given_unit, heading_unit, to_decibels
+from instruments.files.tables.levels import (
+    LEVEL_UNITS,
+    given_unit,
+    heading_unit,
+    to_decibels,
+    whole_unit,
+)
 from instruments.files.tables.reader import read_tables
 from instruments.files.tables.table import Column, Table, evenly_spaced
 from instruments.files.text import PathLike, note
@@ -24,6 +31,7 @@ _X_UNIT = r"x (axis )?units?|freq\w* units?"
 _NO_LEVEL = r"\b(phase|angle|deg(rees?)?|rad(ians?)?|v?swr|ohms?|delay|smith|polar)\b"
 _Y_UNIT = r"y (axis )?units?|(trace|amplitude|level|power|data) (data )?units?|trace data|units?"
 _RBW = r"rbw|res(olution)? (bw|bandwidth)"
+_ACTIVE = r"(active|selected) trace"
 _SURELY_HERTZ = 1e5  # as MHz or GHz it would be past any analyzer
 _LIKELY_DB = 400.0  # analyzers mark an unused or invalid point with -893 or 9.91e37
 _TRACE_NAME = re.compile(r"trace ?(\d+|[a-f])\b", re.IGNORECASE)
@@ -53,8 +61,35 @@ def is_trace(table: Table) -> bool:
     return bool(stated or any(map(_is_frequency, table.numeric[:2])))
 
 
+def is_spectrum(table: Table) -> bool:
+    """Whether it holds only decibels against frequency, so that its dB/Hz is no C/N0."""
+    first, *others = table.columns
+    return _is_frequency(first) and all(column.unit.startswith("dB") for column in others)
+
+
 def trace_names(tables: Sequence[Table], flags: Flags) -> list[str]:
     return list(_find_traces(tables, flags))
+
+
+def trace_to_judge(tables: Sequence[Table], flags: Flags) -> SavedTrace:
+    """The trace that is chosen, or active, or the only one. A verdict rests on no guess."""
+    found = _find_traces(tables, flags)
+    if flags.channel is None and len(found) > 1:
+        names = list(found)
+        points = [np.array([axis.values, level.values]) for _, axis, level in found.values()]
+        active = find_name(names, _active_trace(tables[0]))
+        if active is None and not all(np.array_equal(p, points[0], equal_nan=True) for p in points):
+            raise tables[0].error(f"it holds several traces; give --channel one of {listed(names)}")
+        flags = flags.model_copy(update={"channel": names[active or 0]})
+        note(f"{tables[0].source} holds several traces; reading {flags.channel}")
+    return trace_from_tables(tables, flags)
+
+
+def _active_trace(table: Table) -> str:
+    """The name in a setting, or the one under which Tektronix writes "Selected,true"."""
+    pairs = itertools.pairwise(table.above)
+    selected = [title[0] for title, cells in pairs if cells[:2] == ["Selected", "true"]]
+    return selected[0] if len(selected) == 1 else "".join(table.setting(_ACTIVE)[:1])
 
 
 def trace_from_tables(tables: Sequence[Table], flags: Flags) -> SavedTrace:
@@ -131,7 +166,10 @@ def _pairs(table: Table, flags: Flags) -> list[tuple[Column, Column]]:
         frequency, level = table.chosen(flags.columns, "FREQUENCY,LEVEL")
         return [(frequency, level)]
     columns = table.numeric
-    axes = [column for column in columns if _is_frequency(column)]
+    named = [column for column in columns if _is_frequency(column)]
+    # Levels may speak of hertz too, as "V²/Hz" and "433 MHz unit" do.
+    axes = [column for column in named if _is_ordered(column.known)] or named[:1]
+    axes = axes[:1] if axes == columns else axes
     axes = axes or [column for column in columns if evenly_spaced(column.values, 0.2)][:1]
     axes = axes or [column for column in columns if np.all(np.diff(column.values) >= 0)][:1]
     if not axes or len(columns) < 2:
@@ -146,6 +184,10 @@ def _pairs(table: Table, flags: Flags) -> list[tuple[Column, Column]]:
         for column in columns
         if column not in axes
     ]
+
+
+def _is_ordered(values: Reals) -> bool:
+    return bool(np.all(values[1:] >= values[:-1]) or np.all(values[1:] <= values[:-1]))
 
 
 def _name(table: Table, level: Column, count: int) -> str:
@@ -191,13 +233,12 @@ def _scales_of_span(heads: Sequence[Table], values: Reals) -> set[float]:
 def _level_unit(heads: Sequence[Table], column: Column, flags: Flags) -> str:
     table = heads[0]
     titles = [cells for cells in table.above if _TRACE_NAME.match(cells[0])]
-    units = [
-        given_unit(flags) or heading_unit(table, column),
-        *(head.unit_setting(_Y_UNIT) for head in heads),
-        *(unit_in(cell) for cells in titles[-1:] for cell in cells if is_unit(cell)),
-    ]
-    if unit := next((unit for unit in units if unit in LEVEL_UNITS), None):
+    if (unit := given_unit(flags) or heading_unit(table, column)) in LEVEL_UNITS:
         return unit
+    labels = [head.unit_label(_Y_UNIT) for head in heads]
+    for label in labels + [cell for cells in titles[-1:] for cell in cells if is_unit(cell)]:
+        if (unit := whole_unit(table, label)) in LEVEL_UNITS:
+            return unit
     if np.any(column.values < 0):
         note(f"{table.source} gives its levels no unit; they are read as relative dB")
         return "dB"

@@ -123,9 +123,9 @@ def _find_chunks(path: Path) -> _Chunks:
                 if size == 0 and _ends_samples(file, start, end) and not long_length:
                     stated = 0
                 if stated is None or (stated in _STREAMED_LENGTHS and start + stated > end):
-                    chunks.spans.append(Span(start, None))
+                    chunks.spans.append(Span(start, _length_to_end(file, start, chunks)))
                     break
-                size = stated if chunks.spans else _true_length(path, file, start, stated)
+                size = stated if chunks.spans else _true_length(path, file, start, stated, chunks)
                 chunks.spans.append(Span(start, size))
             file.seek(place := start + size)
             if size % 2 and not (chunks.spans and _CHUNK_NAME.match(file.read(4))):
@@ -142,13 +142,22 @@ def _check_trailer(path: Path, file: BinaryIO, place: int, chunks: _Chunks) -> N
         raise InputError(f"{path} is a damaged WAV: no chunk begins at byte {place:,} of {end:,}")
 
 
-def _true_length(path: Path, file: BinaryIO, start: int, stated: int) -> int:
+def _length_to_end(file: BinaryIO, start: int, chunks: _Chunks) -> int:
+    """The bytes of samples up to the file's end, less the zero that pads an odd number of them."""
+    length = file.seek(-1, 2) + 1 - start
+    frame = int.from_bytes(chunks.format[12:14], "little") or 1
+    is_padded = length > 0 and length % 2 == 0 and (length - 1) % frame == 0
+    return length - 1 if is_padded and file.read(1) == b"\0" else length
+
+
+def _true_length(path: Path, file: BinaryIO, start: int, stated: int, chunks: _Chunks) -> int:
     """The field wraps at 4 GiB, and a recorder that was stopped leaves an old value in it."""
     end = file.seek(0, 2)
     if start + stated >= end:
         return stated
     wrapped = range(stated, end - start + 1, _WRAP)
-    length = next((n for n in wrapped if _ends_samples(file, start + n, end)), end - start)
+    whole = _length_to_end(file, start, chunks)
+    length = next((n for n in wrapped if _ends_samples(file, start + n, end)), whole)
     if length != stated:
         note(f"{path} states {stated:,} bytes of samples, but {length:,} follow; reading them all")
     return length

@@ -37,15 +37,23 @@ _ANRITSU: _Edits = {  # its settings are in MHz, and unit 0 is dBm
     r"^UNITS([,=]) *0(\.0*)? *$": r"UNITS\1dBm",
     r"^(P_\d+)=": r"\1,",
 }
+_SOX: _Edits = {
+    r"\A; Sample Rate ": "; Sample Rate: ",
+    r"^; Channels (\d\d?) *$": lambda line: " ".join(
+        ["time", *(f"CH{n + 1}" for n in range(int(line[1])))]
+    ),
+}
+_SPACED_POWER = re.compile(r" (?<=\d )[×xX*·⋅] ?(?=10(?:[-−^⁺⁻⁰¹²³⁴-⁹]|\*\*))")
 
 
 def in_common_form(text: str) -> str:
     """The text with a maker's own way of stating units and headings put in the usual way."""
     is_fieldfox = "! FILETYPE CSV" in text[:200]
     edits = _FIELDFOX if is_fieldfox else _ANRITSU if "# Begin TRACE " in text else {}
+    edits = _SOX if text.startswith("; Sample Rate ") else edits
     for pattern, usual in edits.items():
         text = re.sub(pattern, usual, text, flags=re.MULTILINE)
-    return text
+    return _SPACED_POWER.sub("×", text)  # 4.6 × 10⁻² is one cell, even where blanks divide them
 
 
 def refuse_scpi_block(path: Path) -> None:

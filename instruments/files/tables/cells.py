@@ -19,7 +19,8 @@ _NUMBER = {
     comma: re.compile(
         rf"(?P<sign>[+-]?) ?(?P<whole>\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+)?"
         rf"(?:[{point}](?P<part>\d*))?"
-        r"(?:(?:[eEdD]| ?[x*] ?10\^)(?P<power>[+-]?\d{1,4})|(?P<bare>[+-]\d{3}))?"
+        r"(?:(?:[eEdD]| ?[xX*·⋅] ?10(?:\^|\*\*|(?=-))(?P<open>[({])?)(?P<power>[+-]?\d{1,4})"
+        r"(?(open)[)}])|(?P<bare>[+-]\d{3}))?"
         rf" ?(?P<unit>{_UNIT})?",
         re.ASCII,
     )
@@ -55,7 +56,7 @@ _UNIT_PATTERNS = {
     for words, unit in _UNIT_WORDS.items()
 }
 _LONGEST = 64
-_SUPERSCRIPTS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
+_SUPERSCRIPTS = str.maketrans("⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "+-0123456789")
 _TEN_TO = r"(?:1e|10 ?(?:\^|\*\*)[({]?|10(?=-))"
 _FACTORS = (  # "BER (1e6)" and "errors in 1000" may give the number of bits, and are no factors
     rf"(?:(?<![a-z\d.])x|(?<=[bfp]er)x|\*|units of) ?(?:{_TEN_TO}[-+]?(\d\d?)|1(0{{2,12}}))"
@@ -89,7 +90,7 @@ def parse_cell(cell: str, decimal_comma: bool = False) -> tuple[float, str] | No
         return None
     if cell.lower() in _MISSING:
         return math.nan, ""
-    plain = _plain(cell).strip().lstrip("'=").strip('"')  # a spreadsheet's text marks
+    plain = _plain(_with_carets(cell)).strip().lstrip("'=").strip('"')  # a spreadsheet's text marks
     plain = plain.strip("*† ")  # a flag, or Markdown's bold
     match = _NUMBER[decimal_comma].fullmatch(plain)
     if decimal_comma and _POINT_AND_EXPONENT.fullmatch(plain):  # a spreadsheet left it as text
@@ -112,14 +113,35 @@ def _plain(text: str) -> str:
     return text if text.isascii() else text.translate(_PLAIN)
 
 
+def _with_carets(text: str) -> str:
+    """The text with a power of ten in superscripts written as 10^-2."""
+    if text.isascii():
+        return text
+    return re.sub(
+        "10[-−]?[⁺⁻⁰¹²³⁴-⁹]+", lambda ten: f"10^{ten[0][2:].translate(_SUPERSCRIPTS)}", text
+    )
+
+
 def unit_in(label: str) -> str:
     """The unit that a label names, in this package's spelling, or "".
 
     >>> unit_in("Level (dBµV)"), unit_in("freq_mhz"), unit_in("% exceeded"), unit_in("Trace1")
     ('dBuV', 'MHz', '%', '')
     """
+    return unit_and_rest(label)[0]
+
+
+def unit_and_rest(label: str) -> tuple[str, str]:
+    """The unit that a label names, and what follows its last mention, in lower case.
+
+    >>> unit_and_rest("Voltage (Vrms^2)")
+    ('V', '^2)')
+    """
     label = re.sub(r"(?<![a-z])d b", "db", _plain(label[:200]).lower())
-    return next((unit for words, unit in _UNIT_PATTERNS.items() if words.search(label)), "")
+    for words, unit in _UNIT_PATTERNS.items():
+        if words.search(label):
+            return unit, words.split(label)[-1]
+    return "", ""
 
 
 def factor_in(label: str) -> float:
@@ -131,8 +153,7 @@ def factor_in(label: str) -> float:
     >>> [factor_in(label) for label in ("BER (ppm)", "BER ×10⁻³", "Mbits", "BER 2x2")]
     [1000000.0, 1000.0, 1000000.0, 1.0]
     """
-    label = re.sub("10(?=[⁻⁰¹²³⁴-⁹])", "10^", label[:200]).translate(_SUPERSCRIPTS)
-    label = _plain(label).lower().replace("_", " ")
+    label = _plain(_with_carets(label[:200])).lower().replace("_", " ")
     for pattern in _FACTORS:
         if match := re.search(pattern, label):
             return 10.0 ** (int(match[1]) if match[1] else len(match[2]))

@@ -9,8 +9,9 @@ import numpy as np
 from dsp.arrays import Reals
 from dsp.errors import InputError
 from instruments.files.flags import Flags
-from instruments.files.tables.cells import is_unit, unit_in
+from instruments.files.tables.cells import is_unit, unit_and_rest, unit_in, unit_scale
 from instruments.files.tables.table import Column, Table
+from instruments.files.text import note
 
 # Each unit's decibels per decade (0 if it is in dB already), its offset, and the unit that results.
 LEVEL_UNITS = {
@@ -26,19 +27,44 @@ LEVEL_UNITS = {
     "uW": (10, -30, "dBm"),
 }
 _BRACKETED = re.compile(r"[(\[] ?([^()\[\]]*?)[ _]?(?:rms|peak|pk)? ?[)\]]", re.IGNORECASE)
-_OTHER_UNIT = re.compile(r"\bd ?b|\b(?:[kmnpuµμ] |[knp]|[^\0-\x7fµμ])[vw]\b|[vw](?:\^|²|/)")
+_OTHER_UNIT = re.compile(r"\bd ?b|\b(?:[kmnpuµμ] |[knp]|[^\0-\x7fµμ])[vw]\b")
+_GOES_ON = re.compile(  # what makes a unit the beginning of another, as in V², W/m² and dBm/MHz
+    r"(?:[ _]?(?:rms|peak|pk))?(?:2\b|[ _|)\]]*(?:[\^²]|\*\*|squared|sq\b)|[ _]?(?:[*·⋅/]|per[ _]))"
+)
 
 
 def heading_unit(table: Table, column: Column) -> str:
     """A column's unit. Volts or watts that are only a part of another unit are refused."""
-    if column.cell_unit or not LEVEL_UNITS.get(column.unit, (0,))[0]:
+    if column.cell_unit or column.unit != unit_in(column.name):
         return column.unit
+    if not LEVEL_UNITS.get(column.unit, (0,))[0]:
+        return whole_unit(table, column.name)
     units = _BRACKETED.findall(column.name)
     is_other = _OTHER_UNIT.search(column.name.lower().replace("_", " ").replace("w/ ", ""))
     if not any(map(is_unit, units)) and (units or is_other):
-        known = ", ".join(LEVEL_UNITS)
-        raise table.error(f"the unit of {column.title} is unknown; give --level-unit {known}")
-    return next((unit_in(unit) for unit in units if is_unit(unit)), column.unit)
+        raise _unknown_unit(table, column.name)
+    unit = whole_unit(table, column.name)
+    return next((unit_in(each) for each in units if is_unit(each)), unit)
+
+
+def whole_unit(table: Table, label: str) -> str:
+    """The unit that a label gives to levels. Decibels of an unknown reference are relative."""
+    unit, rest = unit_and_rest(label)
+    is_density = unit_scale(unit, "Hz") and re.search(r"[/√]|\bper\b", label)
+    goes_on = unit in LEVEL_UNITS and unit != "dB" and _GOES_ON.match(rest)
+    if not (is_density or goes_on):
+        return unit
+    if not unit.startswith("dB"):
+        raise _unknown_unit(table, label)
+    note(f"{table.source}: the unit of {label:.40} is unknown; its levels are read as relative dB")
+    return "dB"
+
+
+def _unknown_unit(table: Table, label: str) -> InputError:
+    return table.error(
+        f"the unit of {label:.60} is unknown; give --level-unit {', '.join(LEVEL_UNITS)}. "
+        "If only relative levels matter, W serves for any power or square, and V for any amplitude"
+    )
 
 
 def given_unit(flags: Flags) -> str:

@@ -56,7 +56,9 @@ def waveform_from_table(table: Table, flags: Flags) -> Recording:
 
     if time is not None and not flags.sample_rate:
         step = _time_step(table, time)
-    rate = float(f"{1 / step:.12g}") if step else table.number_setting(_RATE)
+    rate = table.number_setting(_RATE)
+    if step and not (rate and abs(rate * step - 1) < 1e-6):  # the times are printed more coarsely
+        rate = float(f"{1 / step:.12g}")
     return Recording(
         table.source,
         "table",

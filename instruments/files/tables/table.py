@@ -172,7 +172,11 @@ class Table:
         return []
 
     def unit_setting(self, key: str) -> str:
-        return next(filter(None, (unit_in(cells[0]) for cells in self._settings(key))), "")
+        return unit_in(self.unit_label(key))
+
+    def unit_label(self, key: str) -> str:
+        """The last such setting that names a unit, as it is written."""
+        return next((cells[0] for cells in self._settings(key) if unit_in(cells[0])), "")
 
 
 def _words(name: str) -> str:

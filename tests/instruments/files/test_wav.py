@@ -95,6 +95,15 @@ def test_a_header_that_was_written_to_a_pipe_gives_no_warning(saved, stated):
     assert open_recording(path).count == COUNT
 
 
+@pytest.mark.parametrize(("width", "channels"), [(1, 1), (2, 1), (3, 1), (1, 3), (3, 3)])
+@pytest.mark.parametrize("count", [1000, 1001])
+@pytest.mark.parametrize("stated", [0x7FFFF000, 0])
+def test_the_pad_byte_of_a_piped_file_is_no_sample(saved, width, channels, count, stated):
+    data = chunk(b"data", b"\x81" * (width * channels * count), stated)
+    path = saved(riff(data, channels=channels, width=width), "a.wav")
+    assert open_recording(path, channel=1).count == count
+
+
 def test_a_file_that_is_shorter_than_it_states_gives_a_warning(saved):
     with pytest.warns(FileNote, match="cut short"):
         open_recording(saved(riff(chunk(b"data", CODES.tobytes(), 10**6)), "a.wav"))
