@@ -122,3 +122,8 @@ def test_a_burst_for_a_generator_states_its_level_while_it_is_on(facts):
     waveform = decode_wv(Path("burst.wv").read_bytes())
     assert said["complex"] and abs(waveform.samples).max() == pytest.approx(1, abs=1e-4)
     assert (waveform.rms, waveform.sample_rate) == pytest.approx((said["signal_rms"], 1e6))
+
+
+def test_inspect_takes_the_axis_of_a_table_without_headings(facts):
+    Path("bare.csv").write_text("2,0.04\n4,0.01\n6,0.002\n")
+    assert facts("inspect", "bare.csv", "--axis", "esn0")["axis"] == "esn0"
