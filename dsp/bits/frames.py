@@ -5,19 +5,18 @@ from __future__ import annotations
 import re
 import string
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.bits.printed import Field, base64_words, hex_rows, hex_words, is_text, lines_of, shown_line
+from dsp.bits.logs import refuse_checks, refuse_verdicts
+from dsp.bits.printed import is_text
+from dsp.bits.readings import NUMBER_BYTES, SHORTEST_PAYLOAD, Index, between_raw, read_printed
 from dsp.errors import InputError
 
-SHORTEST_PAYLOAD = 8  # bytes; a shorter one could turn up in noise
-_NUMBER = 4  # bytes at the start of a payload
-_LEAST_REGULAR = 10  # lines, to show that a DUT prints its payloads in one way
 _LETTERS = np.frombuffer((string.digits + string.ascii_letters).encode(), np.uint8)
 _FEND, _FESC, _TFEND, _TFESC = b"\xc0", b"\xdb", b"\xdc", b"\xdd"
 
@@ -75,8 +74,8 @@ def numbered_payloads(
     alphabet = _LETTERS if text else np.arange(256, dtype=np.uint8)
     base = len(alphabet)
     digits = rng.integers(0, base, (count, size))
-    numbers = first % base**_NUMBER + np.arange(count)
-    digits[:, :_NUMBER] = numbers[:, None] // base ** np.arange(_NUMBER)[::-1] % base
+    numbers = first % base**NUMBER_BYTES + np.arange(count)
+    digits[:, :NUMBER_BYTES] = numbers[:, None] // base ** np.arange(NUMBER_BYTES)[::-1] % base
     return [row.tobytes() for row in alphabet[digits]]
 
 
@@ -87,11 +86,13 @@ def count_frames(
     find: str | None = None,
     kiss: bool = False,
     skip: int = 0,
+    wrapping: int = 0,
 ) -> FrameCount:
     """Count the `sent` payloads in a DUT's output, split as KISS, by `find`, or by length.
 
     A list is split already. Payloads that are not there as bytes may be printed in hex or base64.
-    The first `skip` payloads are not counted, whatever became of them.
+    The first `skip` payloads are not counted, whatever became of them. `wrapping` is the number of
+    bytes that were sent around each. Without `find`, a log that may hold verdicts is refused.
     """
     if isinstance(output, list):
         received, text = _Received(output, is_exact=True), b""
@@ -109,17 +110,37 @@ def count_frames(
     count = _count(sent, received, 0)
     # Text payloads also show in a dump's last column, where the rest would seem false frames.
     if (count.false or not count.delivered.any()) and is_text(text):
-        printed = _printed(sent, lines_of(text))
+        reading = read_printed(sent, text)
+        if reading.is_stream:
+            printed = _unframed(b"".join(reading.frames), sent)
+        else:
+            printed = _Received(reading.frames, is_exact=reading.is_exact)
         delivered = _count(sent, printed, 0).delivered
         is_same = np.array_equal(delivered, count.delivered)
         if delivered.any() and (is_same or not count.delivered.any()):
+            if find is None:
+                _check_log(sent, delivered, b"".join(reading.frames), reading.passages)
             return _count(sent, printed, skip)
+    if find is None and text:
+        _check_log(sent, count.delivered, text, [between_raw(sent, text, wrapping)])
     return _count(sent, received, skip) if skip else count
+
+
+def _check_log(
+    sent: Sequence[bytes], delivered: NDArray[np.bool_], data: bytes, passages: list[list[str]]
+) -> None:
+    """`data` is what was read from the log, and each list of `passages` should be all alike."""
+    for alike in passages:
+        refuse_verdicts(alike)
+    halves = (sent[number][len(sent[number]) // 2 :] for number in np.flatnonzero(~delivered))
+    if any(passages) and any(half in data for half in halves):
+        for alike in passages:
+            refuse_checks(alike)
 
 
 def _count(sent: Sequence[bytes], received: _Received, skip: int) -> FrameCount:
     """Count the payloads that arrived whole. A received frame may have a header or a trailer."""
-    index = _Index(sent)
+    index = Index(sent)
     frames = [frame for frame in received.frames if frame]
     contents = [[number for _, number in index.find(frame)] for frame in frames]
     if received.is_exact:
@@ -183,70 +204,6 @@ def _unframed(output: bytes, sent: Sequence[bytes]) -> _Received:
     return _Received(frames, has_framing=False)
 
 
-def _printed(sent: Sequence[bytes], lines: list[str]) -> _Received:
-    """The frames in a DUT's text, read in the way that finds the most payloads."""
-    index = _Index(sent)
-
-    def payloads_in(parts: Sequence[bytes]) -> int:
-        return len({number for part in parts for _, number in index.find(part)})
-
-    rows = hex_rows(lines)
-    readings = hex_words(lines), base64_words(lines), rows
-    fields = max(readings, key=lambda each: payloads_in([field.data for field in each]))
-    parts = [field.data for field in fields]
-    stream = b"".join(row.data for row in rows)
-    if any(payloads_in([part]) > 1 for part in parts):
-        return _unframed(max(stream, b"".join(parts), key=lambda each: payloads_in([each])), sent)
-    if payloads_in([stream]) > payloads_in(parts):
-        return _unframed(stream, sent)
-    return _Received(_frames_among(fields, index, len(sent[0])), is_exact=fields is not rows)
-
-
-def _frames_among(fields: list[Field], index: _Index, size: int) -> list[bytes]:
-    """The fields that hold a payload, and those that are printed as such fields are."""
-    good = {field: number for field in fields for _, number in index.find(field.data)}
-    _refuse_several_kinds(good)
-    openings = {field.words_before for field in good}
-    kinds = {field.words_around for field in good}
-    good_lines = {field.number for field in good}
-    longest = {field.number: field for field in sorted(fields, key=lambda each: len(each.data))}
-
-    def is_frame(field: Field) -> bool:
-        if field in good:
-            return True
-        is_whole, has_letters = len(field.data) >= size, field.has_letters
-        if is_whole and has_letters and field.words_before in openings:
-            return True
-        is_long = is_whole or (has_letters and len(field.data) >= _NUMBER)
-        is_main = field.number not in good_lines and field is longest[field.number]
-        return is_long and is_main and field.words_around in kinds
-
-    return [field.data for field in fields if is_frame(field)]
-
-
-def _refuse_several_kinds(good: dict[Field, int]) -> None:
-    """A log may also print the payloads that the DUT rejects, and those are not delivered."""
-    by_kind: dict[tuple[str, ...], dict[int, Field]] = defaultdict(dict)
-    for field, number in good.items():
-        by_kind[field.words_around][number] = field
-    # A lone line of its kind may follow a greeting, or show a payload's bytes as letters.
-    is_regular = len(by_kind) == 2 and len(good) >= _LEAST_REGULAR
-    kinds = [
-        kind
-        for place, kind in enumerate(by_kind.values())
-        if len(kind) > 1 or (is_regular and place > 0)
-    ]
-    for one, other in pairwise(kinds):
-        if one.keys() != other.keys():
-            first, second = (
-                shown_line(kind[min(kind)].line.encode("latin-1")) for kind in (one, other)
-            )
-            raise InputError(
-                f"the DUT prints payloads in two kinds of line, {first} and {second}; let "
-                "dut.frames.find pick out those that it delivers"
-            )
-
-
 def split_by_length(data: bytes, size: int, sent: Sequence[bytes]) -> list[bytes]:
     """Split into frames of `size` bytes, falling into step again at each whole `sent` payload.
 
@@ -254,7 +211,7 @@ def split_by_length(data: bytes, size: int, sent: Sequence[bytes]) -> list[bytes
     """
     frames: list[bytes] = []
     done = 0
-    for place, number in [*_Index(sent).find(data), (len(data), None)]:
+    for place, number in [*Index(sent).find(data), (len(data), None)]:
         between = data[done:place]
         frames += [between[i * size :][:size] for i in range(round(len(between) / size))]
         if number is not None:
@@ -304,30 +261,5 @@ def kiss_frames(data: bytes) -> list[bytes]:
 def _from_first_frame(output: bytes, sent: Sequence[bytes]) -> bytes:
     """What precedes the first FEND is a frame if it holds a payload, and else a greeting."""
     opening, fend, rest = output.partition(_FEND)
-    is_frame = any(any(_Index(sent).find(frame)) for frame in kiss_frames(opening + fend))
+    is_frame = any(any(Index(sent).find(frame)) for frame in kiss_frames(opening + fend))
     return output if is_frame else fend + rest
-
-
-class _Index:
-    """Finds whole payloads in bytes, by their openings."""
-
-    def __init__(self, sent: Sequence[bytes]) -> None:
-        if len(set(sent)) < len(sent) or not all(sent):
-            raise InputError("the sent payloads must all differ, and none may be empty")
-        self._sent = sent
-        self._length = min([SHORTEST_PAYLOAD, *map(len, sent)])
-        self._numbers: dict[bytes, list[int]] = defaultdict(list)
-        for number, payload in enumerate(sent):
-            self._numbers[payload[: self._length]].append(number)
-
-    def find(self, data: bytes) -> Iterator[tuple[int, int]]:
-        """The place and the number of each payload in `data`."""
-        place = 0
-        while place <= len(data) - self._length:
-            step = 1
-            for number in self._numbers.get(data[place : place + self._length], ()):
-                if data.startswith(self._sent[number], place):
-                    yield place, number
-                    step = len(self._sent[number])
-                    break
-            place += step

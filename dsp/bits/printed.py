@@ -1,4 +1,4 @@
-"""Bytes that a decoder has printed as text: in hex, as a hex dump, or in base64."""
+"""Bytes that a decoder has printed as text: in hex, as a hex dump, in base64 or in base32."""
 
 from __future__ import annotations
 
@@ -8,12 +8,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 PRINTABLE = bytes(range(32, 127)) + b"\t\r\n\x1b"
+COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
+LINE_END = re.compile(r"\r\n|[\r\n]")
 
 _LEAST_PRINTABLE = 0.7  # random bytes reach 0.39, and a dump's last column may hold any byte
 _SHOWN_CHARACTERS = 80
-_COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 _HEX = re.compile(r"(?:\\x|(?<![0-9a-z])(?:0x)?)([0-9a-f]+)h?(?![0-9a-z])", re.IGNORECASE)
-_BASE64 = re.compile(r"[A-Za-z0-9+/]{11,}")
+_ALPHABETS = (  # each with the bits in a character
+    (re.compile(r"((?:[A-Za-z0-9+/]|\\/)+)=*"), 6),  # JSON may escape a slash
+    (re.compile(r"([A-Za-z0-9_-]+)=*"), 6),
+    (re.compile(r"([A-Z2-7]+|[a-z2-7]+)=*"), 5),
+)
+_SHORTEST_WORD = 11  # characters, which hold the shortest payload
 _SEPARATOR = re.compile(r"""[-\s,:;._|'"<>\[\]]{0,4}""")
 _WORD = re.compile(r"(?<![0-9A-Za-z])[A-Za-z]{2,}(?![0-9A-Za-z])")
 _AS_IN_A_DUMP = bytes(code if 32 <= code < 127 else ord(".") for code in range(256))
@@ -23,13 +29,21 @@ _LONGEST_OFFSET = 16  # digits
 
 @dataclass(frozen=True)
 class Field:
-    """Bytes that were printed together, from `start` to `end` of the line with that `number`."""
+    """Bytes that were printed together, from `start` to `end` of the line with that `number`.
+
+    If they go on in later lines, `goes_on_to` has the last one's number and where they end in it.
+    """
 
     data: bytes
     line: str
     number: int
     start: int
     end: int
+    goes_on_to: tuple[int, int] | None = None
+
+    @property
+    def last(self) -> tuple[int, int]:
+        return self.goes_on_to or (self.number, self.end)
 
     @property
     def has_letters(self) -> bool:
@@ -52,12 +66,12 @@ def is_text(output: bytes) -> bool:
 
 
 def without_colours(text: str) -> str:
-    return _COLOUR.sub("", text)
+    return COLOUR.sub("", text)
 
 
 def lines_of(output: bytes) -> list[str]:
     """The lines of a DUT's output, without their colours."""
-    return re.split(r"\r\n|[\r\n]", without_colours(output.decode("latin-1")))
+    return LINE_END.split(without_colours(output.decode("latin-1")))
 
 
 def shown_line(output: bytes) -> str:
@@ -82,14 +96,40 @@ def hex_words(lines: list[str]) -> list[Field]:
     ]
 
 
-def base64_words(lines: list[str]) -> list[Field]:
-    """Each string that can be base64, in which LoRa gateways give their payloads."""
-    return [
-        Field(base64.b64decode(word[0] + "=="), line, number, *word.span())
-        for number, line in enumerate(lines)
-        for word in _BASE64.finditer(line)
-        if len(word[0]) % 4 != 1
-    ]
+def coded_words(lines: list[str]) -> Iterator[list[Field]]:
+    """The words in base64, its URL-safe form and base32: line by line, and as wrapped lines."""
+    for is_wrapped in (False, True):
+        for alphabet, bits in _ALPHABETS:
+            fields = []
+            for parts in _words_in(lines, alphabet, is_wrapped):
+                (number, first), (last_number, last) = parts[0], parts[-1]
+                word = "".join(part[1] for _, part in parts).replace("\\", "")
+                if len(word) >= _SHORTEST_WORD:
+                    data, end = _decoded(word, bits), (last_number, last.end())
+                    fields.append(Field(data, first.string, number, *first.span(), end))
+            yield fields
+
+
+def _words_in(
+    lines: list[str], alphabet: re.Pattern[str], is_wrapped: bool
+) -> list[list[tuple[int, re.Match[str]]]]:
+    """Each word's parts, with their lines' numbers. A wrapped one goes on in lines of its own."""
+    words: list[list[tuple[int, re.Match[str]]]] = []
+    is_open = False
+    for number, line in enumerate(lines):
+        parts = list(alphabet.finditer(line))
+        if is_open and parts and parts[0][0] == line.strip():
+            words[-1].append((number, parts[0]))
+        else:
+            words += [[(number, part)] for part in parts]
+        is_open = is_wrapped and bool(parts) and parts[-1].end(1) == len(line)
+    return words
+
+
+def _decoded(word: str, bits: int) -> bytes:
+    filled = word + "A" * (-len(word) % 8)
+    data = base64.urlsafe_b64decode(filled) if bits == 6 else base64.b32decode(filled.upper())
+    return data[: len(word) * bits // 8]
 
 
 def hex_rows(lines: list[str]) -> list[Field]:
@@ -104,7 +144,7 @@ def hex_rows(lines: list[str]) -> list[Field]:
         groups = list(_HEX.finditer(line))
         if first_offset and _continues(rows[-1], first_offset, groups[place:]):
             if row := next(_rows_in(groups[place + 1 :], number), None):
-                rows[-1] = replace(rows[-1], data=rows[-1].data + row.data)
+                rows[-1] = replace(rows[-1], data=rows[-1].data + row.data, goes_on_to=row.last)
         elif groups:
             rows.append(max(_rows_in(groups, number), key=lambda row: len(row.data)))
             place = sum(group.end() <= rows[-1].start for group in groups) - 1
@@ -170,7 +210,7 @@ def _is_text_column(line: str, start: int, data: bytearray) -> bool:
         return False
     frame = " |<>"
     shown = data.translate(_AS_IN_A_DUMP).decode().strip(frame)
-    return bool(shown) and line[start:].strip(frame) == shown
+    return line[start:].strip(frame) == shown
 
 
 def _words(text: str) -> tuple[str, ...]:

@@ -41,8 +41,12 @@ _LONGEST_LINE = 400
 _PRINTABLE_RUN = re.compile(b"[%s]*" % re.escape(PRINTABLE))
 _LINE_END = re.compile(rb"\n(?<=[ -~\t\r\x1b]{12}\n)")
 _OPENING_LINE = re.compile(
-    rb".*([A-Za-z][a-z]{3}|[A-Z]{4}).*\n|(?=.*[A-Za-z]{3}).{10,}\n", re.DOTALL
+    rb".*([A-Za-z][a-z]{3}|[A-Z]{4}).*\n|(?=.*[A-Za-z]{3}).{10,}\n"
+    rb"|(?=.{0,8}([a-z]{2}|[A-Z]{2}|[vV]\d))[-\w .:,=/!()\[\]]{5,}\r?\n",
+    re.DOTALL,
 )
+_LOUDER = 4  # times the signal's peak, which none of its own samples is
+_NEXT_BYTES = 256
 _WORDS = re.compile(rb"[A-Za-z][a-z]{3}[:,]? [a-z0-9]{2}|[a-z0-9]{2}[:,]? [a-z]{4}")
 
 
@@ -83,7 +87,7 @@ def decode(data: bytes, name: str) -> tuple[Samples, float | None]:
             channels, rate = wav_channels(path)
         return channels[signal_channel(channels) or 0], rate
     form = RAW_FORMATS[name]
-    if text := text_among_samples(data, form.size):
+    if text := text_among_samples(data, form, len(data)):
         raise InputError(
             f"holds text among its samples, {text}; send that to standard error, or the samples "
             "to {out}"
@@ -124,21 +128,40 @@ def _is_tone(channel: Samples) -> bool:
     return peak >= _TONE_BINS and bool(line.sum() > _PURE * power.sum())
 
 
-def text_among_samples(data: bytes, sample_size: int) -> str | None:
+def text_among_samples(data: bytes, form: SampleFormat, length: int) -> str | None:
     """A line of text in raw samples, which would shift them or be taken for a loud signal.
 
-    Samples can be printable too. So text must be a whole line at the start, or else have words.
+    `data` are the first of `length` bytes. Samples can be printable too. So text must read as a
+    line or as words, or be at the start and not fit the samples that follow.
     """
     opening = _printable_start(data)
-    is_shifted = len(data) % sample_size and b"\n" in opening[1:]
+    line = opening[: opening.rfind(b"\n") + 1]
+    is_shifted = 0 < length % form.size <= len(opening)
     has_words = len(opening) >= 12 and _WORDS.search(opening)
-    if is_shifted or has_words or _OPENING_LINE.match(opening):
-        return shown_line(opening.rpartition(b"\n")[0] or opening)
+    stands_out = _is_louder(opening, data[len(opening) :], form) or (
+        len(line) > 2 and _is_louder(line, data[len(line) :][:_NEXT_BYTES], form)
+    )
+    if is_shifted or has_words or stands_out or _OPENING_LINE.match(opening):
+        return shown_line(line or opening)
     for end in _LINE_END.finditer(data):
         before = data[max(end.start() - _LONGEST_LINE, 0) : end.start()]
         if _WORDS.search(line := _printable_start(before[::-1])[::-1]):
             return shown_line(line)
     return None
+
+
+def _is_louder(opening: bytes, following: bytes, form: SampleFormat) -> bool:
+    """Whether the opening bytes, read as samples, tower over those that follow."""
+    rail = np.dtype(form.rail)
+    zero = 128 if rail.kind == "u" else 0
+    count, rest = divmod(len(opening), rail.itemsize)
+    if len(opening) < 3 or not count or len(following) < _NEXT_BYTES:
+        return False
+    following = following[-rest % rail.itemsize :]
+    own = np.frombuffer(opening, rail, count)
+    others = np.frombuffer(following, rail, len(following) // rail.itemsize)
+    own_peak, peak = (max(float(x.max()) - zero, zero - float(x.min())) for x in (own, others))
+    return own_peak > _LOUDER * peak
 
 
 def _printable_start(data: bytes) -> bytes:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from dsp.bits.frames import SHORTEST_PAYLOAD
+from dsp.bits.readings import SHORTEST_PAYLOAD
 from dsp.errors import InputError
 from dsp.spec import Spec, SpecError
 from dsp.units import BitsPerSecond, Hertz, Ratio, Seconds

@@ -13,14 +13,14 @@ SOURCES = ("generator", "noise_source", "interferer")
 
 def has_output(driver: Any, role: str) -> bool:
     """Whether the role drives something that the bench can read back."""
-    return _has_switch(driver, role) or Capability.LISTS_OUTPUTS in driver.capabilities
+    return is_switched(driver, role) or Capability.LISTS_OUTPUTS in driver.capabilities
 
 
 def live_outputs(driver: Any, role: str) -> list[str]:
     """What the instrument says is on, each as "output 2 is on". Nothing is set."""
     if Capability.LISTS_OUTPUTS in driver.capabilities:
         return list(driver.live_outputs())
-    if not _has_switch(driver, role):
+    if not is_switched(driver, role):
         return []
     if Capability.READS_SWITCH not in driver.capabilities:
         raise InstrumentError("its driver has no is_on, so the output cannot be read back")
@@ -32,7 +32,7 @@ def live_outputs(driver: Any, role: str) -> list[str]:
 
 def switch_off(driver: Any, role: str) -> None:
     """Raise if anything reads as on afterwards, or if the driver's own `make_safe` fails."""
-    if _has_switch(driver, role):  # the bench's own step comes first, since the driver's may hang
+    if is_switched(driver, role):  # the bench's own step comes first, since the driver's may hang
         try:
             driver.output(False)
         except LinkLostError:
@@ -54,7 +54,7 @@ def _attenuate_fully(attenuator: Any) -> None:
         raise InstrumentError(f"it took {taken:g} dB for {attenuator.max_db:g} dB")
 
 
-def _has_switch(driver: Any, role: str) -> bool:
+def is_switched(driver: Any, role: str) -> bool:
     """A generator that only plays bursts is silent between them, and needs no switch."""
     has_switch = Capability.SWITCH in driver.capabilities
     if role in SOURCES:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import dataclasses
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from typing import Any, TypeVar
 from unittest import mock
 
@@ -15,6 +15,7 @@ from dsp.errors import InputError, nearest_hint
 from instruments.errors import InstrumentError
 from instruments.rack.catalogue import find_driver
 from instruments.rack.members import describe_missing, missing_members
+from instruments.rack.outputs import is_switched, live_outputs
 from instruments.rack.rack import Rack
 from instruments.rack.settings import InstrumentSettings
 from instruments.simulated.stand_in import ScpiStandIn, served
@@ -56,6 +57,7 @@ def check_driver(
         trials = _Trials(role or kind.roles[0], table, stand_in.settings, use)
         stack.callback(trials.switch_on)
         faults = list(trials.from_power_on())
+        faults += trials.switching_off()
         for setting, value in leftovers.items():
             faults += trials.with_leftover(setting, value)
     if faults:
@@ -96,9 +98,49 @@ class _Trials:
             self._after_use = copy.deepcopy(self._state)
             self.switch_on()
             rack.reopen()
-            if not _same((self._use(driver), self._state), (self.result, self._after_use)):
-                yield "after a power cut the same calls end otherwise; set everything in each call"
+            is_same = _same((self._use(driver), self._state), (self.result, self._after_use))
             yield from rack.make_safe()
+        if not is_same:
+            self._refuse_noise()
+            yield "after a power cut the same calls end otherwise; set everything in each call"
+
+    def _refuse_noise(self) -> None:
+        """A new driver from power-on repeats the first trial, so only the stand-in can differ."""
+        self.switch_on()
+        with closing(Rack({self._role: self._table})) as rack:
+            outcome = self._use(rack.open(self._role)), self._state
+            if not _same(outcome, (self.result, self._after_use)):
+                raise InputError(
+                    "the same calls from power-on give another result each time; let the stand-in "
+                    "give readings that follow from its settings alone, with no noise or clock"
+                )
+
+    def switching_off(self) -> Iterator[str]:
+        """The stand-in's settings show whether the output is off, whatever the driver says."""
+        self.switch_on()
+        with closing(Rack({self._role: self._table})) as rack:
+            driver = rack.open(self._role)
+            if not is_switched(driver, self._role) or missing_members(driver, self._role):
+                return
+            self._use(driver)
+            try:
+                driver.output(True)
+            except (InputError, InstrumentError):
+                return  # `use` gave it nothing to send
+            while_on = copy.deepcopy(self._state)
+            yield from rack.make_safe()
+        while_off = copy.deepcopy(self._state)
+        if _same(while_off, while_on):
+            yield "switching its output off changes none of the stand-in's settings"
+            return
+        self._state.update(copy.deepcopy(while_on))
+        with closing(Rack({self._role: self._table})) as rack:
+            with suppress(InstrumentError):  # which `make_safe` reports
+                if not live_outputs(rack.open(self._role), self._role):
+                    yield "an output that was left on reads as off; let is_on ask the instrument"
+            yield from rack.make_safe()
+            if _same(self._state, while_on):
+                yield "it does not switch off an output that was left on"
 
     def with_leftover(self, setting: str, value: Any) -> Iterator[str]:
         self.switch_on()
@@ -109,7 +151,10 @@ class _Trials:
             try:
                 result = self._use(driver)
             except (InputError, InstrumentError):
-                pass  # a refusal is no wrong reading
+                # A refusal is no wrong reading. An attenuator is made safe by the call that it
+                # has just refused, so its user clears the leftover first.
+                if self._role == "attenuator":
+                    self._state[setting] = copy.deepcopy(self._at_power_on[setting])
             else:
                 left = f"with {setting} left at {value!r}"
                 if not _same(self._state[setting], self._after_use[setting]):

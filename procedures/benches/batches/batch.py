@@ -15,7 +15,7 @@ from dsp.noise import NoiseSamples
 from instruments.dut.program import Written
 from instruments.dut.software import Connection, Output
 from procedures.benches.batches.signals import OwnSignal, Signal, Transmission
-from procedures.benches.batches.traffic import Traffic
+from procedures.benches.batches.traffic import FrameTraffic, Message, Traffic
 from procedures.points.count import Count
 
 ROUNDING_SHARE = 0.002  # of the noise's power, or 0.01 dB
@@ -73,21 +73,39 @@ class Batch:
         count = self.traffic.check(sent.message, output, link)
         if failure and count.errors < count.trials:
             raise failure
+        if count.errors == count.trials and (note := self._why_unreadable(output, abandoned)):
+            return Count(fault="no-sync", note=note)
         return replace(count, is_limited=clips)
 
     def _means_nothing_decoded(self, failed: Output, abandoned: threading.Event) -> bool:
         """Whether a program that failed does well on a clean signal, and fails alike on none."""
-        rng, link = copy.deepcopy(self.rng), self.link.replace(channel=())
-        sent = self.signal.at_input(link, (self.number, self.trials), rng, abandoned)
 
         def ending_at(rms: float) -> int | None:
-            quiet = replace(self, rms=rms, deviation=_CLEAN * self.rms)
-            samples = quiet._with_noise(sent, rng)
-            if step := self.connection.step:
-                np.clip(rails_of(samples), -1, 1 - step, out=rails_of(samples))
-            return _failing_status(self.connection.exchange(samples, sent.sample_rate, abandoned))
+            return _failing_status(self._exchange_clean(rms, abandoned)[1])
 
         return ending_at(self.rms) is None and ending_at(0.0) == _failing_status(failed)
+
+    def _why_unreadable(self, output: Output, abandoned: threading.Event) -> str:
+        """Output with no frame in it is a FER of 1 only if a clean signal's frames are found."""
+        traffic = self.traffic
+        if not isinstance(traffic, FrameTraffic) or not traffic.may_be_unreadable(output):
+            return ""
+        clean = traffic.check(*self._exchange_clean(self.rms, abandoned), None)
+        if clean.errors < clean.trials:
+            return ""
+        return (
+            f"{clean.note}. Even on a clean signal its output holds no sent payload, as bytes, hex "
+            "or base64: it decodes nothing, prints another form, or dut.frames.find misses them"
+        )
+
+    def _exchange_clean(self, rms: float, abandoned: threading.Event) -> tuple[Message, Output]:
+        """Send the batch at this level with no channel, and next to no noise."""
+        rng, link = copy.deepcopy(self.rng), self.link.replace(channel=())
+        sent = self.signal.at_input(link, (self.number, self.trials), rng, abandoned)
+        samples = replace(self, rms=rms, deviation=_CLEAN * self.rms)._with_noise(sent, rng)
+        if step := self.connection.step:
+            np.clip(rails_of(samples), -1, 1 - step, out=rails_of(samples))
+        return sent.message, self.connection.exchange(samples, sent.sample_rate, abandoned)
 
     def _above_rounding(self, sent: Transmission, rng: np.random.Generator) -> Samples | None:
         """The samples, raised until rounding adds next to nothing to the noise; None if it must.

@@ -123,6 +123,7 @@ class FrameTraffic:
         self._dut, self._framing, self._kiss = dut, dut.framing, dut.data == "kiss"
         self._bare = self._framing.send == PAYLOAD
         self.bits_per_trial = 8 * self._framing.bytes
+        self._has_found_frames = False
 
     def make(self, trials: int, rng: np.random.Generator) -> Message:
         text = bool(self._framing.find) or not self._bare
@@ -159,7 +160,9 @@ class FrameTraffic:
         written = _as_written(output)
         received = output if isinstance(output, list) else written.data
         found, note = self._count(message.sent, received), ""
-        if not found.delivered.any():
+        if found.delivered.any():
+            self._has_found_frames = True
+        else:
             self._refuse_misread(message.sent, received, written)
             note = what_was_written(self._dut, written)
         blocks = np.zeros((found.frames, 3), np.int64)
@@ -170,9 +173,14 @@ class FrameTraffic:
             events["slips"] = found.reordered
         return Count(blocks, events, note=note)
 
+    def may_be_unreadable(self, output: Output) -> bool:
+        """Whether the DUT wrote something, though no frame has yet been found in what it writes."""
+        return not self._has_found_frames and bool(_as_written(output).data.strip())
+
     def _count(self, sent: list[bytes], output: bytes | list[bytes]) -> FrameCount:
         find, skip = self._framing.find, self._dut.skip
-        return count_frames(sent, output, find=find, kiss=self._kiss, skip=skip)
+        wrapping = len(self._framing.send.replace(PAYLOAD, "").encode())
+        return count_frames(sent, output, find=find, kiss=self._kiss, skip=skip, wrapping=wrapping)
 
     def _refuse_misread(
         self, sent: list[bytes], received: bytes | list[bytes], written: Written

@@ -32,6 +32,15 @@ STYLES = {
     "half a byte": lambda p, n: f"codes : {{{8 * len(p) + 1}}}{p.hex()}8",
     "json": lambda p, n: json.dumps({"time": f"2027-01-02 10:00:{n:02}", "data": p.hex()}),
     "base64": lambda p, n: json.dumps({"rssi": -n, "data": base64.b64encode(p).decode()}),
+    "url-safe": lambda p, n: f"rx {base64.urlsafe_b64encode(p).decode()}",
+    "no padding": lambda p, n: f"rx {n} {base64.urlsafe_b64encode(p).decode().rstrip('=')}",
+    "escaped": lambda p, n: json.dumps([base64.b64encode(p).decode()]).replace("/", "\\/"),
+    "wrapped": lambda p, n: f"frame {n}:\n{base64.encodebytes(p).decode()}",
+    "base32": lambda p, n: f"RX: {base64.b32encode(p).decode()}",
+    "readings": lambda p, n: (
+        f"[10:00:0{n // 20}] #{n} rssi={-70 - n % 2} snr={n % 2} {n % 3 - 1:4} Hz "
+        f"q={n % 2 / 2} {p.hex()},{-90 - n % 3},{9 + n % 3}"
+    ),
     "header": lambda p, n: f"RX 82a0a4a6{p.hex()}{n:04x}",
     "spaces": lambda p, n: f"10:00:{n:02}: {p.hex(' ')} (snr 12 dB)",
     "length": lambda p, n: f"2027-01-02 10:00:{n:02}\nlen {len(p)}: {p.hex(' ').upper()}",
@@ -86,7 +95,19 @@ def test_printed_payloads_count_as_their_bytes_would(style):
 
 
 @pytest.mark.parametrize(
-    "command", ["xxd", "xxd -u -g1", "xxd -g4", "xxd -p", "xxd -i", "hexdump -C", "od -tx1z"]
+    "command",
+    [
+        "xxd",
+        "xxd -u -g1",
+        "xxd -g4",
+        "xxd -p",
+        "xxd -i",
+        "hexdump -C",
+        "od -tx1z",
+        "base64",
+        "base64 -w70",
+        "base32",
+    ],
 )
 def test_the_dumps_of_other_programs_are_read(need, command):
     need(command.split()[0])
@@ -106,19 +127,70 @@ def test_a_log_of_rejected_frames_is_not_data():
     sent = payloads(text=True)
     log = [f"{'RX' if n % 3 else 'bad checksum'}: {p.hex()}" for n, p in enumerate(sent)]
     output = "\n".join(log).encode()
-    with pytest.raises(InputError, match=r"two kinds of line.*bad checksum.*dut.frames.find"):
+    with pytest.raises(InputError, match=r"two ways.*bad checksum.*dut.frames.find"):
         count_frames(sent, output)
     assert count_frames(sent, output, find=r"RX: (\w+)").errors == 10
     assert count_frames(sent, output, find="DATA: (.*)").errors == 30
 
 
-def test_one_rejected_frame_is_noticed_but_a_greeting_is_not():
+DUMP = STYLES["text column"]
+VERDICTS = {
+    "digit": lambda p, n, ok: f"rx {n} crc_ok={int(ok)} data={p.hex()}",
+    "digit after a reading": lambda p, n, ok: f"snr=7 {int(ok)} data={p.hex()}",
+    "digit in a row": lambda p, n, ok: f"{int(ok)} {p.hex(' ')}",
+    "json": lambda p, n, ok: json.dumps({"s": 1 if ok else -1, "d": base64.b64encode(p).decode()}),
+    "code": lambda p, n, ok: f"{p.hex()} {200 if ok else 400}",
+    "syndrome": lambda p, n, ok: f"{p.hex()} s={0 if ok else 77 * n + 5:04x}",
+    "letter": lambda p, n, ok: f"{'A' if ok else 'F'}: {p.hex()}",
+    "sign": lambda p, n, ok: f"{'' if ok else '! '}{p.hex()}",
+    "colour": lambda p, n, ok: f"\x1b[{32 if ok else 31}m{p.hex()}\x1b[0m",
+    "word": lambda p, n, ok: f"RX {p.hex()}{'' if ok else ' CRC error'}",
+    "above": lambda p, n, ok: f"frame {n} {'gut' if ok else 'falsch'}\n{DUMP(p, n)}",
+    "below": lambda p, n, ok: DUMP(p, n) + ("" if ok else "\nignored"),
+    "above rows": lambda p, n, ok: f"good={int(ok)}\n{p[:16].hex(' ')}\n{p[16:].hex(' ')}",
+    "as bytes": lambda p, n, ok: f"ok={int(ok)} {p.decode('latin-1')}",
+}
+
+
+@pytest.mark.parametrize("style", VERDICTS)
+def test_any_mark_on_some_payloads_is_asked_about(style):
     sent = payloads()
-    lines = [f"RX {p.hex()}" for p in sent]
-    assert count_frames(sent, ("listening... " + "\n".join(lines)).encode()).errors == 0
-    lines[7] += " CRC error"
-    with pytest.raises(InputError, match="two kinds of line"):
-        count_frames(sent, "\n".join(lines).encode())
+
+    def log(rejected):
+        lines = (VERDICTS[style](p, n, n not in rejected) for n, p in enumerate(sent))
+        return "\n".join(lines).encode("latin-1")
+
+    assert count_frames(sent, log(())).errors == 0
+    for rejected in ([7], range(0, 30, 3), range(10, 30)):
+        with pytest.raises(InputError, match=r"two ways.*dut.frames.find"):
+            count_frames(sent, log(rejected))
+
+
+@pytest.mark.parametrize("style", ["digit", "sign", "colour", "word"])
+def test_a_mark_on_every_payload_is_asked_about_once_a_corrupt_one_bears_it(style):
+    sent = payloads()
+    output = printed(lambda p, n: VERDICTS[style](p, n, False), [*sent[:-1], b"?" + sent[-1][1:]])
+    with pytest.raises(InputError, match=r"corrupt payloads too.*dut.frames.find"):
+        count_frames(sent, output)
+
+
+def test_a_line_in_place_of_a_lost_frame_is_no_verdict_on_its_neighbours():
+    sent = payloads()
+    output = printed(lambda p, n: f"{n} crc ok {p.hex()}" if n % 4 else "crc error", sent)
+    assert outcome(count_frames(sent, output))[1:] == (8, 0, 0, 0)
+
+
+def test_what_was_sent_around_the_payloads_is_no_log():
+    sent = payloads(text=True)
+    lines = [(b"TEST:" if n % 5 else b"TEsT:") + p + b"\n" for n, p in enumerate(sent)]
+    assert count_frames(sent, b"".join(lines), wrapping=6).errors == 0
+
+
+def test_base64_with_unknown_signs_is_not_read_in_part():
+    sent = payloads()
+    output = printed(lambda p, n: base64.b64encode(p).decode().replace("+", "%2B"), sent)
+    with pytest.raises(InputError, match=r"something else for '\+'"):
+        count_frames(sent, output)
 
 
 def test_a_hex_echo_does_not_add_to_the_payloads_that_came_as_bytes():

@@ -41,7 +41,7 @@ class Careless(Pad):
 
 class Refusing(Careless):
     def set_attenuation(self, db):
-        if db < self.max_db and self.scpi.number(":ATT:OFFS?"):
+        if self.scpi.number(":ATT:OFFS?"):
             raise self.refusal("clear its offset")
         return super().set_attenuation(db)
 
@@ -237,6 +237,38 @@ def test_an_sdrs_driver_is_checked_against_an_imitation_of_its_library():
     with pytest.raises(AssertionError, match="may still be ON"):
         check_driver(Stuck, radio, transmit, {})
     assert radio.settings == Radio().settings
+
+
+class Remembering(Sdr):
+    on = False
+
+    def output(self, on):
+        self.on = on
+        super().output(on)
+
+    def is_on(self):
+        return self.on
+
+
+class NeverOff(Remembering):
+    def output(self, on):
+        self.on = on
+        self.connection.device.settings["on"] |= on
+
+
+@pytest.mark.parametrize(
+    ("driver", "fault"), [(NeverOff, "off changes none"), (Remembering, "left on reads as off")]
+)
+def test_the_stand_in_and_not_the_driver_says_whether_the_output_is_off(driver, fault):
+    with pytest.raises(AssertionError, match=fault):
+        check_driver(driver, Radio(), transmit, {})
+
+
+def test_a_noisy_imitation_is_not_blamed_on_the_driver():
+    radio, rng = Radio(), np.random.default_rng(0)
+    radio.read = lambda count: rng.normal(size=count)
+    with pytest.raises(InputError, match="no noise"):
+        check_driver(Sdr, radio, lambda sdr: sdr.capture_iq(1e9, 1e6, 1e-3), {}, role="digitizer")
 
 
 @pytest.fixture

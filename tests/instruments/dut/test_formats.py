@@ -63,6 +63,24 @@ def test_text_among_raw_samples_is_refused(name):
 
 
 @pytest.mark.parametrize("name", RAW_FORMATS)
+def test_a_short_banner_is_named(name):
+    def raw(rails):
+        return bytes(encode(rails.astype(np.float32), name, 8000))
+
+    tone = np.sin(np.arange(2000))
+    for banner, rails in [
+        (b"pk v1.2\n", tone / 2),
+        (b"tx on\r\n", tone / 2),
+        (b"v1.2.30\n", tone / 2),
+        (b"ok\n", np.r_[np.zeros(400), tone / 2]),
+        (b"go!\n", np.r_[np.zeros(400), tone / 2]),
+        (b"pk v1.2 ", tone / 50),
+    ]:
+        with pytest.raises(InputError, match=f"text among its samples, '{banner.decode().strip()}"):
+            decode(banner + raw(rails), name)
+
+
+@pytest.mark.parametrize("name", RAW_FORMATS)
 def test_samples_that_happen_to_be_printable_are_not_text(name):
     rng = np.random.default_rng(2)
     for step in np.geomspace(1e-3, 3, 150):

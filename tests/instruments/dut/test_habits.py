@@ -166,6 +166,20 @@ def test_what_the_dut_wrote_is_shown_when_nothing_is_counted(run, keys, caplog):
     assert shown in caplog.text
 
 
+@pytest.mark.parametrize("show", [repr, list])
+def test_output_in_which_no_frame_is_ever_found_is_no_error_rate(run, show):
+    keys = frame_modem(lambda frames: "".join(f"got {show(each)}\n" for each in frames))
+    found = run(keys | {"limits": {"target": 0.1, "max_required_db": 9}}, "6,20")
+    assert [row["status"] for row in found.rows] == ["no-sync"] * 2
+    assert all("got " in row["note"] and "clean signal" in row["note"] for row in found.rows)
+    assert found.verdict != "pass"
+
+
+def test_a_dut_that_is_read_on_a_clean_signal_has_a_fer_of_1_in_strong_noise(run):
+    (row,) = run(frame_modem(in_hex), "-5").rows
+    assert (row["status"], row["fer"]) == ("ok", 1)
+
+
 def test_arguments_that_the_dut_repeats_stay_out_of_the_report(run):
     receive = [sys.executable, "-S", "-c", "import sys;print('using',sys.argv[1])", "hunter2"]
     found = run(programs("frames") | {"dut.receive": receive}, "20", out="run")
