@@ -171,7 +171,7 @@ def _rows_in(groups: list[re.Match[str]], number: int) -> Iterator[Field]:
     while first < len(groups):
         line, data, end = groups[first].string, bytearray(), first
         while end == first or (end < len(groups) and _goes_on(groups, first, end)):
-            if _is_text_column(line, groups[end].start(), data):
+            if data and _is_text_column(line, groups[end - 1].end(), data):
                 break
             digits = groups[end][1].zfill(2)  # some print a byte without its leading zero
             data += bytes.fromhex(digits[: len(digits) // 2 * 2])

@@ -87,11 +87,11 @@ def read_printed(sent: Sequence[bytes], text: bytes) -> Reading:
         return {number for part in parts for _, number in index.find(part)}
 
     words, rows = hex_words(lines), hex_rows(lines)
-    readings = words, *coded_words(lines), rows
+    in_rows = payloads_in(b"".join(row.data for row in rows))
+    readings = (words, rows) if in_rows else (words, *coded_words(lines))
     fields = max(readings, key=lambda each: len(payloads_in(*(field.data for field in each))))
     found = payloads_in(*(field.data for field in fields))
     is_stream = any(len(payloads_in(field.data)) > 1 for field in fields)
-    in_rows = payloads_in(b"".join(row.data for row in rows))
     if len(in_rows) > len(found) or (is_stream and len(in_rows) == len(found)):
         fields, is_stream = rows, True
     elif found and fields is not words and fields is not rows:

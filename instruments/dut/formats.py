@@ -87,7 +87,7 @@ def decode(data: bytes, name: str) -> tuple[Samples, float | None]:
             channels, rate = wav_channels(path)
         return channels[signal_channel(channels) or 0], rate
     form = RAW_FORMATS[name]
-    if text := text_among_samples(data, form, len(data)):
+    if text := text_among_samples(data, form, len(data) % form.size):
         raise InputError(
             f"holds text among its samples, {text}; send that to standard error, or the samples "
             "to {out}"
@@ -128,15 +128,15 @@ def _is_tone(channel: Samples) -> bool:
     return peak >= _TONE_BINS and bool(line.sum() > _PURE * power.sum())
 
 
-def text_among_samples(data: bytes, form: SampleFormat, length: int) -> str | None:
+def text_among_samples(data: bytes, form: SampleFormat, spare: int = 0) -> str | None:
     """A line of text in raw samples, which would shift them or be taken for a loud signal.
 
-    `data` are the first of `length` bytes. Samples can be printable too. So text must read as a
-    line or as words, or be at the start and not fit the samples that follow.
+    Samples can be printable too. So text must read as a line or as words. At the start it may
+    instead tower over what follows, or explain the `spare` bytes that fill no whole sample.
     """
     opening = _printable_start(data)
     line = opening[: opening.rfind(b"\n") + 1]
-    is_shifted = 0 < length % form.size <= len(opening)
+    is_shifted = 0 < spare <= len(opening)
     has_words = len(opening) >= 12 and _WORDS.search(opening)
     stands_out = _is_louder(opening, data[len(opening) :], form) or (
         len(line) > 2 and _is_louder(line, data[len(line) :][:_NEXT_BYTES], form)

@@ -45,9 +45,10 @@ def check_driver(
     name = driver if isinstance(driver, str) else f"{driver.__module__}:{driver.__qualname__}"
     kind = find_driver(name, role)
     _check_leftovers(leftovers, stand_in.settings)
+    refused: list[str] = []
     with ExitStack() as stack:
         if isinstance(stand_in, ScpiStandIn):
-            address = stack.enter_context(served(stand_in))
+            address = stack.enter_context(served(stand_in, refused))
         elif issubclass(kind.dialect, Library):
             stack.enter_context(mock.patch.object(kind.dialect, "connect", lambda name: stand_in))
             address = f"{kind.dialect.scheme}:stand-in-{id(stand_in)}"  # with a lock of its own
@@ -59,7 +60,13 @@ def check_driver(
         faults = list(trials.from_power_on())
         faults += trials.switching_off()
         for setting, value in leftovers.items():
+            usual = set(refused)  # a driver may probe for a command, and go on without it
             faults += trials.with_leftover(setting, value)
+            faults += [
+                f"with {setting} left at {value!r}, it sends {header}, which the stand-in refuses"
+                for header in refused
+                if header not in usual
+            ]
     if faults:
         raise AssertionError("\n".join(f"{kind.name}: {each}" for each in dict.fromkeys(faults)))
     result: T = trials.result

@@ -39,9 +39,9 @@ class ScpiStandIn:
 
 
 @contextmanager
-def served(stand_in: ScpiStandIn) -> Iterator[str]:
-    """Serve it on 127.0.0.1, and give its address."""
-    simulator = _StandInSimulator(stand_in)
+def served(stand_in: ScpiStandIn, refused: list[str]) -> Iterator[str]:
+    """Serve it on 127.0.0.1, and give its address. Each header that it refuses joins `refused`."""
+    simulator = _StandInSimulator(stand_in, refused)
     station = Station(simulator, Faults(simulator, simulator.path.simulation, simulator.rng))
     doorman = Doorman([station])
     doorman.start()
@@ -54,15 +54,22 @@ class _StandInSimulator(ScpiSimulator):
     models = ("stand-in",)
     nameplate = "{}"
 
-    def __init__(self, stand_in: ScpiStandIn) -> None:
+    def __init__(self, stand_in: ScpiStandIn, refused: list[str]) -> None:
         super().__init__(SignalPath(Simulation(), 0), InstrumentSettings(driver=self.driver))
         self.identity, self._stand_in = stand_in.identity, stand_in
-        self._at_power_on = dict(stand_in.settings)
+        self._at_power_on, self._refused = dict(stand_in.settings), refused
 
     def reset(self) -> None:
         self._stand_in.settings.update(self._at_power_on)
 
     def _run(self, unit: Unit) -> Any:
+        try:
+            return self._obey(unit)
+        except ScpiError:
+            self._refused.append(unit.header)
+            raise
+
+    def _obey(self, unit: Unit) -> Any:
         if unit.error:
             raise unit.error
         settings = self._stand_in.settings

@@ -241,8 +241,7 @@ def _recorded(path: Path, sample_format: str | None) -> tuple[Samples, float | N
     form = RAW_FORMATS.get(sample_format or "") if is_unnamed else None
     recording = open_recording(path, sample_format=form.name if form else None)
     raw = form or SampleFormat.named(path.suffix[1:])
-    is_raw = raw and raw.name == recording.format and head
-    if raw and is_raw and (text := text_among_samples(head, raw, path.stat().st_size)):
+    if raw and raw.name == recording.format and (text := text_among_samples(head, raw)):
         raise InputError(f"dut.recording: {path} holds text before its samples, {text}")
     return recording.samples(), recording.sample_rate
 

@@ -117,6 +117,13 @@ def test_the_dumps_of_other_programs_are_read(need, command):
     assert outcome(count_frames(sent, output)) == ([2, 4], 1, 1, 1, 1)
 
 
+@pytest.mark.parametrize("style", ["text column", "short offsets", "addresses"])
+def test_a_text_column_that_looks_like_hex_or_a_border_is_left_out(style):
+    columns = [b"-4.]..z7", b"|e..4a.|", b" 12 ab c", b"<<<<||>>"]
+    sent = [p[:8] + columns[n % 4] * 3 for n, p in enumerate(payloads())]
+    assert outcome(count_frames(sent, printed(STYLES[style], sent))) == ([], 0, 0, 0, 0)
+
+
 def test_text_payloads_in_a_dump_s_last_column_are_not_counted_twice():
     sent = payloads(size=16, text=True)
     count = count_frames(sent, printed(STYLES["text column"], sent))

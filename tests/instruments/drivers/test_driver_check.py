@@ -72,6 +72,12 @@ class Misspelling(Pad):
         self.scpi.write(":ATT:OFSET 0")
 
 
+class MisspellingItsReset(Pad):
+    def clear(self):
+        if self.scpi.number(":ATT:OFFS?"):
+            self.scpi.write(":ATT:OFSET 0")
+
+
 def check_pad(driver, leftovers=None):
     settings = {":ATTenuation": 90.0, ":ATTenuation:OFFSet": 0.0, ":BYPass[:STATe]": False}
     leftovers = leftovers or {":ATTenuation:OFFSet": 3.0, ":BYPass[:STATe]": True}
@@ -94,6 +100,7 @@ def test_a_driver_that_resets_or_refuses_passes(driver):
             "^pad: with :ATTenuation:OFFSet left at 3.0, it neither resets that nor refuses$",
         ),
         (Late, "it gives 15.0, not 12.0"),
+        (MisspellingItsReset, "it sends :?ATT:OFSET, which the stand-in refuses"),
         (Once, "after a power cut"),
         (Eager, "sets something as it is opened"),
     ],
