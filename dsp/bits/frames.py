@@ -132,7 +132,8 @@ def _check_log(
     """`data` is what was read from the log, and each list of `passages` should be all alike."""
     for alike in passages:
         refuse_verdicts(alike)
-    halves = (sent[number][len(sent[number]) // 2 :] for number in np.flatnonzero(~delivered))
+    lost = (payload for payload, is_there in zip(sent, delivered, strict=True) if not is_there)
+    halves = (payload[len(payload) // 2 :] for payload in lost)
     if any(passages) and any(half in data for half in halves):
         for alike in passages:
             refuse_checks(alike)
