@@ -11,7 +11,10 @@ from bench.execution.reference_fitness import refuse_unfit
 from bench.results.store import POINTS, RECORD, Run, open_run
 from dsp.errors import InputError
 from instruments.dut.settings import Dut, ReferenceCurve
-from instruments.files.readers.error_rates import ErrorRates, read_error_rates
+from instruments.files.flags import Flags
+from instruments.files.readers.error_rates import ErrorRates, rates_from_table
+from instruments.files.tables.reader import read_tables
+from instruments.files.tables.table import only_table
 
 _Points = list[tuple[float, float, float]]  # the level in dB, the rate, the independent errors
 
@@ -43,7 +46,7 @@ def with_reference(
             refuse_unfit(run, theirs, config, procedure, instrument_settings or {})
             axis, points = "ebn0", _from_run(run, theirs, dut)
         else:
-            table = _read_table(path, dut)
+            table = _read_table(path, dut, config)
             source = f"the table {path.name} ({table.columns})"
             axis, points = _from_table(table, dut, config)
     except InputError as error:
@@ -82,11 +85,15 @@ def _from_run(run: Run, theirs: Config, dut: Dut) -> _Points:
     ]
 
 
-def _read_table(path: Path, dut: Dut) -> ErrorRates:
+def _read_table(path: Path, dut: Dut, config: Config) -> ErrorRates:
+    scheme = config.link.scheme if config.link.describes_signal else ""
     try:
-        return read_error_rates(path, frames=dut.counts_frames)
-    except InputError as error:  # dut.theory takes no --channel
-        raise InputError(str(error).replace("choose one with --channel", "keep one")) from None
+        table, flags = only_table(read_tables(path, Flags()), Flags())
+        return rates_from_table(table, flags, dut.counts_frames, scheme, "reference")
+    except InputError as error:  # dut.theory takes no options
+        cause, asks, _ = str(error).partition("choose one with --channel")
+        how = "keep one in a copy of the file, or head each curve with its scheme, as QPSK"
+        raise InputError(cause + how if asks else cause) from None
 
 
 def _from_table(table: ErrorRates, dut: Dut, config: Config) -> tuple[str, _Points]:

@@ -8,11 +8,12 @@ from dsp.statistics import Budget
 
 
 def shown_budget(record: Record) -> tuple[str, Budget] | None:
-    """That of the headline, or else the first; with the name of its result."""
+    """That of the headline, or else the first with a known term; and its result's name."""
     name = headline(record)
-    if name in record.budgets:
-        return name, record.budgets[name]
-    return next(iter(record.budgets.items()), None)
+    known = {key: budget for key, budget in record.budgets.items() if term_list(budget)}
+    if name in known:
+        return name, known[name]
+    return next(iter(known.items()), None)
 
 
 def coverage(budget: Budget) -> str:

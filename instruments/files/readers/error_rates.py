@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 from dataclasses import dataclass, field, replace
@@ -15,6 +16,7 @@ from dsp.errors import InputError
 from dsp.units import format_quantity
 from instruments.files.flags import Flags, choose_channel, find_name
 from instruments.files.readers import rate_axis, rate_columns, rate_headings
+from instruments.files.readers.rate_axis import Use
 from instruments.files.readers.rate_columns import Curve
 from instruments.files.tables.reader import read_tables
 from instruments.files.tables.table import Column, Table, only_table
@@ -26,7 +28,6 @@ if TYPE_CHECKING:
 MOST_ROWS = 10_000
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|mean|average)\b", re.IGNORECASE)
 _STATUSES = {"ok", "no-sync", "lost-bits", "clipped", "slipped", "cut-short"}  # of a run's points
-_TALLIES = "slips", "lost_bits", "false_frames"
 _UNIT = r"^(unit|dut|device|modem|board|serial|sn)( (no|nr|number|id|name))?$"
 _ROUNDING = 0.006  # of a ratio that is printed with three digits
 
@@ -91,52 +92,68 @@ def read_error_rates(path: PathLike, *, frames: bool = False, **flags: Any) -> E
     return rates_from_table(*only_table(read_tables(Path(path), known), known), frames=frames)
 
 
-def rates_from_table(table: Table, flags: Flags, frames: bool = False) -> ErrorRates:
+def rates_from_table(
+    table: Table, flags: Flags, frames: bool = False, scheme: str = "", use: Use = "judged"
+) -> ErrorRates:
+    """Of curves that are all named after schemes, it reads that of `scheme`."""
     if len(table.lines) > MOST_ROWS:
         raise table.error(f"an error curve has at most {MOST_ROWS:,} rows")
     table = rate_axis.with_headings(table)
-    column, curve, wanted = rate_columns.choose_curve(table, flags, frames)
-    axis = rate_axis.read_axis(table, column, flags.axis)
-    axes = [column, *filter(rate_axis.axis_of, rate_axis.axis_columns(table, flags.axis))]
+    column, curve, wanted = rate_columns.choose_curve(table, flags, frames, scheme, use)
+    kind, levels = rate_axis.read_axis(table, column, flags.axis)
+    axes = [column, *rate_axis.axis_columns(table)]
     others = [each for each in rate_columns.find_curves(table, axes) if each.head is not curve.head]
     framed = [each for each in others if each.counts_frames and not curve.counts_frames]
-    beside = framed[0] if len(framed) == 1 else Curve(True)
-    ber, wrong, sent = _counts(table, curve, beside.trials)
-    totals = _is_total(table, axis.levels_db)
-    statuses = _statuses(table)
+    beside = framed[0] if len(framed) == 1 else None
+    ber, wrong, sent = _counts(table, curve, beside.trials if beside else None)
+    headed = {rate_headings.words(each.name): each for each in table.columns}
+    totals, statuses = _is_total(table, levels), _statuses(table, headed.get("status"))
     measured = ~np.isnan(ber) & (statuses == "ok") & ~totals
-    in_range = abs(axis.levels_db) < 200
+    in_range = abs(levels) < 200
     table.require(~measured | in_range, f"{column.title} should be a number of dB")
     if not measured.any():
-        raise table.error("no row holds a valid error rate")
-    if left_out := table.lines[~measured & ~totals & ~np.isnan(axis.levels_db)].tolist():
+        raise table.error(f"no row holds a valid error rate in {curve.head.title}")
+    if left_out := table.lines[~measured & ~totals & ~np.isnan(levels)].tolist():
         where = line_list(left_out, table.place)
         note(f"{table.source}, {where}: a row with no valid count is left out")
     for line in table.lines[totals][:1]:
         note(f"{table.source}, {table.place} {line}: a row of totals is left out")
     labels = _row_labels(table, measured, axes, [curve, *(c for c in others if c.is_named)])
     names = list(dict.fromkeys(labels[measured].tolist()))
+    used = [each for each in (curve.ratio, curve.errors, curve.trials) if each]
+    unused = [each for each in table.columns if each not in (column, *used)]
+    is_chosen = flags.columns or wanted != flags.channel or (wanted == "1" and len(names) == 1)
+    if use == "judged" and not is_chosen and any(map(rate_headings.is_theory, (column, *used))):
+        raise table.error(
+            f"{curve.head.title} against {column.title} is theory, and no measurement can be read "
+            f"from {', '.join(each.title for each in unused[:12]) or 'the table'}; "
+            f"to judge the theory, give --channel {curve.head.title!r}"
+        )
     has_no_trial = (curve.trials.values == 0) if curve.trials else False
     invalid = (statuses != "skipped") & ((statuses != "ok") | has_no_trial) & ~totals & in_range
     missing = np.isnan(ber) & (statuses == "ok") & ~totals & in_range & ~invalid
-    missing &= ~_is_left_blank(curve, rate_columns.candidates([curve, *others], column, frames))
+    is_blank = np.isnan(curve.head.values) & ~np.isin(np.arange(len(ber)), list(curve.head.marks))
+    for rival in rate_columns.candidates(table, [curve, *others], frames):
+        missing &= ~is_blank | np.isnan(rival.head.values)  # else the row is there for that curve
     if wanted is not None and len(names) > 1:
         names = [_choose_label(table, names, wanted)]
         for rows in measured, invalid, missing:
             rows &= labels == names[0]
     elif wanted not in (None, "1"):
         note(f"{table.source} holds one curve, {curve.head.title}; --channel is not used")
-    rows = np.flatnonzero(measured)[np.argsort(axis.levels_db[measured], kind="stable")]
-    if len(set(zip(labels[rows], axis.levels_db[rows], strict=True))) <= len(rows) / 2:
+    rows = np.flatnonzero(measured)[np.argsort(levels[measured], kind="stable")]
+    if len(set(zip(labels[rows], levels[rows], strict=True))) <= len(rows) / 2:
+        restarts = (np.diff(table.lines) > 1) & (levels[1:] == levels[0]) & (np.diff(levels) != 0)
+        table.require(np.r_[True, ~restarts], "another curve begins; add a column of labels")
         note(f"{table.source} repeats its levels; with no column of labels, they are one curve")
-    clumping = _clumping(table, beside, wrong, sent)
-    used = [each for each in (curve.ratio, curve.errors, curve.trials) if each]
-    unused = [c for c in table.columns if c not in used + axes and rate_headings.may_be_rates(c)]
+    clumping = headed["clumping"].values if "clumping" in headed else _clumping(beside, wrong, sent)
+    tallies = {key.replace(" ", "_"): headed[key] for key in rate_headings.TALLIES if key in headed}
+    heads = [each.head for each in others]
     return ErrorRates(
         table.source,
         curve.head.title,
-        axis.kind,
-        axis.levels_db[rows],
+        kind,
+        levels[rows],
         ber[rows],
         wrong[rows],
         sent[rows],
@@ -144,27 +161,19 @@ def rates_from_table(table: Table, flags: Flags, frames: bool = False) -> ErrorR
         None if clumping is None else clumping[rows],
         tuple(labels[rows].tolist()) if len(names) > 1 else (),
         curve.counts_frames,
-        {name: counts[rows] for name, counts in _tallies(table).items()},
-        tuple(axis.levels_db[invalid].tolist()),
-        tuple(axis.levels_db[missing].tolist()),
+        {key: np.nan_to_num(_count(table, each))[rows] for key, each in tallies.items()},
+        tuple(levels[invalid].tolist()),
+        tuple(levels[missing].tolist()),
         f"{', '.join(each.title for each in used)} against {column.title}",
-        tuple(each.title for each in unused),
+        tuple(c.title for c in unused if c in heads or rate_headings.quantity(c)),
     )
-
-
-def _is_left_blank(curve: Curve, curves: list[Curve]) -> np.ndarray:
-    """The rows that are there for another curve, and whose cells are empty for this one."""
-    blank = np.isnan(curve.head.values)
-    blank[list(curve.head.marks)] = False
-    return blank & np.any([~np.isnan(each.head.values) for each in curves], axis=0)
 
 
 def _row_labels(
     table: Table, measured: np.ndarray, axes: list[Column], curves: list[Curve]
 ) -> np.ndarray:
     """Each row's curve: by the columns that name a unit, or that tell repeated levels apart."""
-    is_power = rate_axis.axis_of(axes[0]) == "dbm"
-    axes = [axes[0], *(c for c in axes if not is_power and rate_axis.axis_of(c) != "dbm")]
+    axes = [c for c in axes if c is axes[0] or "dbm" not in map(rate_axis.axis_of, (c, axes[0]))]
     levels = min((axis.values[measured].tolist() for axis in axes), key=lambda each: len(set(each)))
     names = np.full(len(table.lines), "", object)
     taken = [column for each in curves for column in (each.ratio, each.errors, each.trials)]
@@ -175,15 +184,26 @@ def _row_labels(
     for column in sorted(table.columns, key=lambda column: not column.says(_UNIT)):
         if column in (*taken, *axes) or rate_headings.is_tally(column) or column.says("deviation"):
             continue
-        text = column.marks | column.words
-        cells = [text.get(row, f"{value:.15g}") for row, value in enumerate(column.values)]
-        labels = np.array([" ".join([column.title, *cell.split()]) for cell in cells], object)
+        cells = _label_cells(column)
+        labels = np.array([f"{column.title} {cell or '(blank)'}" for cell in cells], object)
         split = np.where(names == "", labels, names + ", " + labels)
         groups = len(set(split[measured]))
         is_label = groups <= len(levels) / 2 and distinct(split) > distinct(names)
         if is_label or (column.says(_UNIT) and groups > len(set(names[measured]))):
+            is_given = np.array([bool(cell) or not column.says(_UNIT) for cell in cells])
+            table.require(is_given | ~measured, f"{column.title} is empty; fill it in each row")
             names = split
     return names
+
+
+def _label_cells(column: Column) -> list[str]:
+    """A label that is written once, as in merged cells, also holds for the empty cells below."""
+    text = column.marks | column.words
+    numbers = ["" if math.isnan(value) else f"{value:.15g}" for value in column.values]
+    cells = [" ".join(text.get(row, number).split()) for row, number in enumerate(numbers)]
+    if not cells[0] or any(cell and cell == below for cell, below in itertools.pairwise(cells)):
+        return cells
+    return list(itertools.accumulate(cells, lambda above, cell: cell or above))
 
 
 def _choose_label(table: Table, names: list[str], wanted: str) -> str:
@@ -231,15 +251,13 @@ def _in_whole_frames(bits: Reals, frames: Column | None) -> Reals:
     return length * frames.values if np.all(abs(lengths / length - 1) < 2 * _ROUNDING) else bits
 
 
-def _clumping(table: Table, frames: Curve, wrong: Reals, sent: Reals) -> Reals | None:
-    """As a run's own points state it, or from the frames among which the bit errors fell.
+def _clumping(frames: Curve | None, wrong: Reals, sent: Reals) -> Reals | None:
+    """How much the bit errors cluster, from the frames among which they fell.
 
     If r times fewer frames failed than independent errors would hit, the errors came in bursts
     of r on average. Bursts of geometric length multiply a count's variance by 2r - 1.
     """
-    if stated := [column for column in table.numeric if column.says("^clumping$")]:
-        return stated[0].values
-    if frames.errors is None or frames.trials is None:
+    if not (frames and frames.errors and frames.trials):
         return None
     failed, count = frames.errors.values, frames.trials.values
     failed = count - failed if rate_columns.counts_arrivals(frames.errors) else failed
@@ -255,7 +273,11 @@ def _ratio(table: Table, column: Column) -> Reals:
     is_negated = column.name.startswith(("-", "−"))
     if rate_headings.says(column, r"\b(log|lg)\b") and (is_negated or np.any(values < 0)):
         values = 10 ** np.minimum(-values if is_negated else values, 1)
-    values = values / rate_headings.divisor(column)
+    divisor = rate_headings.divisor(column)
+    title = " ".join(map(" ".join, table.above[:-1])).lower()
+    if divisor == 1 and re.search(rf"\bin ({rate_headings.PERCENT})", title):
+        raise table.error(f"its title speaks of percent; add (%) to {column.title}, or remove that")
+    values = values / divisor
     table.require(~((values < 0) | (values > 1)), f"{column.title} lies outside 0..1")
     if rate_headings.quantity(column) == "arrived":
         return 1 - table.numbers(replace(column, values=values), gaps=True)
@@ -280,20 +302,8 @@ def _is_total(table: Table, levels: Reals) -> np.ndarray:
     return totals if np.count_nonzero(totals) == 1 else totals & np.isnan(levels)
 
 
-def _statuses(table: Table) -> np.ndarray:
+def _statuses(table: Table, column: Column | None) -> np.ndarray:
     """Each row's. A status column is heeded if it ever says "ok", or another word of a run's."""
-    for column in table.columns:
-        if column.says("^status$") and _STATUSES & set(map(str.lower, column.words.values())):
-            return np.array(
-                [column.words.get(row, "ok").lower() for row in range(len(table.lines))]
-            )
-    return np.full(len(table.lines), "ok")
-
-
-def _tallies(table: Table) -> dict[str, Reals]:
-    return {
-        name: np.nan_to_num(_count(table, column))
-        for name in _TALLIES
-        for column in table.numeric
-        if column.says(f"^{name.replace('_', '[ _]')}$")
-    }
+    words = {row: word.lower() for row, word in column.words.items()} if column else {}
+    words = words if _STATUSES & set(words.values()) else {}
+    return np.array([words.get(row, "ok") for row in range(len(table.lines))])

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from instruments.files.tables.levels import LEVEL_UNITS, to_decibels
 from instruments.files.tables.table import Column, Table, evenly_spaced
 from instruments.files.text import note
 
+Use = Literal["judged", "reference", "listed"]  # only a judged curve may not be theory
 NAMES = {"snr": "SNR", "ebn0": "Eb/N0", "esn0": "Es/N0", "cn0": "C/N0", "dbm": "received power"}
 
 _HEADINGS = {
@@ -24,69 +27,59 @@ _HEADINGS = {
     "cn0": r"\b((c|pr?) ?(over )?n ?[0o]|s n ?0|[cs]nr ?0)(\b|db)|db ?hz",
     "snr": r"\b(snr\w*|s n|c n|cnr)\b(?! ?[0o]\b)",
 }
-_TRUST = ("ebn0", "esn0", "snr", "cn0", "dbm")  # those with a single meaning first
+_TRUST = ("ebn0", "esn0", "snr", "cn0", "dbm", None)  # those with a single meaning first
 _LINEAR = r"\blin(ear)?\b"
-_RECEIVED = r"\brx|rx\b|receiv|input|rssi|wanted|measured|\bp ?in\b"
+_NO_LEVEL = r"margin|penalty|improvement|offset|^(tx|transmit\w*) (power|level)|^(mer|loss|evm)\b"
 _NOT_RECEIVED = r"noise|interf|jam|block|unwanted|\btx|tx\b|transmit|\bn ?0\b|\blo\b"
 _UNNAMED = r"^((x|x axis|col(umn)? ?\d+|var ?\d+|\d+|unnamed.*|axis) ?)?((in )?db)?$"
 _BANDWIDTH = re.compile(r"(?:\bin|[(\[/,]|\bbw) ?(\d[\d.]* ?[kM]?Hz)")
 _LIKELY_SNR_DB = (-40, 60)
 _LEAST_SWEEP_DB = 3
-
-
-@dataclass(frozen=True, eq=False)
-class Axis:
-    column: Column
-    kind: str | None  # a key of NAMES; None if the file does not say
-    levels_db: Reals
+_MOST_LOSS_DB = 15
+_ROUNDING_DB = 0.06
 
 
 def axis_of(column: Column) -> str | None:
     """What a column's heading says that it is."""
-    if column.says("margin|penalty|improvement|offset"):  # a difference of two SNRs
-        return None
-    if kind := next((kind for kind, words in _HEADINGS.items() if column.says(words)), None):
-        return kind
+    kinds = [kind for kind, words in _HEADINGS.items() if column.says(words)]
     is_power = column.unit in LEVEL_UNITS and LEVEL_UNITS[column.unit][2] == "dBm"
-    return "dbm" if is_power and not column.says(_NOT_RECEIVED) else None
+    kinds += ["dbm"] if is_power and not column.says(_NOT_RECEIVED) else []
+    return kinds[0] if kinds and not column.says(_NO_LEVEL) else None
 
 
 def with_headings(table: Table) -> Table:
-    """The table with the line above as its headings, if that names an axis, as "Eb/N0,16,64"."""
-    cells = table.above[-1] if table.above else []
-    cells = cells[0].split() if len(cells) == 1 else cells
-    if len(cells) < len(table.columns) or any(axis_of(c) for c in table.columns):
-        return table
-    columns = [
-        replace(column, name=cell, unit=column.cell_unit or unit_in(cell))
-        for column, cell in zip(table.columns, cells, strict=False)
-    ]
-    is_setting = any(cells[len(columns) :]) or is_comment(cells[0])
-    return replace(table, columns=columns) if axis_of(columns[0]) and not is_setting else table
+    """The table with a line above as its headings, if that names an axis, as "Eb/N0,16,64"."""
+    for cells in [] if any(map(axis_of, table.columns)) else table.above[:-4:-1]:
+        names = cells[0].lstrip("#% ").split() if len(cells) == 1 else cells
+        pairs = zip(table.columns, names, strict=False)
+        columns = [replace(c, name=name, unit=c.cell_unit or unit_in(name)) for c, name in pairs]
+        fits = len(columns) == len(table.columns) and not any(names[len(columns) :])
+        is_last = cells is table.above[-1] and not is_comment(cells[0])
+        if fits and axis_of(columns[0]) and (is_last or any(map(heading.quantity, columns))):
+            return replace(table, columns=columns)
+    return table
 
 
-def axis_columns(table: Table, given: str | None = None) -> list[Column]:
-    """The columns of levels, the likeliest first. A column of rates or counts is never one."""
-    columns = table.numeric
-    rates = [column for column in columns if _is_measured(column, column is columns[0])]
-    named = [c for c in columns if axis_of(c) and c not in rates and len(c.known)]
-    if not named:
-        return _unnamed_axes(table)
-    spans = {column: float(np.ptp(_decibels(column, column.known))) for column in named}
-    least = min(_LEAST_SWEEP_DB, max(spans.values()) / 3)  # less is a reading, as an SNR's error
+def axis_columns(table: Table) -> list[Column]:
+    """Every column that could hold levels: by its heading, or as it keeps step with such a one."""
+    columns = [c for c in table.numeric if not _is_measured(c, c is table.numeric[0])]
+    known = [column for column in columns if axis_of(column)] or _unnamed_axes(table)
+    spans = {c: np.ptp(_decibels(c)[~np.isnan(c.values)]) for c in (*columns, *known)}
+    sweep = max(known, key=lambda each: spans[each])
 
-    def rank(column: Column) -> tuple[bool, ...]:
-        kind = axis_of(column)
-        return (
-            kind == given,
-            column.name == "snr_measured_db",  # a run's own reading
-            any(column.number < first.number for first in rates[:1]),
-            *(kind == each for each in _TRUST),
-            not column.says(_LINEAR),
-            column.says(_RECEIVED),
-        )
+    def could_be_levels(column: Column) -> bool:
+        has_unit = column.unit == (sweep.unit or "dB") and not column.says(_NO_LEVEL)
+        if column not in spans or len(column.known) <= len(sweep.known) / 2:
+            has_failed = column in spans or bool(column.words and not column.is_numeric)
+            return has_failed and (has_unit or axis_of(column) == (axis_of(sweep) or ""))
+        if spans[column] < min(_LEAST_SWEEP_DB, spans[sweep] / 3):
+            return False  # a reading, as an SNR's error
+        gaps = np.ma.masked_invalid(column.values - sweep.values)
+        is_other = column.unit or heading.is_reading(column) or column.values[0] == 1
+        is_alike = has_unit or (not is_other and abs(gaps).min() < _MOST_LOSS_DB)
+        return column in known or (is_alike and np.ma.ptp(gaps) < max(spans[sweep], spans[column]))
 
-    return sorted((c for c in named if not spans[c] < least), key=rank, reverse=True)
+    return [column for column in table.columns if column is sweep or could_be_levels(column)]
 
 
 def _is_measured(column: Column, is_first: bool) -> bool:
@@ -118,97 +111,71 @@ def _unnamed_axes(table: Table) -> list[Column]:
 
 
 def own_axis(
-    table: Table, axes: list[Column], head: Column, heads: list[Column], rivals: list[Column]
-) -> Column:
-    """A curve's axis: the one beside it, the one of its name, or the one that all curves share.
-
-    `heads` are the table's curves, and `rivals` those among which this one was chosen.
-    """
-    places = sorted(each.number for each in heads)
-    peers = [each for each in axes if axis_of(each) == axis_of(axes[0])]
-    between = [each for each in axes if places[0] < each.number < places[-1]]
-    leads = any(each.number < places[0] for each in peers)
-    trails = any(each.number > places[-1] for each in axes)
-    if between and leads != trails:
-        nearest = sorted(peers, key=lambda each: sum(_is_between(each, head, n) for n in places))
-        own = next(each for each in nearest if (each.number < head.number) == leads)
-        if not any(_is_between(own, head, each.number) for each in between if each not in peers):
-            return own
-    else:
-        named = [each for each in peers if _own_words(each, peers) == _own_words(head, rivals)]
-        if len(named) == 1 and _own_words(head, rivals):
-            return named[0]
-        alike = [each for each in peers if each.says(_RECEIVED) == axes[0].says(_RECEIVED)]
-        agree = all(np.allclose(c.values, axes[0].values, 0, 0.01, equal_nan=True) for c in alike)
-        is_shared = agree or (len(alike) < len(rivals) and not between)
-        if len(rivals) < 2 or (is_shared and not _is_anothers(table, axes[0], head, rivals)):
-            return axes[0]
-    raise table.error(
-        f"it is not clear which column is the axis of {head.title}; it has {table.listing()}. "
-        "Give --columns SNR,BER or SNR,ERRORS,BITS"
-    )
-
-
-def _is_anothers(table: Table, axis: Column, head: Column, rivals: list[Column]) -> bool:
-    """Whether the axis bears another curve's name, while a column like it bears this one's."""
-
-    def bears(column: Column, curve: Column) -> bool:
-        return set() < _own_words(curve, rivals) <= set(heading.words(column.name).split())
-
-    alike = [c for c in table.numeric if c.unit == axis.unit and c not in rivals and bears(c, head)]
-    return bool(alike) and axis not in alike and any(bears(axis, each) for each in rivals)
+    table: Table, axes: list[Column], head: Column, heads: list[Column], name: str | None, use: Use
+) -> tuple[Column, str | None]:
+    """The one axis that remains for a curve among `heads`, and --channel if it is still unused."""
+    if heading.is_a_runs(table):
+        axes = [each for each in axes if each.name == "snr_measured_db"] or axes[:1]
+    places = {axis: sum(each.number < axis.number for each in heads) for axis in axes}
+    leads, trails = 0 in places.values(), len(heads) in places.values()
+    if leads != trails and len(set(map(axis_of, axes))) == 1:  # each curve takes the one beside it
+        gaps = {axis: places[axis] - heads.index(head) - trails for axis in axes}
+        nearest = min(abs(gap) for gap in gaps.values() if (gap <= 0 if leads else gap >= 0))
+        axes = [axis for axis in axes if gaps[axis] == (-nearest if leads else nearest)]
+    words = {each: set(heading.words(each.name).split()) for each in (*axes, *heads)}
+    own = words[head] - set.intersection(*(words[each] for each in heads))
+    axes = [axis for axis in axes if set() < own <= words[axis]] or axes
+    wanted = set(heading.words(name or "").split())
+    named = [axis for axis in axes if set() < wanted <= words[axis]]
+    named = [axis for axis in named if wanted == words[axis]] or named
+    if len(named) == 1 < len(axes):
+        return named[0], None
+    measured = [each for each in axes if not heading.is_theory(each)]
+    if any(map(axis_of, measured)) and not (use == "reference" or heading.is_theory(head)):
+        axes = measured
+    if not all(_restates(*pair) for pair in itertools.combinations(axes, 2)):
+        raise table.error(
+            f"the axis of {head.title} could be {' or '.join(each.title for each in axes[:12])}; "
+            "choose one with --channel and its name, or give --columns SNR,BER or SNR,ERRORS,BITS"
+        )
+    return min(axes, key=lambda each: (_TRUST.index(axis_of(each)), each.says(_LINEAR))), name
 
 
-def _is_between(one: Column, other: Column, place: int) -> bool:
-    return min(one.number, other.number) < place < max(one.number, other.number)
+def _restates(one: Column, other: Column) -> bool:
+    """Whether two axes are equal, or are two kinds of SNR that differ by a constant."""
+    gaps = (_decibels(one) - _decibels(other))[~(np.isnan(one.values) & np.isnan(other.values))]
+    offset = gaps[0] if len({axis_of(one), axis_of(other)} - {None, "dbm"}) == 2 else 0
+    return bool(np.all(abs(gaps - offset) < _ROUNDING_DB))
 
 
-def _own_words(column: Column, others: list[Column]) -> set[str]:
-    shared = set.intersection(*(set(heading.words(each.name).split()) for each in others))
-    return set(heading.words(column.name).split()) - shared
-
-
-def _decibels(column: Column, values: Reals) -> Reals:
+def _decibels(column: Column) -> Reals:
     if axis_of(column) == "dbm":
-        return to_decibels(values, column.unit)[0]
-    return to_decibels(values, "mW")[0] if column.says(_LINEAR) else values
+        return to_decibels(column.values, column.unit)[0]
+    return to_decibels(column.values, "mW")[0] if column.says(_LINEAR) else column.values
 
 
-def read_axis(table: Table, column: Column, given: str | None) -> Axis:
-    """The column in decibels. A heading that names another quantity is never taken for an SNR."""
-    kind, levels = axis_of(column), table.numbers(column, gaps=True)
+def read_axis(table: Table, column: Column, given: str | None) -> tuple[str | None, Reals]:
+    """Its kind and its decibels. A heading of another quantity is never taken for an SNR."""
+    table.numbers(column, gaps=True)
+    kind, levels = axis_of(column), _decibels(column)
     if kind and given not in (None, kind):
         note(f"{table.source}: {column.title} is read as {NAMES[kind]}, as its heading says")
-    if kind is None:
-        _refuse_other_axis(table, column, given)
-    levels = _decibels(column, levels)
-    stated = _BANDWIDTH.search(column.name) if kind == "snr" else None
-    if stated and (hertz := parse_cell(stated[1])) and hertz[0] > 0:  # "SNR in 2500 Hz"
-        return Axis(column, "cn0", levels + 10 * math.log10(hertz[0]))
-    return Axis(column, kind or given, levels)
-
-
-def _refuse_other_axis(table: Table, column: Column, given: str | None) -> None:
-    if column.unit in LEVEL_UNITS and LEVEL_UNITS[column.unit][2] == "dBuV":
+    if column.unit in LEVEL_UNITS and LEVEL_UNITS[column.unit][2] == "dBuV" and not kind:
         raise table.error(
             f"{column.title} is a voltage, which may be an EMF or a terminal voltage; "
             "give the received power in dBm"
         )
-    if given:
-        return
-    if column.says(rf"att|\b[cs] [ij]\b|{_NOT_RECEIVED}"):
+    unlikely = np.all(column.known < _LIKELY_SNR_DB[0]) or np.all(column.known > _LIKELY_SNR_DB[1])
+    is_index = not column.name and column.is_row_number and any(c.name for c in table.columns)
+    if not (kind or given) and (unlikely or is_index or not column.says(_UNNAMED)):
         raise table.error(
-            f"{column.title} is no SNR; add a column of Eb/N0, SNR or received power in dBm"
+            f"{column.title} is not known to be an SNR; add a column of Eb/N0, SNR or received "
+            "power in dBm, or if this is one, give --axis snr, ebn0, esn0, cn0 or dbm"
         )
-    known = column.known
-    unlikely = np.all(known < _LIKELY_SNR_DB[0]) or np.all(known > _LIKELY_SNR_DB[1])
-    if not column.name and column.is_row_number and any(each.name for each in table.columns):
-        raise table.error("the first column only numbers the rows; add one of Eb/N0 or SNR")
-    if unlikely or not column.says(_UNNAMED):
-        raise table.error(
-            f"{column.title} is not known to be an SNR; if it is one, or a received power, "
-            "give --axis snr, ebn0, esn0, cn0 or dbm"
-        )
+    stated = _BANDWIDTH.search(column.name) if kind == "snr" else None
+    if stated and (hertz := parse_cell(stated[1])) and hertz[0] > 0:  # "SNR in 2500 Hz"
+        return "cn0", levels + 10 * math.log10(hertz[0])
+    return kind or given, levels
 
 
 def bits_per_symbol(axes: list[Column]) -> float | None:

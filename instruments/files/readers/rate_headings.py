@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import functools
 import re
+import unicodedata
 
 import numpy as np
 
 from instruments.files.tables.cells import factor_in
-from instruments.files.tables.table import Column
+from instruments.files.tables.table import Column, Table
 
 FRAME = r"(?:frame|block|packet|pkt|word|message)"
 LOST = rf"(?:\b(?:n|num|bit|{FRAME})*err|fehler|\b(?:los[st]|fail|bad|miss)|^[bf]e$)"
@@ -24,12 +25,18 @@ _QUANTITY = re.compile(
     rf"|(?P<symbols>ser|sym\w* err\w* {_RATE})"
     rf"|(?P<bits>ber|p ?[be]|teb|err\w* {_RATE}|{_RATE} of (?:bit )?err\w*))\b"
 )
-_PLAIN_WORDS = r"\b(?:measured|sim(?:ulat\w+)?|est|percent|pct)\b"
+_PLAIN_WORDS = r"\b(?:measured|sim(?:ulat\w+)?|est|percent|each cent|pct)\b"
 _NO_NAME = re.compile(
     rf"{_QUANTITY.pattern}|\w*(?:{LOST}|{ARRIVED}|{SENT}|{FRAME})\w*"
     rf"|{_PLAIN_WORDS}|\b(?:bit|total|n|num|number|of|count|sent|{_RATE})\b"
 )
-_TALLIES = r"^(status|note|clumping|slips|repeated|false frames|(lost|inverted|rotated) bits)$"
+TALLIES = "slips", "lost bits", "false frames"  # what an error rate leaves out
+_OF_A_RUN = *TALLIES, "status", "note", "clumping", "repeated", "inverted bits", "rotated bits"
+PERCENT = r"%|\b(?:p(?:er|our|ro) ?[cz]ent(?:age)?|pct)\b"
+_THEORY = r"theor|predict|analyt|\b(?:ideal|expected|th)\b"
+_READING = (
+    r"\w* ?time|elapsed|duration|seconds|temp\w*( [cfk])?|evm( rms)?|code|(\w+ )?iter\w*|lock(ed)?"
+)
 _JOINTS = re.compile(r"(?<=[a-z])(?=[A-Z\d])|(?<=[A-Z]{3})(?=[a-z]{2}|\d)")
 _EACH = re.compile(r"(?:(?<=[ _(])|^(?!per_))[Pp]er[ _-](?!pct|percent)(?=[A-Za-z]{2})")
 _NO_COUNT = re.compile(rf"(?i)(bits|{FRAME}s)(/|[ _]?per[ _]?)({FRAME}|sym|sec|s\b)")
@@ -69,15 +76,14 @@ def divisor(column: Column) -> float:
     name = column.name.replace("_", " ")
     if np.count_nonzero(column.values > 1) < 2:
         name = _NO_SCALE.sub("", name)
-    is_percent = re.search(r"%|\b(percent(age)?|pct|prozent)\b", name.lower() + column.cell_unit)
+    is_percent = re.search(PERCENT, unicodedata.normalize("NFKC", name).lower() + column.cell_unit)
     return 100 if is_percent else factor_in(name)
 
 
 def multiplier(column: Column, errors: Column | None = None) -> float:
     """What makes a count of the column. "(1e6)" is a name if it heads unscaled errors too."""
     shared = re.findall(r"[(\[].*", errors.name) if errors and errors.factor == 1 else []
-    name = column.name.replace("".join(shared), "")
-    return factor_in(re.sub(r"PPM|(?<![(\[])ppm", "", name))
+    return factor_in(re.sub(r"PPM|(?<![(\[])ppm", "", column.name.replace("".join(shared), "")))
 
 
 def holds_ratios(column: Column) -> bool:
@@ -106,14 +112,33 @@ def holds_counts(column: Column) -> bool:
     return bool(np.mean(known == abs(np.round(known))) > 0.5) and not is_percent
 
 
-def may_be_rates(column: Column) -> bool:
-    is_said = quantity(column) or says(column, LOST)
-    return bool(is_said or holds_ratios(column)) and not is_tally(column)
+def is_theory(column: Column) -> bool:
+    return says(column, _THEORY)
+
+
+def is_reading(column: Column) -> bool:
+    """Whether the heading names another quantity, or ends in a unit that no ratio has."""
+    endings = tuple(mark + column.unit.lower() for mark in "([_")
+    has_unit = column.unit not in ("", "%") and column.name.lower().rstrip(")]").endswith(endings)
+    return has_unit or bool(re.fullmatch(_READING, name_in(column)))
+
+
+def names_scheme(column: Column, scheme: str) -> bool:
+    """Whether the heading names a scheme either way round, as "16-QAM" does qam16."""
+    family, _, size = words(scheme).partition(" ")
+    spellings = f"{family} {size}", f"{size} {family}", size + family
+    return any(f" {each.strip()} " in f" {words(column.name)} " for each in spellings)
+
+
+def is_a_runs(table: Table) -> bool:
+    """Whether a run wrote the table, so that the meaning of all its columns is known."""
+    names = {column.name for column in table.columns}
+    return any({rate, f"{rate}_low", f"{rate}_high", "status"} <= names for rate in ("ber", "fer"))
 
 
 def is_tally(column: Column) -> bool:
     """Whether it is one of the columns that a run writes beside its count."""
-    return column.says(_TALLIES) and not np.any((column.known > 0) & (column.known < 1))
+    return words(column.name) in _OF_A_RUN and not np.any((column.known > 0) & (column.known < 1))
 
 
 def falls(values: np.ndarray) -> bool:

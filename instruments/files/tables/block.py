@@ -135,6 +135,9 @@ class Block:
         delimiter = self.dialect.delimiter
         shape = [index for index in self.dialect.shape if index < len(columns)] or [0]
         names = find_headings(self.above, delimiter, shape)
+        for index in range(len(columns), min(len(names), MOST_COLUMNS)):
+            if any(names[index:]):  # a column that is headed, and empty
+                columns.append(Column(index + 1, "", "", np.full(len(self.lines), math.nan)))
         for column, name in zip(columns, names, strict=False):
             column.name = " ".join(name.split())[:200]
             column.unit = column.unit or unit_in(name)

@@ -39,6 +39,8 @@ _LINES_KEPT_ABOVE = 500
 _BATCH = 2048  # lines tried at once, which is ten times as fast as one by one
 _RULE = re.compile(r"[-=_+|:,;\"\s]*")  # a blank row, or a line drawn under the headings
 _MARKED_NUMBER = re.compile(r" *[#!%/;*][ #!%/;*]*.{0,40}\d")
+_PRINTED_VARIABLE = re.compile(r"^\w{1,63} =\s{2,20}(?:[-\d]|Columns )", re.MULTILINE)
+_NUMBERED_LABEL = re.compile(r"^#(?=\d+[,;|\t ] *[-+−]?\d)")
 _STARTS_AS_NUMBER = re.compile(r"[-+−]?([.,]?\d|[lIO][\d.,]+$)")
 
 
@@ -55,6 +57,11 @@ def read_tables(path: Path, flags: Flags) -> list[Table]:
         raise InputError(f"{path} has more lines than the limit of {MOST_LINES:,}")
     if table := sweep_table(text, str(path)):
         return [table]
+    if len(list(itertools.islice(_PRINTED_VARIABLE.finditer(text), 2))) > 1:
+        raise InputError(
+            f"{path} holds variables as MATLAB prints them, which rounds small values away; "
+            "save them in a .mat file, or as columns with writematrix"
+        )
     lines = with_cells_joined(in_common_form(text).split("\n"))
     return parse_tables(lines, str(path), flags.decimal)
 
@@ -74,12 +81,30 @@ def parse_tables(
             f"{source}, line {number}: longer than the limit of {MOST_LINE_CHARACTERS} characters; "
             "a table has one point a line"
         )
+    if not any(_STARTS_AS_NUMBER.match(line.lstrip(' "')) for line in lines):
+        lines = [_NUMBERED_LABEL.sub("no.", line) for line in lines]  # "#1" is then no comment
     dialect = detect_dialect(lines, source, decimal, delimiters)
-    tables = [upright(block.table()) for block in _blocks(lines, source, dialect)]
+    tables = [_upright(block.table()) for block in _blocks(lines, source, dialect)]
     if not tables:
         raise InputError(f"{source} holds no rows of numbers")
     _note_marked_rows(lines, source, dialect)
     return tables
+
+
+def _upright(table: Table) -> Table:
+    """Turn headed rows into columns. Their cells' units then hold along a row, as in "4 dB"."""
+    turned = upright(table)
+    for index, column in enumerate(turned.columns if turned is not table else []):
+        cells = {n: parse_cell(word, table.decimal_comma) for n, word in column.words.items()}
+        read = {n: cell for n, cell in cells.items() if cell}
+        units = {each.cell_unit for each in table.columns if abs(each.values[index]) > 0}
+        if len(units := units | {unit for _, unit in read.values()}) == 1:
+            column.cell_unit = units.pop()
+            column.unit = column.cell_unit or column.unit
+            for n, (value, _) in read.items():
+                column.values[n] = value
+                del column.words[n]
+    return turned
 
 
 def _note_marked_rows(lines: Sequence[str], source: str, dialect: Dialect) -> None:

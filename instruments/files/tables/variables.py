@@ -35,6 +35,7 @@ class Variables:
     source: Path
     arrays: dict[str, np.ndarray]
     scalars: dict[str, float]
+    others: tuple[str, ...] = ()  # those that are no plain arrays, such as structures
 
     @property
     def listing(self) -> str:
@@ -80,7 +81,7 @@ def read_variables(path: Path) -> Variables:
         inside = f"; save the arrays in {', '.join(others[:8])} on their own" if others else ""
         raise InputError(f"{path} holds no plain array of numbers{inside}")
     scalars = {name: float(array.real.item()) for name, array in found.items() if array.size == 1}
-    return Variables(path, arrays, scalars)
+    return Variables(path, arrays, scalars, tuple(others))
 
 
 def _from_npz(file: BinaryIO) -> tuple[dict[str, np.ndarray], list[str]]:
@@ -162,6 +163,10 @@ def table_of(variables: Variables) -> Table:
                 columns.append(Column(len(columns) + 1, title, unit, curve.astype(float)))
     if left_out:
         note(f"{source}: left out, as they do not fit the other columns: {', '.join(left_out[:8])}")
+    # What cannot be read may be the measurement, so it stays in view as an empty column.
+    unread = [f"{name} ({variables.arrays[name].size} values, not {length})" for name in left_out]
+    for title in unread + [f"{name} (no plain array)" for name in variables.others]:
+        columns.append(Column(len(columns) + 1, title, "", np.full(length, math.nan)))
     settings = variables.scalars | {"sample rate": variables.sample_rate or math.nan}
     above = [[name, repr(value)] for name, value in settings.items()]
     return Table(str(source), columns, np.arange(1, length + 1), above, place="element")

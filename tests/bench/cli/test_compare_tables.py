@@ -120,3 +120,19 @@ def test_an_snr_in_a_stated_bandwidth_meets_the_links_theory(compare):
     table(axis="SNR (dB)", offset=-10 + 0.5)
     run = compare(*BPSK, *FRAMES, "link.symbol_rate=300", "measure.noise_bandwidth=3000")
     assert run["loss_db"] == pytest.approx(0.5, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("headings", "reason"),
+    [
+        ("Eb/N0,PER theory,PER measured", "PER theory, PER measured; keep one"),
+        ("Eb/N0,PER QPSK,PER 8PSK", "head each curve with its scheme"),
+        ("Eb/N0,PER 8PSK,PER BPSK", None),
+    ],
+)
+def test_a_reference_of_several_curves_is_chosen_only_by_the_scheme(compare, headings, reason):
+    table(offset=0.5)
+    rows = [f"{x},{fer(x - 2)},{fer(x)}" for x in EBN0]
+    Path("sheet.csv").write_text("\n".join([headings, *rows]))
+    run = compare(*BPSK, *FRAMES, 'dut.theory="sheet.csv"', "limits.target=0.1")
+    assert reason in run if reason else run["loss_db"] == pytest.approx(0.5, abs=0.03)

@@ -139,7 +139,7 @@ def test_a_curve_is_not_given_an_axis_that_is_named_for_another(saved):
     axes = [("RSSI clean (dBm)", POWER), ("RSSI jammed (dBm)", POWER + 6)]
     path = saved(as_csv([*axes, ("PER clean", ber(0)), ("PER jammed", ber(1))]))
     assert read_error_rates(path, channel="clean").axis_db.tolist() == POWER.tolist()
-    with pytest.raises(InputError, match="axis of PER jammed"):
+    with pytest.raises(InputError, match=r"RSSI jammed \(dBm\) is not known"):
         read_error_rates(path, channel="jammed")
 
 

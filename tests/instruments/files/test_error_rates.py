@@ -127,7 +127,7 @@ def test_a_point_out_of_sync_is_no_error_rate(saved):
         (RATIOS["plain"] + "14,1e-9x\n", "line 7: .*not a number"),
         ("EbN0,BER\n?0,0.1\n?1,0.05\n" + rows("{x},{p}"), "line 2: .*not a number"),
         ("EbN0 BER\n1 unlocked\n" + rows("{x} {p}"), "line 2: .*not a number"),
-        (",BER\n0,0.1\n1,0.01\n2,0.001\n", "only numbers the rows"),
+        (",BER\n0,0.1\n1,0.01\n2,0.001\n", "column 1 is not known to be an SNR"),
         ("EbN0,errors,bits/s\n" + rows("{x},{e},{n}"), "no bit error rates"),
         ("EbN0,SER\n" + rows("{x},{p}"), "no bit error rates"),
         ("EbN0,rx1,rx2\n" + rows("{x},{p},{p}"), "rx1, rx2.*--channel"),
@@ -237,10 +237,10 @@ def test_a_density_is_converted_by_the_symbol_rate(saved, heading, offset_db):
 @pytest.mark.parametrize(
     ("heading", "form", "reason"),
     [
-        ("Attenuation (dB)", "{x}", "is no SNR"),
-        ("C/I (dB)", "{x}", "is no SNR"),
-        ("Noise power (dBm)", "-{x}", "is no SNR"),
-        ("Tx power (dBm)", "{x}", "is no SNR"),
+        ("Attenuation (dB)", "{x}", "not known to be an SNR"),
+        ("C/I (dB)", "{x}", "not known to be an SNR"),
+        ("Noise power (dBm)", "-{x}", "not known to be an SNR"),
+        ("Tx power (dBm)", "{x}", "not known to be an SNR"),
         ("OSNR (dB)", "{x}", "not known to be an SNR"),
         ("SNR margin (dB)", "{x}", "not known to be an SNR"),
         ("RSSI", "-{x}", "not known to be an SNR"),
