@@ -92,7 +92,7 @@ def _read_table(path: Path, dut: Dut, config: Config) -> ErrorRates:
         return rates_from_table(table, flags, dut.counts_frames, scheme, "reference")
     except InputError as error:  # dut.theory takes no options
         cause, asks, _ = str(error).partition("choose one with --channel")
-        how = "keep one in a copy of the file, or head each curve with its scheme, as QPSK"
+        how = "keep one in a copy of the file. Of curves named after schemes, link.scheme chooses"
         raise InputError(cause + how if asks else cause) from None
 
 

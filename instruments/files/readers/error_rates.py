@@ -92,6 +92,7 @@ def read_error_rates(path: PathLike, *, frames: bool = False, **flags: Any) -> E
     return rates_from_table(*only_table(read_tables(Path(path), known), known), frames=frames)
 
 
+@np.errstate(all="ignore")  # a count may be 0, and a damaged cell may be huge
 def rates_from_table(
     table: Table, flags: Flags, frames: bool = False, scheme: str = "", use: Use = "judged"
 ) -> ErrorRates:
@@ -203,7 +204,9 @@ def _label_cells(column: Column) -> list[str]:
     cells = [" ".join(text.get(row, number).split()) for row, number in enumerate(numbers)]
     if not cells[0] or any(cell and cell == below for cell, below in itertools.pairwise(cells)):
         return cells
-    return list(itertools.accumulate(cells, lambda above, cell: cell or above))
+    return list(
+        itertools.accumulate(cells[1:], lambda above, cell: cell or above, initial=cells[0])
+    )
 
 
 def _choose_label(table: Table, names: list[str], wanted: str) -> str:
@@ -226,15 +229,14 @@ def _counts(table: Table, curve: Curve, frames: Column | None) -> tuple[Reals, R
         wrong = sent - wrong
         table.require(~(wrong < 0), "more frames were received than sent")
     table.require(~(wrong > sent), f"there are more errors than {noun}")
-    with np.errstate(all="ignore"):
-        counted = wrong / sent
-        table.require(
-            ~(abs(np.log(stated / counted)) > math.log(2)) | (stated == 0),
-            f"the ratio is not errors over {noun}; choose the right ones with --columns",
-        )
-        wrong = np.where(np.isnan(wrong), np.round(stated * sent), wrong)
-        implied = np.where(stated > 1e-18, np.round(wrong / stated), np.nan)
-        sent = np.where(np.isnan(sent), _in_whole_frames(implied, frames), sent)
+    counted = wrong / sent
+    table.require(
+        ~(abs(np.log(stated / counted)) > math.log(2)) | (stated == 0),
+        f"the ratio is not errors over {noun}; choose the right ones with --columns",
+    )
+    wrong = np.where(np.isnan(wrong), np.round(stated * sent), wrong)
+    implied = np.where(stated > 1e-18, np.round(wrong / stated), np.nan)
+    sent = np.where(np.isnan(sent), _in_whole_frames(implied, frames), sent)
     known = (sent > 0) & (sent < 1e18) & ~np.isnan(wrong)
     stated = np.where(sent == 0, np.nan, stated)
     wrong, sent = np.where(known, wrong, np.nan), np.where(known, sent, np.nan)
@@ -261,8 +263,7 @@ def _clumping(frames: Curve | None, wrong: Reals, sent: Reals) -> Reals | None:
         return None
     failed, count = frames.errors.values, frames.trials.values
     failed = count - failed if rate_columns.counts_arrivals(frames.errors) else failed
-    with np.errstate(all="ignore"):
-        burst = -np.expm1(sent / count * np.log1p(-wrong / sent)) * count / failed
+    burst = -np.expm1(sent / count * np.log1p(-wrong / sent)) * count / failed
     return np.where((failed > 0) & (burst > 1) & (burst < 1e12), 2 * burst - 1, 1.0)
 
 

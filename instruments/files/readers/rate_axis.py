@@ -28,6 +28,7 @@ _HEADINGS = {
     "snr": r"\b(snr\w*|s n|c n|cnr)\b(?! ?[0o]\b)",
 }
 _TRUST = ("ebn0", "esn0", "snr", "cn0", "dbm", None)  # those with a single meaning first
+_OF_A_RUN = "snr_measured_db", "level_dbm"  # what a run reached, beside what it asked for
 _LINEAR = r"\blin(ear)?\b"
 _NO_LEVEL = r"margin|penalty|improvement|offset|^(tx|transmit\w*) (power|level)|^(mer|loss|evm)\b"
 _NOT_RECEIVED = r"noise|interf|jam|block|unwanted|\btx|tx\b|transmit|\bn ?0\b|\blo\b"
@@ -64,7 +65,7 @@ def axis_columns(table: Table) -> list[Column]:
     """Every column that could hold levels: by its heading, or as it keeps step with such a one."""
     columns = [c for c in table.numeric if not _is_measured(c, c is table.numeric[0])]
     known = [column for column in columns if axis_of(column)] or _unnamed_axes(table)
-    spans = {c: np.ptp(_decibels(c)[~np.isnan(c.values)]) for c in (*columns, *known)}
+    spans = {c: float(np.ptp(_decibels(c)[~np.isnan(c.values)])) for c in (*columns, *known)}
     sweep = max(known, key=lambda each: spans[each])
 
     def could_be_levels(column: Column) -> bool:
@@ -115,7 +116,7 @@ def own_axis(
 ) -> tuple[Column, str | None]:
     """The one axis that remains for a curve among `heads`, and --channel if it is still unused."""
     if heading.is_a_runs(table):
-        axes = [each for each in axes if each.name == "snr_measured_db"] or axes[:1]
+        axes = [each for each in axes if each.name in _OF_A_RUN][:1] or axes
     places = {axis: sum(each.number < axis.number for each in heads) for axis in axes}
     leads, trails = 0 in places.values(), len(heads) in places.values()
     if leads != trails and len(set(map(axis_of, axes))) == 1:  # each curve takes the one beside it

@@ -20,7 +20,7 @@ from instruments.files.tables.table import Column, Table
 from instruments.files.text import note
 
 _SCHEME = r"\w*(?:[apfm]sk|qam|pam|prs|ook)"
-_BOUND = r"((low(er)?|high(er)?|upper|min|max|ci|std)\b[ \d]*)+"
+_BOUNDS = {"low", "lower", "high", "higher", "upper", "min", "max", "ci", "std"}
 _FAILED = "no ", "lost", "fail", "unlock", "dead", "<"
 
 
@@ -40,6 +40,7 @@ class Curve:
         return bool(self.errors or heading.quantity(self.head))
 
 
+@np.errstate(all="ignore")
 def is_error_rates(table: Table) -> bool:
     """Whether the table names a column as an error curve's."""
     columns = with_headings(table).numeric
@@ -103,10 +104,9 @@ def _gives(counts: Curve, ratio: Column) -> bool:
     """Whether these are the counts of a ratio, by their name or by their values."""
     if name_in(counts.head) == name_in(ratio) and (heading.quantity(ratio) or not name_in(ratio)):
         return True
-    with np.errstate(all="ignore"):
-        shares = counts.head.values / (counts.trials.values if counts.trials else np.nan)
-        ratios = ratio.values / heading.divisor(ratio)
-        agree = np.any(shares * ratios > 0) and not np.any(abs(shares / ratios - 1) > 0.06)
+    shares = counts.head.values / (counts.trials.values if counts.trials else np.nan)
+    ratios = ratio.values / heading.divisor(ratio)
+    agree = np.any(shares * ratios > 0) and not np.any(abs(shares / ratios - 1) > 0.06)
     return bool(agree) and not heading.is_theory(ratio)
 
 
@@ -134,9 +134,9 @@ def _counted(columns: list[Column]) -> list[Curve]:
     said |= {k != "bits" for k in map(heading.quantity, columns) if k not in (None, "symbols")}
     curves = []
     for head in errors:
-        is_of_bits = says(head, r"err|fehler|^be$") and not _of_frames(head)
+        frames = _of_frames(head) or said - {None} == {True} or not says(head, r"err|fehler|^be$")
         own = [c for c in trials if name_in(c) == name_in(head) and _of_frames(c) is None]
-        frames = not (is_of_bits or any(says(c, "bits") for c in own)) or said - {None} == {True}
+        frames &= says(head, "bits") or not any(says(c, "bits") for c in own)  # as "block code"
         curves.append(Curve(frames, head, None, head, _trials(head, frames, trials, errors)))
     return [each for each in curves if not any(_is_part(each, whole) for whole in curves)]
 
@@ -179,11 +179,12 @@ def _accompanies(curve: Curve, main: Curve, use: Use) -> bool:
     name = name_in(curve.head)
     if heading.is_theory(curve.head):  # but "ideal timing" is a condition of a measurement
         return use != "reference" and len(re.sub(_SCHEME, "", name).split()) == 1
-    if re.fullmatch(_BOUND, name):
-        return bool(main.errors or {"lower", "upper", "ci"} & set(name.split()))
+    if set() < (words := set(filter(str.isalpha, name.split()))) <= _BOUNDS and name[0].isalpha():
+        return bool(main.errors or words & {"lower", "upper", "ci"})
     return heading.is_reading(curve.head) and not curve.is_named
 
 
+@np.errstate(all="ignore")
 def curve_names(table: Table) -> list[str]:
     """The names of the curves that stand side by side."""
     table = with_headings(table)

@@ -34,9 +34,7 @@ TALLIES = "slips", "lost bits", "false frames"  # what an error rate leaves out
 _OF_A_RUN = *TALLIES, "status", "note", "clumping", "repeated", "inverted bits", "rotated bits"
 PERCENT = r"%|\b(?:p(?:er|our|ro) ?[cz]ent(?:age)?|pct)\b"
 _THEORY = r"theor|predict|analyt|\b(?:ideal|expected|th)\b"
-_READING = (
-    r"\w* ?time|elapsed|duration|seconds|temp\w*( [cfk])?|evm( rms)?|code|(\w+ )?iter\w*|lock(ed)?"
-)
+_READING = r"\w* ?time|elapsed|seconds|temp\w*( [cfk])?|evm( rms)?|code|\w* ?iter\w*|lock(ed)?|sync"
 _JOINTS = re.compile(r"(?<=[a-z])(?=[A-Z\d])|(?<=[A-Z]{3})(?=[a-z]{2}|\d)")
 _EACH = re.compile(r"(?:(?<=[ _(])|^(?!per_))[Pp]er[ _-](?!pct|percent)(?=[A-Za-z]{2})")
 _NO_COUNT = re.compile(rf"(?i)(bits|{FRAME}s)(/|[ _]?per[ _]?)({FRAME}|sym|sec|s\b)")

@@ -126,7 +126,7 @@ def test_an_snr_in_a_stated_bandwidth_meets_the_links_theory(compare):
     ("headings", "reason"),
     [
         ("Eb/N0,PER theory,PER measured", "PER theory, PER measured; keep one"),
-        ("Eb/N0,PER QPSK,PER 8PSK", "head each curve with its scheme"),
+        ("Eb/N0,PER QPSK,PER 8PSK", "link.scheme chooses"),
         ("Eb/N0,PER 8PSK,PER BPSK", None),
     ],
 )
@@ -136,3 +136,9 @@ def test_a_reference_of_several_curves_is_chosen_only_by_the_scheme(compare, hea
     Path("sheet.csv").write_text("\n".join([headings, *rows]))
     run = compare(*BPSK, *FRAMES, 'dut.theory="sheet.csv"', "limits.target=0.1")
     assert reason in run if reason else run["loss_db"] == pytest.approx(0.5, abs=0.03)
+
+
+def test_a_budget_with_no_known_term_is_not_printed(cli):
+    table(axis="level_dBm", offset=-120, rates=np.full(len(EBN0), 0.001))
+    done = cli("compare", "lab.csv", "--set", "limits.target=0.1")
+    assert "sensitivity" in done.out and "uncertaint" not in done.out
