@@ -78,7 +78,8 @@ def axis_columns(table: Table) -> list[Column]:
         gaps = np.ma.masked_invalid(column.values - sweep.values)
         is_other = column.unit or heading.is_reading(column) or column.values[0] == 1
         is_alike = has_unit or (not is_other and abs(gaps).min() < _MOST_LOSS_DB)
-        return column in known or (is_alike and np.ma.ptp(gaps) < max(spans[sweep], spans[column]))
+        keeps_step = np.ma.ptp(gaps) < max(spans[sweep], spans[column])
+        return column in known or bool(is_alike and keeps_step)
 
     return [column for column in table.columns if column is sweep or could_be_levels(column)]
 
