@@ -185,10 +185,11 @@ def _accompanies(curve: Curve, main: Curve, use: Use) -> bool:
 
 
 @np.errstate(all="ignore")
-def curve_names(table: Table) -> list[str]:
+def curve_names(table: Table, frames: bool = False) -> list[str]:
     """The names of the curves that stand side by side."""
     table = with_headings(table)
-    return [c.head.title for c in candidates(table, find_curves(table, axis_columns(table)), False)]
+    curves = find_curves(table, axis_columns(table))
+    return [each.head.title for each in candidates(table, curves, frames)]
 
 
 def choose_curve(
@@ -216,7 +217,7 @@ def _chosen(
     table: Table, every: list[Curve], curves: list[Curve], wanted: str | None, scheme: str
 ) -> tuple[Curve, str | None]:
     if not curves:
-        table.refuse_text()
+        replace(table, columns=[c for c in table.columns if c.name != "note"]).refuse_text()
         raise table.error(
             f"no bit error rates or frame error rates were found; it has {table.listing()}. "
             "Give --columns SNR,BER or SNR,ERRORS,BITS"
