@@ -177,7 +177,8 @@ def two_units(labels):
     ids=range(4),
 )
 def test_labels_that_are_merged_or_look_like_comments(saved, labels):
-    assert len(set(read_error_rates(path := saved(two_units(labels))).curves)) == 2
+    path = saved(two_units(labels))
+    assert len(set(read_error_rates(path).curves)) == 2
     second = read_error_rates(path, channel=str(labels[ROWS]).lstrip("#"))
     assert second.ber.tolist() == ber(2).tolist()
 
