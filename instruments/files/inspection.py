@@ -150,7 +150,7 @@ def _error_rates(table: Table, flags: Flags) -> Facts:
     names = [] if flags.columns else rate_columns.curve_names(table)
     if names[1:] and not flags.channel:
         flags = flags.model_copy(update={"channel": names[0] if names[0].isdecimal() else "1"})
-    rates = error_rates.rates_from_table(table, flags)
+    rates = error_rates.rates_from_table(table, flags, use="listed")
     counted = ~np.isnan(rates.bits)
     rate, errors, trials = _FRAME_WORDS if rates.counts_frames else ("ber", "errors", "bits")
     return {

@@ -185,11 +185,10 @@ def _accompanies(curve: Curve, main: Curve, use: Use) -> bool:
 
 
 @np.errstate(all="ignore")
-def curve_names(table: Table, frames: bool = False) -> list[str]:
+def curve_names(table: Table) -> list[str]:
     """The names of the curves that stand side by side."""
     table = with_headings(table)
-    curves = find_curves(table, axis_columns(table))
-    return [each.head.title for each in candidates(table, curves, frames)]
+    return [c.head.title for c in candidates(table, find_curves(table, axis_columns(table)), False)]
 
 
 def choose_curve(
