@@ -13,6 +13,7 @@ from scipy import fft
 from dsp.arrays import Samples
 from dsp.link.chain import Chain
 from dsp.link.link import Link
+from dsp.link.signalless import with_some_signal
 from dsp.link.waveform import close_loop, emulated_elements
 from dsp.noise.normal import complex_normal
 from dsp.noise.source import Band, NoiseSamples, highest_impulse, noise_samples
@@ -121,6 +122,7 @@ def interferer_record(
     offset = interferer.offset or link.symbol_rate / 1009
     if not interferer.is_modulated:
         return RfRecord.of(np.ones(4096, np.complex64), least_rate, offset)
+    link = with_some_signal(link)
     per_symbol = points_per_symbol(link, 1.01 * least_rate)
     spectrum = np.zeros(_OTHER_SYMBOLS * per_symbol, np.complex64)
     _add_lines(spectrum, _other_lines(link, _OTHER_SYMBOLS, rng))

@@ -45,3 +45,11 @@ class SignallessLink(Link):
     def occupied_edge(self) -> float:
         """Half the bit rate, as a first guess for a search."""
         return self.symbol_rate / 2
+
+
+def with_some_signal(link: Link) -> Link:
+    """The link, or else BPSK at its bit rate, for what only needs a signal of about that width."""
+    if link.describes_signal:
+        return link
+    kept = {key: getattr(link, key) for key in ("connection", "carrier", "noise")}
+    return Link(scheme="bpsk", symbol_rate=link.bit_rate, **kept)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.link import Link
+from dsp.link.signalless import with_some_signal
 from dsp.link.waveform import close_loop
 from instruments.simulated.path.cabling import Cabling, Modulator, cable
 from instruments.simulated.path.faults import check_faults, with_seam
@@ -60,9 +61,7 @@ class SignalPath:
         self.rf = RfPath(simulation)
 
     def set_link(self, link: Link) -> None:
-        if not link.describes_signal:  # the simulated DUT and the cables still need a band
-            kept = {key: getattr(link, key) for key in ("connection", "carrier", "noise")}
-            link = Link(scheme="bpsk", symbol_rate=link.bit_rate, **kept)
+        link = with_some_signal(link)
         check_faults(self.simulation, link)
         self.link = link
 
