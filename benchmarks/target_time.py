@@ -1,7 +1,7 @@
 """Bench time at a target: `measure.precision_db` against an even sweep of the same precision.
 
 The DUTs are random counters of known truth. The search, the gates and the reading are the
-product's own, and the search's probes are counted too.
+product's own, and all the search's counts are added up.
 """
 
 from __future__ import annotations
@@ -17,14 +17,14 @@ from scipy import optimize, special
 
 from benchmarks.harness import Ratio
 from dsp import Link
-from dsp.statistics import Crossing
+from dsp.statistics import Crossing, find_crossing
 from procedures.benches.interface import SnrBench
+from procedures.judging.evidence import independent_counts
 from procedures.limits import Limits
 from procedures.points.count import Count
 from procedures.points.point import Point
 from procedures.points.theory import Theory
 from procedures.search.grid import find_required_snr
-from procedures.search.refinement import Refinement
 from procedures.settings import Measure
 
 DUTS = 300
@@ -65,14 +65,11 @@ class RandomBench(SnrBench):
     _gives_blocks = False
 
     def __init__(self, case: Case, seed: int) -> None:
-        saved: dict[str, Any] = {}
         notebook: Any = SimpleNamespace(
             link=_LINK,
             dut=SimpleNamespace(bit_rate=None, counts_frames=case.frames),
             measure=Measure(precision_db=case.precision_db, bits=10**9, frames=10**5),
             limits=Limits(target=case.target),
-            load=saved.get,
-            save=lambda name, **arrays: saved.update({name: arrays}),
             progress=lambda fraction: None,
             log_count=lambda row: None,
             warn=lambda message: None,
@@ -88,9 +85,6 @@ class RandomBench(SnrBench):
     def set_snr(self, snr_db: float) -> Point:
         self._rate = self._case.rate(snr_db - self._shift_db)
         return Point(self.scale, x=snr_db)
-
-    def probe(self, snr_db: float) -> Point:
-        return self.conclude(self.set_snr(snr_db), self.count(10 if self._case.frames else 65_536))
 
     def count(self, trials: int, errors: int | None = None) -> Count:
         found = int(self._rng.binomial(trials, self._rate))
@@ -126,23 +120,21 @@ class Outcome:
 
 def aimed(case: Case, duts: int) -> Outcome:
     benches = [RandomBench(case, seed) for seed in range(duts)]
-    return Outcome.of([(b, find_required_snr(b, _LINK, case.target, "grid")[0]) for b in benches])
+    return Outcome.of([(b, find_required_snr(b, _LINK, case.target)[0]) for b in benches])
 
 
 def swept(case: Case, duts: int, half_width_db: float) -> Outcome:
     """With the shortest equal gates that give this precision. Errors are taken as independent."""
     first, last, step = case.sweep
-    reading, trials = (
-        Refinement(case.target, case.precision_db, 0.95, case.frames),
-        10 / case.target,
-    )
+    trials = 10 / case.target
     while True:
         runs = []
         for bench in (RandomBench(case, seed) for seed in range(duts)):
             points = []
             for snr_db in np.arange(first, last + step / 2, step):
                 points.append(replace(bench.set_snr(snr_db), count=bench.count(round(trials))))
-            runs.append((bench, reading.crossing(points)))
+            counts = independent_counts(points)
+            runs.append((bench, find_crossing(counts, case.target, frames=case.frames)))
         if (outcome := Outcome.of(runs)).half_width_db <= half_width_db:
             return outcome
         trials *= min(max(outcome.half_width_db / half_width_db, 1.03), 1.25)

@@ -4,29 +4,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from dsp.errors import InputError
 from dsp.link import Link
 from dsp.rates import Measure
-from dsp.statistics import NO_LOSS, Crossing, Loss
+from dsp.statistics import Crossing, deviations, widened
 from procedures.benches.interface import SnrBench
 from procedures.judging.assessment import Figure
-from procedures.judging.evidence import evidence_of
 from procedures.judging.judgement import NO_THEORY, state_greatest
 from procedures.notebook import Notebook
 from procedures.points.family import Member, family
-from procedures.points.point import Point, Row, Status
+from procedures.points.point import Point, Row, Status, counted
 from procedures.points.scale import Scale
 from procedures.points.theory import LinkTheory
 from procedures.results import DEGRADATION, LOSS, REQUIRED, Quantity, measures
-from procedures.search.grid import find_required_snr
+from procedures.search.grid import find_required_snr, why_no_curve
 from procedures.search.sweeping import DegradationSweep, SweepChart, Target
 
 _USUAL_BER, _USUAL_FER = 1e-4, 0.1
-_NEAR_DB, _MOST_COUNTS = 0.3, 5
-_LONGEST_MOVE_DB = 6.0
 _REFERENCE = "reference_snr_db"
 
 
@@ -89,21 +85,24 @@ def _beside_prediction(
             notebook.record(planned, **columns, **point.columns)
 
 
-def _find_loss(bench: SnrBench, link: Link, predicted_db: float) -> tuple[Point, Loss]:
-    """Count where the target should be met, and move until it is. Gives the last count."""
-    curve, moved = bench.theory.curve(link, [predicted_db]), 0.0
-    bench.set_up(link, lowest_snr_db=predicted_db - _NEAR_DB)
-    for _ in range(_MOST_COUNTS):
-        bench.make_room(predicted_db + moved + _NEAR_DB)
-        if not (point := bench.measure(predicted_db + moved)).ok:
-            return point, NO_LOSS
-        (counted,) = evidence_of([(curve, replace(point, x=round(point.x, 6)))])
-        loss = counted.loss(bench.notebook.measure.confidence)
-        if not math.isfinite(loss.db) or abs(loss.db - moved) < _NEAR_DB:
-            return point, loss
-        moved += min(max(loss.db - moved, -_LONGEST_MOVE_DB), _LONGEST_MOVE_DB)
-    # A DUT with a floor never gets there: what it has lost so far is the least that it loses.
-    return point, replace(loss, high=math.inf)
+def _find_loss(bench: SnrBench, link: Link, predicted_db: float) -> tuple[Point, Crossing]:
+    """How much more than this SNR the DUT needs for the BER that theory has there."""
+    curve = bench.theory.curve(link, [predicted_db])
+    assert curve
+    ber = float(curve(predicted_db))
+    found, points = find_required_snr(bench, link, ber, curve)
+    deviation_db = curve.uncertainty(predicted_db) / max(curve.slope(ber), 1e-9)
+    margin_db = deviations(bench.notebook.measure.confidence) * deviation_db
+    low, high = widened(found.db, found.low, found.high, margin_db)
+    loss = Crossing(found.db - predicted_db, low - predicted_db, high - predicted_db)
+    return _shown(found, points, ber), loss
+
+
+def _shown(found: Crossing, points: list[Point], target: float) -> Point:
+    """The count for a value's row: the one nearest the target, or the last if none met that."""
+    if math.isinf(found.high):
+        return points[-1]
+    return min(counted(points), key=lambda p: max(abs(end - target) for end in p.interval()))
 
 
 def _against_reference(
@@ -113,9 +112,10 @@ def _against_reference(
     notebook = bench.notebook
     notebook.plan(member.key for member in members)
     reference = _reference(bench, sweep.reference, target)
-    for number, member in enumerate(members, start=1):
+    for member in members:
         for planned in notebook.todo(**member.key):
-            found, point = find_required_snr(bench, member.link, target, f"grid-{number}")
+            found, points = find_required_snr(bench, member.link, target)
+            point = _shown(found, points, target)
             columns: dict[str, Any] = {"position": sweep.places[member.value], **point.columns}
             columns |= _columns(REQUIRED, found, -Scale.of(notebook, member.link).axis_offset_db)
             if math.isfinite(ideal_db := _ideal_db(bench, member.link, target)):
@@ -136,10 +136,11 @@ def _reference(bench: SnrBench, link: Link, target: float) -> Crossing:
     if (saved := notebook.load("reference")) is not None:
         found = Crossing(*saved["snr_db"].tolist())
     else:
-        found, last = find_required_snr(bench, link, target, "grid")
+        found, points = find_required_snr(bench, link, target)
         if math.isnan(found.db):
             raise InputError(
-                last.note or f"the DUT does not reach {target:g}, even where the sweep starts"
+                f"the DUT does not reach {target:g}, even where the sweep starts; "
+                f"{why_no_curve(points, target)}"
             )
         notebook.save("reference", snr_db=[found.db, found.low, found.high])
     interval = found.low - offset_db, found.high - offset_db
@@ -162,7 +163,7 @@ def _names(quantity: Quantity) -> list[str]:
     return [quantity.name.replace("_db", f"{end}_db") for end in ("", "_low", "_high")]
 
 
-def _columns(quantity: Quantity, found: Loss | Crossing, shift_db: float = 0.0) -> dict[str, float]:
+def _columns(quantity: Quantity, found: Crossing, shift_db: float = 0.0) -> dict[str, float]:
     ends = zip(_names(quantity), (found.db, found.low, found.high), strict=True)
     return {name: db + shift_db for name, db in ends if math.isfinite(db)}
 

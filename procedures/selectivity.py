@@ -17,7 +17,7 @@ from procedures.benches.interface import SnrBench
 from procedures.benches.rf.levels import Feed, LevelBench, level_bench
 from procedures.charts.curve import describe_run
 from procedures.notebook import Chart, Notebook, Series
-from procedures.points.point import Point, Row
+from procedures.points.point import Row
 from procedures.results import (
     ADJACENT,
     ALTERNATE,
@@ -111,10 +111,7 @@ def _sensitivity(bench: LevelBench, most_dbm: float) -> float:
     if (saved := bench.notebook.load("sensitivity")) is not None:
         return float(saved["dbm"])
     search = sensitivity_search(bench, most_dbm)
-    points: list[Point] = []
-    while step := search.next_step(points):
-        points.append(count_at(bench, step))
-    found = search.crossing(points)
+    found = search.crossing(search.run(partial(count_at, bench)))
     state_sensitivity(bench, search, found)
     if math.isfinite(found.db):
         bench.notebook.save("sensitivity", dbm=found.db)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from procedures.charts.curve import RATE_LABELS, describe_run
 from procedures.notebook import Chart, Notebook, Series
 from procedures.points.point import Point, counted, read_points
 from procedures.results import measures
+from procedures.search.search import Step
 from procedures.search.sensitivity import (
     SENSITIVITY_RESULTS,
     count_at,
@@ -32,17 +34,25 @@ def sensitivity(notebook: Notebook, bench: SnrBench, *, most_dbm: Dbm = -30.0) -
     """Search for the level at the DUT's input that gives the target BER or FER."""
     bench = level_bench(bench, "sensitivity")
     target, search = target_of(bench, "sensitivity"), sensitivity_search(bench, most_dbm)
-    notebook.plan([{"step": 1, "level_dbm": search.start}])
+    notebook.plan([{"step": 1, "level_dbm": search.short_step(search.span.start).x}])
     bench.set_up(notebook.link, lowest_snr_db=math.inf)
 
-    while step := search.next_step(points := read_points(notebook.rows, bench.scale)):
-        planned = {"step": len(points) + 1, "level_dbm": step.level}
+    def count_row(step: Step) -> Point:
+        planned = {"step": len(notebook.rows) + 1, "level_dbm": step.x}
         notebook.extend(planned)
         notebook.record(planned, **count_at(bench, step).columns)
+        return Point.read(notebook.rows[-1], bench.scale)
+
+    for planned in notebook.todo():  # the first count, or the one that was interrupted
+        step = search.next_step(read_points(notebook.rows, bench.scale))
+        if not step or step.x != planned["level_dbm"]:  # another release chose that level
+            step = replace(search.short_step(0.0), x=planned["level_dbm"])
+        count_row(step)
+    points = search.run(count_row, read_points(notebook.rows, bench.scale))
 
     found = search.crossing(points)
     for point in points:
-        if point.status.is_out_of_lock and math.isfinite(found.db):
+        if point.status.is_out_of_lock and point.x < found.db:
             notebook.mark(point.row, "below the sensitivity", excused=True)
     state_sensitivity(bench, search, found)
     _chart(bench, target, found, counted(points))

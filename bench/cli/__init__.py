@@ -47,6 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     words = [str(word) for word in (sys.argv[1:] if arguments is None else arguments)]
     tolerate_legacy_consoles()
     try:
+        _refuse_second_sweep(words)
         with plain_warnings():
             _build_app(chosen=words[0] if words else "")(words or ["--help"], prog_name="bench")
     except SystemExit as stop:
@@ -60,6 +61,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         complain("\n".join([_describe(error), *getattr(error, "__notes__", [])]))
         return INSTRUMENT_FAULT if isinstance(error, InstrumentError) else BAD_INPUT
     return 0
+
+
+def _refuse_second_sweep(words: Sequence[str]) -> None:
+    """The parser would keep only the last."""
+    if sum(word.partition("=")[0] == "--sweep" for word in words) > 1:
+        raise InputError(
+            "--sweep is given twice, and only one key can be swept; fix the other key with --set, "
+            "and make one run for each of its values"
+        )
 
 
 def _build_app(chosen: str) -> typer.Typer:

@@ -7,8 +7,10 @@ from .budget import mismatch_db as mismatch_db
 from .clustering import clumping as clumping
 from .clustering import degrees_of_freedom as degrees_of_freedom
 from .clustering import independent_events as independent_events
+from .crossing import SAME_DB as SAME_DB
 from .crossing import Crossing as Crossing
 from .crossing import find_crossing as find_crossing
+from .crossing import merged_counts as merged_counts
 from .gating import GATES as GATES
 from .gating import Gating as Gating
 from .intervals import Count as Count
@@ -16,8 +18,6 @@ from .intervals import binomial_interval as binomial_interval
 from .intervals import deviations as deviations
 from .intervals import simultaneous as simultaneous
 from .intervals import widened as widened
-from .local_line import LocalLine as LocalLine
-from .local_line import fit_local_line as fit_local_line
 from .loss import NO_LOSS as NO_LOSS
 from .loss import Counted as Counted
 from .loss import Loss as Loss

@@ -3,7 +3,7 @@
 No shape is fitted to the whole curve. The rates are put on a scale on which the curve is nearly
 straight, and neighbouring points are joined. The band around that line holds the points' own
 intervals and whatever a bend between them could hide. Where several points lie near the target,
-a straight line through them all narrows the result.
+as those of a search do, they are fitted together instead.
 """
 
 from __future__ import annotations
@@ -11,7 +11,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import takewhile
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,16 +18,14 @@ from scipy import special
 
 from dsp.arrays import Reals
 from dsp.statistics.intervals import Count, binomial_interval, deviations, widened
+from dsp.statistics.local_fit import LocalFit
 from dsp.statistics.loss import RateCurve, straightened
 
 _STEPS = np.linspace(0, 1, 401)  # between two neighbouring points
 _BETWEEN = (_STEPS > 0) & (_STEPS < 1)
 _FAR = 1e6  # stands for an infinite height, so that it can be weighted by zero
-_SAME_DB = 0.02  # points this close are one
+SAME_DB = 0.02  # points this close are one
 _REPEATABLE = 0.99
-_NEAR = math.log(4)  # odds within this factor of the target's lie on one straight line
-_MISFIT = 0.02
-_BENT = 1.5  # standard errors of curvature, beyond which no line is used
 
 
 @dataclass(frozen=True)
@@ -43,15 +40,14 @@ class Crossing:
 
 @dataclass(frozen=True)
 class _Scale:
-    """Heights, which rise with the SNR, for rates; and back."""
+    """Heights, which rise with the SNR, for rates."""
 
     height: Callable[[ArrayLike], Reals]
-    rate: Callable[[Reals], Reals]
     slope: float | None = None  # of theory, per dB
 
 
-_BITS = _Scale(straightened, lambda height: np.exp(-np.exp(height)))
-_FRAMES = _Scale(lambda rate: -special.ndtri(rate), lambda height: special.ndtr(-height))
+_BITS = _Scale(straightened)
+_FRAMES = _Scale(lambda rate: -special.ndtri(rate))
 
 
 def find_crossing(
@@ -62,38 +58,36 @@ def find_crossing(
     theory: RateCurve | None = None,
     frames: bool = False,
     common_db: float = 0.0,
+    same_db: float = SAME_DB,
 ) -> Crossing:
     """The SNR from which the rate stays at or below the target. `theory` lends only its shape.
+
+    `common_db` is a standard error that all the SNRs share. Points within `same_db` are one.
 
     >>> counts = [Count(8, 1e7, 1909), Count(9, 1e7, 336), Count(10, 1e8, 387)]
     >>> found = find_crossing(counts, 1e-4)
     >>> print(f"{found.db:.2f} dB ({found.low:.2f} to {found.high:.2f})")
     8.39 dB (8.37 to 8.42)
     """
-    everything = _merged(counts)
+    everything = merged_counts(counts, same_db)
     points = [each for each in everything if each.errors or each.interval(confidence)[1] <= target]
     if not points:
         return Crossing(math.nan, -math.inf, math.inf)
-    scale = _scale(points, target, theory, frames)
-    found = _from_band(points, target, confidence, scale)
-    if math.isfinite(found.high) and (
-        line := _from_line(everything, target, confidence, scale, found.db)
-    ):
-        if found.low <= line.db <= found.high and line.high - line.low < found.high - found.low:
-            found = line
-        else:  # a pass must not rest on two points that their neighbours contradict
-            found = Crossing(found.db, found.low, max(found.high, line.low), found.used)
+    if (fit := LocalFit(everything, target)).is_supported:
+        found, common_db = _from_fit(fit, confidence), math.hypot(common_db, fit.deviation_db)
+    else:
+        found = _from_band(points, target, confidence, _scale(points, target, theory, frames))
     margin = deviations(confidence) * common_db
     if math.isnan(found.db):
         return Crossing(found.db, found.low - margin, found.high + margin, found.used)
     return Crossing(found.db, *widened(found.db, found.low, found.high, margin), found.used)
 
 
-def _merged(counts: Sequence[Count]) -> list[Count]:
+def merged_counts(counts: Sequence[Count], same_db: float = SAME_DB) -> list[Count]:
     """By rising SNR. Repeated points are added up; but if they disagree, the worse one stands."""
     merged: list[Count] = []
     for count in sorted(counts, key=lambda each: each.snr_db):
-        if merged and count.snr_db - merged[-1].snr_db < _SAME_DB:
+        if merged and count.snr_db - merged[-1].snr_db < same_db:
             last = merged.pop()
             better, worse = sorted([last, count], key=lambda each: each.rate)
             if better.interval(_REPEATABLE)[1] < worse.interval(_REPEATABLE)[0]:
@@ -117,8 +111,20 @@ def _scale(
     if theory and theory.extended:
         theory = theory.extended
     if theory and np.isfinite(theory.snrs_for([target, *rates[above : above + 2]])).all():
-        return _Scale(theory.snrs_for, theory, 1.0)
+        return _Scale(theory.snrs_for, 1.0)
     return _FRAMES if frames else _BITS
+
+
+def _from_fit(fit: LocalFit, confidence: float) -> Crossing:
+    """Nothing is claimed beyond the counts."""
+    (first, last), (value, low, high) = fit.used, fit.interval(confidence)
+    low = min(low, last) if low >= first else -math.inf
+    high = max(high, first) if high <= last else math.inf
+    return (
+        Crossing(value, low, high, fit.used)
+        if first < value < last
+        else Crossing(math.nan, low, high)
+    )
 
 
 def _from_band(
@@ -227,58 +233,3 @@ def _hidden(first: float | None, second: float | None, slope: float, scale: _Sca
     inflects = (first or 0.0) * (second or 0.0) < 0
     hidden = sides.max(axis=1) if inflects else sides.min(axis=1)
     return hidden * _BETWEEN
-
-
-def _from_line(
-    points: Sequence[Count], target: float, confidence: float, scale: _Scale, guess_db: float
-) -> Crossing | None:
-    """From a straight line through the points near the target, if there are three that it fits.
-
-    The line has the greatest likelihood, and the interval is Fieller's (1954).
-    """
-    near = _near(points, target, guess_db)
-    if len(near) < 3:
-        return None
-    snrs, trials, errors, setting = np.array(
-        [(p.snr_db, p.trials, p.errors, p.deviation_db) for p in near]
-    ).T
-    design = np.c_[np.ones(snrs.size), snrs - guess_db]
-    goal = float(scale.height(target))
-    line = np.array([goal, 0.0])
-    with np.errstate(all="ignore"):
-        for _ in range(12):
-            heights = design @ line
-            rates = scale.rate(heights)
-            change = (scale.rate(heights + 1e-4) - scale.rate(heights - 1e-4)) / 2e-4
-            misses = (errors / trials - rates) / change
-            weights = 1 / (rates * (1 - rates) / trials / change**2 + (line[1] * setting) ** 2)
-            if not (np.isfinite(misses).all() and np.count_nonzero(weights > 0) == snrs.size):
-                return None
-            covariance = np.linalg.pinv(design.T * weights @ design)
-            line = line + covariance @ design.T @ (weights * misses)
-    if special.chdtrc(snrs.size - 2, weights @ misses**2) < _MISFIT:
-        return None
-    curved = design[:, 1] ** 2 - design @ covariance @ design.T @ (weights * design[:, 1] ** 2)
-    if (weights @ (curved * misses)) ** 2 > _BENT**2 * (weights @ curved**2):
-        return None
-    offset = np.array([line[0] - goal, line[1]])
-    (c, b), (_, a) = np.outer(offset, offset) - deviations(confidence) ** 2 * covariance
-    if line[1] <= 0 or a <= 0:
-        return None
-    half = math.sqrt(max(b * b - a * c, 0.0))
-    value, low, high = guess_db + np.array([-offset[0] / line[1], (-b - half) / a, (half - b) / a])
-    if not snrs[0] <= value <= snrs[-1]:
-        return None
-    return Crossing(float(value), float(low), float(high), (float(snrs[0]), float(snrs[-1])))
-
-
-def _near(points: Sequence[Count], target: float, guess_db: float) -> list[Count]:
-    """The points from the guess outwards, for as long as their rates stay near the target."""
-
-    def is_near(point: Count) -> bool:
-        rate = (point.errors + 0.5) / (point.trials + 1)
-        return bool(abs(special.logit(rate) - special.logit(target)) <= _NEAR)
-
-    lower = takewhile(is_near, [point for point in points if point.snr_db < guess_db][::-1])
-    higher = takewhile(is_near, [point for point in points if point.snr_db >= guess_db])
-    return [*list(lower)[::-1], *higher]

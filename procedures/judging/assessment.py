@@ -10,6 +10,7 @@ import numpy as np
 
 from dsp.statistics import (
     NO_LOSS,
+    SAME_DB,
     Crossing,
     Loss,
     RateCurve,
@@ -19,6 +20,7 @@ from dsp.statistics import (
     find_floor,
     find_upturn,
     loss_from_ratios,
+    merged_counts,
     simultaneous,
     trend_end,
     widened,
@@ -243,7 +245,12 @@ class _Assessor:
         found, points = self.found, self.points
         below = [p for p in points if p.count.interval(self.confidence)[1] <= target]
         end = points.index(below[-1]) + 1 if below else len(points)
-        relapses = [point for point in points[end:] if point.count.rate > target]
+        misses = [c.snr_db for c in merged_counts([p.count for p in points]) if c.rate > target]
+        relapses = [
+            point
+            for point in points[end:]
+            if point.count.rate > target and any(abs(point.point.x - x) < SAME_DB for x in misses)
+        ]
         if relapses:
             self._name_relapse(relapses, target)
         crossing = find_crossing(

@@ -15,6 +15,7 @@ BesideTheory = Sequence[tuple[RateCurve | None, Point]]
 ASSUMED_ERRORS = 20  # behind a ratio that comes without its counts
 _FEW_EVENTS = 5  # too few to show whether errors come together
 _TELLING_ERRORS = {False: 60, True: 20}  # of bits and of frames, which show that they do not
+_CLEAR_BURSTS = 8.0  # a clumping that independent errors do not get, even from a few gates
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +47,12 @@ def evidence_of(points: BesideTheory) -> list[Evidence]:
     """The points that have an error rate, by rising `x`."""
     found, known = [], 1.0
     measured = [(curve, point) for curve, point in points if point.ok]
+    bursty = [point for _, point in measured if point.clumping >= _CLEAR_BURSTS]
     for curve, point in sorted(measured, key=lambda pair: pair[1].x):
         at = Count(point.x, 1, 0, point.snr_deviation_db or 0.0)
         if point.trials:
             known = _clumping_known(point, known)
-            clumping = max(point.clumping, known)
+            clumping = max(point.clumping, known, _bursts_missed(point, bursty))
             count = replace(at, trials=point.trials / clumping, errors=point.errors / clumping)
             found.append(Evidence(point, curve, count, has_counts=True))
         elif point.ratio:
@@ -64,6 +66,14 @@ def _clumping_known(point: Point, below: float) -> float:
     if point.errors >= _TELLING_ERRORS[point.scale.frames]:
         return point.clumping
     return max(point.clumping, below) if point.errors / point.clumping >= _FEW_EVENTS else below
+
+
+def _bursts_missed(point: Point, bursty: Sequence[Point]) -> float:
+    """Bursts that a count has met in better conditions also occur here."""
+    if point.errors >= _TELLING_ERRORS[point.scale.frames]:
+        return 1.0
+    better = (each for each in bursty if each.x >= point.x and each.series == point.series)
+    return max((each.clumping for each in better), default=1.0)
 
 
 def without_theory(points: Iterable[Point]) -> list[Evidence]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 from dsp.errors import InputError
 from dsp.units import THERMAL_NOISE_DBM
@@ -10,6 +11,7 @@ from procedures.benches.interface import SnrBench
 from procedures.benches.rf.levels import LevelBench
 from procedures.points.point import Axis, Point, Purpose, Status
 from procedures.search.grid import LOWEST_EBN0_DB
+from procedures.search.search import Search, Span
 
 # For bits, and for frames
 _ERRORS = {False: 30, True: 10}  # at which a control count ends
@@ -20,7 +22,7 @@ _PATIENCE = 4  # a count lasts this many times as long as its aim should take
 _ABOVE_TARGET = 10  # the usual aim: near enough to the target to err alike, and much quicker
 _USUAL_TRIALS = 100_000  # which a control count may take, however short the test
 _OVERSHOOT = 5  # times its aim; at a higher rate, every block of a code may fail
-_MOST_COUNTS, _NARROWEST_DB, _CLEAR_OF_A_CLIFF_DB = 10, 0.1, 1.0
+_MOST_COUNTS, _STEP_DB, _NARROWEST_DB, _CLEAR_OF_A_CLIFF_DB = 12, 0.5, 0.1, 1.0
 _CLUSTERS = 16  # that show their size well enough
 
 
@@ -84,26 +86,29 @@ def find_clusters(bench: SnrBench, axis: Axis, test_x: float, aim: float) -> Poi
 
 
 def _erring_count(bench: SnrBench, axis: Axis, test_x: float, aim: float) -> Point | None:
-    """Step down until the DUT errs, and back up by halves if it then errs too much."""
+    """Search for the rate `aim`, until a count has enough errors and not too many."""
     x = bench.theory.snr_for(bench.link, aim) if axis is Axis.SNR else math.nan
     x = x if -math.inf < x < test_x else test_x - 1
-    too_good, too_bad = test_x, -math.inf
-    nearest: Point | None = None
-    for _ in range(_MOST_COUNTS):
-        point = count_control(bench, axis, x := max(x, lowest_x(bench, axis)), aim)
-        if not (point.ok or point.status.is_out_of_lock):
-            break
-        if point.ok and not has_enough_errors(point, point.rate):
-            too_good = x
-        elif _shows_clusters(point, aim):
-            return point
-        else:
-            too_bad, nearest = x, point
-        if too_good - too_bad < _NARROWEST_DB or too_good == lowest_x(bench, axis):
-            break
-        x = (too_good + too_bad) / 2 if nearest else 2 * x - test_x
-    if nearest and is_saturated(nearest):
-        return nearest if test_x - too_good < _CLEAR_OF_A_CLIFF_DB else None
+    span = Span(x, lowest_x(bench, axis), test_x - _NARROWEST_DB, axis.unit, _STEP_DB)
+    search = Search(span, aim, _NARROWEST_DB / 2, most_counts=_MOST_COUNTS, is_rough=True)
+    too_good, erring = [test_x], []
+
+    def count(x: float) -> Point:
+        point = count_control(bench, axis, x, aim)
+        if point.status.is_out_of_lock or has_enough_errors(point, point.rate):
+            erring.append(point)
+        elif point.ok:
+            too_good.append(x)
+        return replace(point, clumping=1.0)  # which is what is being sought
+
+    def is_last(point: Point) -> bool:
+        is_counted = point.ok or point.status.is_out_of_lock
+        return not is_counted or any(_shows_clusters(each, aim) for each in erring)
+
+    search.run(lambda step: count(step.x), [count(max(x, span.lowest))], is_last)
+    nearest = max(erring, key=lambda point: (_shows_clusters(point, aim), point.x), default=None)
+    if nearest and is_saturated(nearest) and test_x - min(too_good) >= _CLEAR_OF_A_CLIFF_DB:
+        return None
     return nearest
 
 

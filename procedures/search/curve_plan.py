@@ -7,15 +7,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+from dsp.errors import InputError
 from dsp.link import Link
 from procedures.benches.interface import SnrBench
 from procedures.charts.curve import chart_curves, planned_snrs
 from procedures.points.family import Member
 from procedures.points.point import Point, Purpose, Status, counted
 from procedures.points.scale import Scale
-from procedures.search.grid import find_grid, next_refined, next_snr, refinement_of
+from procedures.search.grid import count_step, find_grid, next_snr, snr_span, untaken
+from procedures.search.search import Search
 
 _FOUND_SPAN_DB = 12.0  # over which the theory of a curve that is still to be found is worked out
+_AROUND_GIVEN_DB = 1.0  # beyond the user's own SNRs, to which a search may go
 _BEYOND_DB, _BEYOND_ERRORS = 4.0, 10  # the errors that a rate at the target would give there
 _BEYOND_NOTE = "a short count beyond the curve, which shows whether the rate stays below the target"
 
@@ -28,7 +31,10 @@ class CurvePlan:
         self.family: Sequence[CurvePlan] = [self]  # the curves that share its chart
         self.link, self.name = member.link, member.name
         self._scale, rules = Scale.of(bench.notebook, member.link), bench.notebook.measure
-        refinement_of(bench)  # refuses a precision without a target, before anything is counted
+        if rules.precision_db and not bench.notebook.limits.target:
+            raise InputError(
+                "measure.precision_db needs limits.target, the error rate it is meant at"
+            )
         self._grows = rules.snr is None and bool(
             bench.notebook.limits.target or not bench.plans_from_theory
         )
@@ -46,7 +52,18 @@ class CurvePlan:
         self.theory = bench.theory.curve(
             self.link, [*self.snrs, self.snrs[0] + _FOUND_SPAN_DB * found]
         )
-        self._refinement = refinement_of(bench, self.theory)
+        self._search = self._search_for_precision()
+
+    def _search_for_precision(self) -> Search | None:
+        rules, target = self._notebook.measure, self._notebook.limits.target
+        if not (target and rules.precision_db):
+            return None
+        span = snr_span(self._bench, self.link, target)
+        if not self._grows:
+            lowest, highest = self.snrs[0] - _AROUND_GIVEN_DB, self.snrs[-1] + _AROUND_GIVEN_DB
+            span = replace(span, lowest=lowest, highest=highest)
+        search = Search.of(self._notebook, span, target, rules.precision_db)
+        return replace(search, theory=self.theory, most_counts=search.most_counts + len(self.snrs))
 
     @property
     def points(self) -> list[Point]:
@@ -63,9 +80,12 @@ class CurvePlan:
                 point = self._bench.measure(snr_db, math.ceil(_BEYOND_ERRORS * clumping / target))
             return replace(point, note=_BEYOND_NOTE)
         is_asked = not self._grows and any(abs(snr_db - each) < 1e-5 for each in self.snrs)
-        if is_asked or not self._refinement:
+        if is_asked or not self._search:
             return self._bench.measure(snr_db)
-        return self._bench.measure(snr_db, *self._refinement.budget(self.points, snr_db))
+        step = self._search.next_step(self.points)
+        if not step or untaken(step.x, self.points) != snr_db:  # it was planned beforehand
+            step = self._search.short_step(snr_db)
+        return count_step(self._bench, replace(step, x=snr_db))
 
     def points_to_count(self) -> Iterator[dict[str, Any]]:
         """Each point that has no row, with the bench set up for it. Record one before the next."""
@@ -89,16 +109,27 @@ class CurvePlan:
 
     def _next_on_curve(self) -> float | None:
         notebook = self._notebook
-        if self._refinement:
-            return next_refined(notebook, self._refinement, self.points, self._grows)
+        if self._search:
+            return self._next_for_precision(self._search)
         if not self._grows or self._has_floor_check:
             return None
         return next_snr(self.points, notebook.limits.target, notebook.measure.errors)
 
+    def _next_for_precision(self, search: Search) -> float | None:
+        if step := search.next_step(points := self.points):
+            return untaken(step.x, points)
+        if not search.is_precise(search.crossing(points)):
+            self._notebook.warn(
+                f"measure.precision_db = {search.precision:g} was not reached; the curve must "
+                "cross the target, each point needs enough bits or frames, and a measured SNR has "
+                "an uncertainty of its own"
+            )
+        return None
+
     def _beyond_curve(self) -> float | None:
         """A last point well past the target, since a DUT that fails in weak noise must not pass."""
         target, measured = self._notebook.limits.target, counted(self.points)
-        if not (self._grows and target and measured) or self._refinement:
+        if not (self._grows and target and measured) or self._search:
             return None
         if self._has_floor_check or max(measured, key=lambda point: point.x).rate > target:
             return None
@@ -122,7 +153,7 @@ class CurvePlan:
         last, snr_db = measured[-1], point["snr_db"]
         is_highest = self._notebook.measure.snr is not None and snr_db > self.snrs[-1] - 1e-5
         is_highest |= self._is_beyond(snr_db)
-        if is_highest or self._refinement or (rise := snr_db - last.x) < 0:
+        if is_highest or self._search or (rise := snr_db - last.x) < 0:
             return False
         if last.errors and float(curve(curve.snr_for(last.interval()[1]) + rise)) * bits >= 1:
             return False

@@ -1,10 +1,11 @@
-"""Finding a DUT's curve when no SNRs are given: where it starts, and which point comes next."""
+"""Searching along the SNR: for the SNR at a target, and for the points of a curve."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,23 +14,26 @@ from dsp.link import Link
 from dsp.statistics import Crossing, RateCurve, find_crossing
 from procedures.benches.interface import SnrBench
 from procedures.judging.evidence import independent_counts
-from procedures.notebook import Notebook
 from procedures.points.point import MOST_LOST, Point, Purpose, Status, counted
 from procedures.points.scale import Scale
-from procedures.search.refinement import ROUGH_ERRORS, Refinement
+from procedures.search.search import Search, Span, Step
 
 LOWEST_EBN0_DB, HIGHEST_EBN0_DB = -20.0, 70.0
 _USUAL_EBN0_DB = 10.0
-_TOP_BER, _TOP_FER = 0.02, 0.8  # where a curve starts: most modems still keep lock
+_FINEST_DB = 0.02  # to which a cliff is followed, if no precision is asked for
+_ENOUGH = 1.4  # times measure.errors: what the two points around a target are worth on a curve
+_ASIDE, _LONGEST_MOVE_DB = 0.35, 6.0  # of the first counts; the first is in the log of the rate
+
+# For bits, and for frames
+_TOP = {False: 0.02, True: 0.7}  # the rate at which a curve starts: most modems still keep lock
+_FOOT = {False: 2e-4, True: 0.2}  # a rate that a probe can still show
+_STEPS_TO_FOOT = {False: 2.5, True: 0.8}
+
 _STEPS_DB = (0.125, 0.25, 0.5, 1.0, 2.0, 4.0)
-_FIRST_STRIDE_DB, _STEPS_TO_FALL = 4.0, 4
+_PROBE_CONFIDENCE, _MOST_PROBES, _WIDEST_DB = 0.7, 20, 30.0
+_ROOM_DB = 4.0  # for noise, below the first probe
 _MOST_POINTS = 20
 _FLAT_STEPS = 3  # over which a rate that does not halve shows a floor
-_NOT_FOUND = Crossing(math.nan, -math.inf, math.inf)
-
-
-class NoCurveError(InputError):
-    """At no SNR does the DUT's error rate fall."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,47 @@ class Grid:
         return [self.first_db + step * self.step_db for step in range(3)]
 
 
+def snr_span(bench: SnrBench, link: Link, rate: float) -> Span:
+    """It starts where theory has this rate, or else where a usual DUT works."""
+    zero_db = Scale.of(bench.notebook, link).snr_over_ebn0_db
+    if not math.isfinite(start_db := bench.theory.snr_for(link, rate)):
+        start_db = zero_db + _USUAL_EBN0_DB
+    return Span(start_db, zero_db + LOWEST_EBN0_DB, zero_db + HIGHEST_EBN0_DB)
+
+
+def count_step(bench: SnrBench, step: Step) -> Point:
+    bench.make_room(step.x)
+    return bench.measure(step.x, step.trials, step.errors)
+
+
+def find_required_snr(
+    bench: SnrBench, link: Link, target: float, theory: RateCurve | None = None
+) -> tuple[Crossing, list[Point]]:
+    """The SNR at which one link meets a target, and the counts, which become no rows."""
+    rules = bench.notebook.measure
+    span = snr_span(bench, link, target)
+    search = Search.of(bench.notebook, span, target, rules.precision_db or _FINEST_DB)
+    if not rules.precision_db:
+        errors = min(rules.errors, target * bench.most_trials)
+        search = replace(search, enough_errors=_ENOUGH * errors)
+    bench.set_up(link, lowest_snr_db=span.start - 1)
+    points = _around_prediction(bench, theory, target) if theory else []
+    search = replace(search, theory=theory)
+    points = search.run(lambda step: count_step(bench, step), points)
+    return search.crossing(points), points
+
+
+def _around_prediction(bench: SnrBench, theory: RateCurve, target: float) -> list[Point]:
+    """A full count on each side of the target, which is all that most DUTs need."""
+    errors, snr_db = bench.notebook.measure.errors, theory.snr_for(target)
+    trials, aside_db = math.ceil(2 * errors / target), _ASIDE / max(theory.slope(target), _ASIDE)
+    first = count_step(bench, Step(round(snr_db - aside_db, 2), trials, errors))
+    if not first.ok or not abs(loss_db := first.x - theory.snr_for(first.rate)) < _LONGEST_MOVE_DB:
+        return [first]
+    snr_db += loss_db + (aside_db if first.rate > target else -aside_db)
+    return [first, count_step(bench, Step(round(snr_db, 2), trials, errors))]
+
+
 def find_grid(bench: SnrBench, link: Link, target: float | None, name: str) -> Grid:
     """Probe with short counts for the top of the curve and for its steepness.
 
@@ -50,75 +95,74 @@ def find_grid(bench: SnrBench, link: Link, target: float | None, name: str) -> G
     """
     if (saved := bench.notebook.load(name)) is None:
         with bench.counting_for(Purpose.SEARCH):
-            grid = _search(bench, link, target or 0.0)
+            grid = _probed_grid(bench, link, target or 0.0)
         bench.notebook.save(name, first_db=grid.first_db, step_db=grid.step_db)
         return grid
     return Grid(float(saved["first_db"]), float(saved["step_db"]))
 
 
-def find_required_snr(
-    bench: SnrBench, link: Link, target: float, name: str
-) -> tuple[Crossing, Point]:
-    """Count down one link's curve, and read the SNR that reaches a target. No row is recorded.
+def _probed_grid(bench: SnrBench, link: Link, target: float) -> Grid:
+    """Search for the top and the foot, ever more finely until they lie clearly apart."""
+    scale, frames = Scale.of(bench.notebook, link), bench.scale.frames
+    top_rate = max(_TOP[frames], (1 + target) / 2 if frames else min(3 * target, 0.2))
+    span = snr_span(bench, link, top_rate)
+    bench.set_up(link, lowest_snr_db=min(span.start - _ROOM_DB, scale.snr_over_ebn0_db))
+    probes: list[Point] = []
 
-    Also gives the point nearest to that SNR, or one that could not be counted.
-    """
-    rules = bench.notebook.measure
-    try:
-        grid = find_grid(bench, link, target, name)
-    except NoCurveError as error:
-        return _NOT_FOUND, Point(bench.scale, Status.NOT_REACHED, note=str(error))
-    bench.set_up(link, lowest_snr_db=grid.first_db)
-    waiting, refinement = grid.first_points(), refinement_of(bench, target=target)
-    points: list[Point] = []
-    while waiting:
-        snr_db = waiting.pop(0)
-        budget = refinement.budget(points, snr_db) if refinement else (None, None)
-        points.append(point := bench.measure(snr_db, *budget))
-        if not point.ok:
-            return _NOT_FOUND, point
-        if waiting:
-            continue
-        if refinement:
-            further = next_refined(bench.notebook, refinement, points)
-        else:
-            further = next_snr(points, target, rules.errors)
-        waiting = [] if further is None else [further]
-    counts = independent_counts(points)
-    found = find_crossing(counts, target, rules.confidence, frames=bench.scale.frames)
-    if math.isnan(found.db):
-        return found, max(points, key=lambda point: point.asked)
-    return found, min(points, key=lambda point: abs(point.asked - found.db))
+    def find(span: Span, rate: float, precision_db: float) -> Crossing:
+        search = Search(span, rate, precision_db, _PROBE_CONFIDENCE, frames, is_rough=True)
+        search = replace(search, most_counts=len(probes) + _MOST_PROBES)
+        search.run(lambda step: _probe(bench, step.x, probes), probes)
+        return search.crossing(probes)
+
+    for precision_db in (1.0, 0.5, 0.25, 0.125):
+        top = find(span, top_rate, precision_db)
+        if math.isnan(top.db) or math.isinf(top.low):
+            raise InputError(why_no_curve(probes, top_rate))
+        foot = find(replace(span, highest=top.db + _WIDEST_DB), _FOOT[frames], precision_db)
+        width_db = _WIDEST_DB if math.isnan(foot.db) else foot.db - top.db
+        if width_db >= 2 * precision_db:
+            break
+    fitting = (step for step in _STEPS_DB if step * _STEPS_TO_FOOT[frames] <= width_db)
+    step_db = max(fitting, default=_STEPS_DB[0])
+    unit_db = min(step_db, 1.0)
+    steps = (top.db - scale.axis_offset_db) / unit_db
+    first_db = unit_db * (round(steps) if frames else math.ceil(steps))  # bits need lock
+    return Grid(first_db + scale.axis_offset_db, step_db)
 
 
-def refinement_of(
-    bench: SnrBench, theory: RateCurve | None = None, target: float | None = None
-) -> Refinement | None:
-    """None unless the user asks for a precision."""
-    rules, target = bench.notebook.measure, target or bench.notebook.limits.target
-    if rules.precision_db is None:
-        return None
-    if target is None:
-        raise InputError("measure.precision_db needs limits.target, the error rate it is meant at")
-    return Refinement(target, rules.precision_db, rules.confidence, bench.scale.frames, theory)
+def _probe(bench: SnrBench, snr_db: float, probes: list[Point]) -> Point:
+    """A curve cannot start where the bench cannot count, or where lock is almost lost."""
+    point = bench.probe(untaken(snr_db, probes))
+    if point.count and point.ok and point.lost >= MOST_LOST / 2 * point.count.sent:
+        point = replace(point, status=Status.LOST_BITS)
+    probes.append(point := replace(point, asked=untaken(snr_db, probes)))
+    return point
 
 
-def next_refined(
-    notebook: Notebook, refinement: Refinement, points: Sequence[Point], may_go_on: bool = True
-) -> float | None:
-    """Like `next_snr`, but until the SNR at the target is known to the precision."""
-    snr_db = None
-    if may_go_on and math.isinf(refinement.crossing(points).high):
-        snr_db = next_snr(points, refinement.target, ROUGH_ERRORS)
-    if snr_db is None or snr_db < max(point.asked for point in points):
-        snr_db = refinement.next_snr(points)
-    if snr_db is None and not refinement.is_met(points):
-        notebook.warn(
-            f"measure.precision_db = {refinement.precision_db:g} was not reached; the curve must "
-            "cross the target, each point needs enough bits or frames, and a measured SNR has an "
-            "uncertainty of its own"
+def untaken(snr_db: float, points: Sequence[Point]) -> float:
+    """Just beside any point at this SNR, since an SNR names a row and chooses the noise."""
+    while any(abs(snr_db - point.asked) < 5e-4 for point in points):
+        snr_db += 1e-3
+    return round(snr_db, 6)
+
+
+def why_no_curve(points: Sequence[Point], rate: float) -> str:
+    """Why a search over the whole span did not find this rate."""
+    lowest, highest = (end(points, key=lambda point: point.asked) for end in (min, max))
+    span = f"from {lowest.shown(lowest.asked):.0f} to {highest.shown(highest.asked):.0f} dB"
+    if all(point.rate <= rate for point in counted(points)) and highest.ok:
+        return (
+            f"the DUT's error rate stays below {rate:g} {span}, which no receiver can do; does the "
+            "noise reach it, and are dut.bit_rate and dut.sample_rate right?"
         )
-    return snr_db
+    seen = f'the status is "{highest.status}"'
+    if highest.ok:
+        seen = f"its error rate is {highest.rate:.2g}"
+    return (
+        f"no curve was found {span}: at the highest, {seen}. Check how the DUT's data are read "
+        "(dut.data, dut.frames, dut.skip) and its level (dut.rms), or choose points with --snr"
+    )
 
 
 def next_snr(points: Sequence[Point], target: float | None, wanted_errors: int) -> float | None:
@@ -142,100 +186,14 @@ def next_snr(points: Sequence[Point], target: float | None, wanted_errors: int) 
     if errors and not past and ok[-1].asked == snrs[-1]:
         snr_db = snrs[-1] + step * (2 if flat else 1)
         return snr_db if snr_db - snrs[0] <= 60 else None
-    return _at_crossing(ok, rates, target, step) if target else None
+    return _at_crossing(ok, target, step) if target else None
 
 
-def _at_crossing(
-    ok: Sequence[Point], rates: Sequence[float], target: float, step: float
-) -> float | None:
-    above = [index for index, rate in enumerate(rates) if rate > target]
-    if not above or above[-1] == len(ok) - 1:
-        return None
-    low, high = (ok[above[-1] + side].asked for side in (0, 1))
-    ends = np.clip(rates[above[-1] :][:2], target / 100, 0.99)
-    snr_db = float(np.interp(math.log(-math.log(target)), np.log(-np.log(ends)), [low, high]))
-    if min(snr_db - low, high - snr_db) < max(0.2 * step, 0.05) or high - low < 0.9 * step:
-        return None
-    return low + round((snr_db - low) * 20) / 20
-
-
-def _search(bench: SnrBench, link: Link, target: float) -> Grid:
-    if bench.scale.frames:
-        top = max(_TOP_FER, (1 + target) / 2)
-    else:
-        top = max(_TOP_BER, min(3 * target, 0.2))
-    guess_db = bench.theory.snr_for(link, top)
-    scale = Scale.of(bench.notebook, link)
-    zero_db, offset_db = scale.snr_over_ebn0_db, scale.axis_offset_db
-    guess_db = guess_db if math.isfinite(guess_db) else zero_db + _USUAL_EBN0_DB
-    bench.set_up(link, lowest_snr_db=min(guess_db - _FIRST_STRIDE_DB, zero_db))
-    probes: dict[float, Point] = {}
-
-    def probe(level_db: float) -> Point:
-        if level_db not in probes:
-            probes[level_db] = bench.probe(level_db + offset_db)
-        return probes[level_db]
-
-    def works(level_db: float) -> bool:
-        point = probe(level_db)
-        return point.rate <= top and bool(
-            point.count and point.count.lost < MOST_LOST / 2 * point.count.sent
-        )
-
-    def has_fallen(level_db: float) -> bool:
-        return works(level_db) and probe(level_db).rate <= top / (10 if bench.scale.frames else 100)
-
-    ends = [end + zero_db - offset_db for end in (LOWEST_EBN0_DB, HIGHEST_EBN0_DB)]
-    start = _bracket(works, float(round(guess_db - offset_db)), *ends)
-    if start is None:
-        raise NoCurveError(_why_no_curve(probes, top, works(max(probes))))
-    start = _narrow(works, start, 1.0)
-    fallen = _bracket(has_fallen, start[1], start[0], start[1] + 30) or (0.0, start[1] + 30)
-    width = _narrow(has_fallen, fallen, 2.0)[1] - start[1] if fallen[0] else 30.0
-    if width <= 2:  # a coded curve may fall within a fraction of a dB
-        start = _narrow(works, start, _STEPS_DB[0])
-        width = _narrow(has_fallen, (start[0], fallen[1]), 2 * _STEPS_DB[0])[1] - start[1]
-    step = max(
-        [_STEPS_DB[0], *(each for each in _STEPS_DB if each * _STEPS_TO_FALL <= 1.5 * width)]
-    )
-    return Grid(start[1] + offset_db, step)
-
-
-def _bracket(
-    holds: Callable[[float], bool], level_db: float, lowest: float, highest: float
-) -> tuple[float, float] | None:
-    """A level at which a test fails and a higher one at which it holds, in growing strides."""
-    stride = -_FIRST_STRIDE_DB if holds(level_db) else _FIRST_STRIDE_DB
-    for count in range(1, 100):
-        further = min(max(level_db + stride, math.floor(lowest)), math.ceil(highest))
-        if further == level_db:
-            break
-        if holds(further) != holds(level_db):
-            return min(level_db, further), max(level_db, further)
-        level_db, stride = further, stride * (2 if count % 2 == 0 else 1)
+def _at_crossing(ok: Sequence[Point], target: float, step: float) -> float | None:
+    """Unless a point lies there already."""
+    snr_db = find_crossing(independent_counts(ok), target, frames=ok[0].scale.frames).db
+    for low, high in pairwise(point.asked for point in ok):
+        is_clear = min(snr_db - low, high - snr_db) >= max(0.2 * step, 0.05)
+        if is_clear and high - low >= 0.9 * step:
+            return low + round((snr_db - low) * 20) / 20
     return None
-
-
-def _narrow(
-    holds: Callable[[float], bool], bracket: tuple[float, float], step_db: float
-) -> tuple[float, float]:
-    low, high = bracket
-    while high - low > 1.5 * step_db:
-        middle = low + round((high - low) / 2 / step_db) * step_db
-        low, high = (low, middle) if holds(middle) else (middle, high)
-    return low, high
-
-
-def _why_no_curve(probes: dict[float, Point], top: float, works: bool) -> str:
-    span = f"from {min(probes):g} to {max(probes):g} dB"
-    if works:
-        return (
-            f"the DUT's error rate stays below {top:g} {span}, which no receiver can do; does the "
-            "noise reach it, and are dut.bit_rate and dut.sample_rate right?"
-        )
-    best = probes[max(probes)]
-    seen = f"its error rate is {best.rate:.2g}" if best.ok else f'the status is "{best.status}"'
-    return (
-        f"no curve was found {span}: at the highest, {seen}. Check how the DUT's data are read "
-        "(dut.data, dut.frames, dut.skip) and its level (dut.rms), or choose points with --snr"
-    )

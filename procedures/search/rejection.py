@@ -14,7 +14,8 @@ from dsp.units import format_quantity
 from procedures.benches.interface import series_of
 from procedures.benches.rf.levels import Feed, LevelBench
 from procedures.points.point import Axis, Point, Purpose, Status, counted
-from procedures.search.level_search import LevelSearch
+from procedures.search.search import Span, Step
+from procedures.search.sensitivity import level_search
 
 _PRECISION_DB = 0.25
 _WEAKEST_DB = 40.0  # below the wanted signal
@@ -55,9 +56,8 @@ class Rejection:
             def in_record(ci_db: float) -> tuple[Point, float]:
                 return bench.set_level(wanted_dbm, interferer, tilt_db - ci_db), ci_db
 
-            found, points = self._search(
-                interferer, in_record, start, -min(range_db, allowed_db), _WEAKEST_DB
-            )
+            span = Span(start, -min(range_db, allowed_db), _WEAKEST_DB)
+            found, points = self._search(interferer, in_record, span)
             if math.isfinite(found.low) or allowed_db <= range_db:
                 return _columns(found, points, wanted_dbm, "record", "most_dbm allows no more")
             if not self.second:
@@ -88,7 +88,7 @@ class Rejection:
         lowest, highest = second.span(interferer.offset, **peaks)
         reason = "most_dbm" if self.most_dbm <= highest else "the second generator"
         span = wanted_dbm - min(highest, self.most_dbm), min(wanted_dbm - lowest, _WEAKEST_DB)
-        found, points = self._search(interferer, beside, start, *span)
+        found, points = self._search(interferer, beside, Span(start, *span))
         if math.isinf(found.low) and math.isfinite(found.high):
             self._check_heard(second, wanted_dbm)
         bench.end_second()
@@ -111,16 +111,16 @@ class Rejection:
         self,
         interferer: Interferer,
         apply: Callable[[float], tuple[Point, float]],
-        start: float,
-        *span: float,
+        span: Span,
     ) -> tuple[Crossing, list[Point]]:
-        search = LevelSearch.of(self.bench.notebook, _PRECISION_DB, start, (span[0], span[1]))
-        points: list[Point] = []
-        while step := search.next_step(points):
-            point, ci_db = apply(step.level)
+        def count(step: Step) -> Point:
+            point, ci_db = apply(step.x)
             series = series_of(self.bench.link, interferer)
-            point = replace(point, x=ci_db, axis=Axis.C_OVER_I, asked=step.level, series=series)
-            points.append(self.bench.measure_level(point, step.trials, step.errors))
+            point = replace(point, x=ci_db, axis=Axis.C_OVER_I, asked=step.x, series=series)
+            return self.bench.measure_level(point, step.trials, step.errors)
+
+        search = level_search(self.bench, span, _PRECISION_DB)
+        points = search.run(count)
         return search.crossing(points), points
 
 

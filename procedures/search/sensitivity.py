@@ -11,7 +11,7 @@ from procedures.benches.rf.levels import LevelBench
 from procedures.points.point import Point
 from procedures.points.theory import LinkTheory
 from procedures.results import NOISE_FIGURE, SENSITIVITY
-from procedures.search.level_search import LevelSearch, Step
+from procedures.search.search import Search, Span, Step
 
 _PRECISION_DB = {False: 0.05, True: 0.25}  # for bits, and for frames
 UNCALIBRATED = "the generator's levels are nominal; give its calibration"
@@ -37,7 +37,7 @@ def target_of(bench: LevelBench, procedure: str) -> float:
     return target
 
 
-def sensitivity_search(bench: LevelBench, most_dbm: float) -> LevelSearch:
+def sensitivity_search(bench: LevelBench, most_dbm: float) -> Search:
     """It starts where a usual DUT would be, and never goes above `most_dbm`."""
     lowest, highest = bench.feed.span()
     if (highest := min(highest, most_dbm)) < lowest + 1:
@@ -45,8 +45,15 @@ def sensitivity_search(bench: LevelBench, most_dbm: float) -> LevelSearch:
             f"the generator can deliver no level between {lowest:.1f} and {highest:.1f} dBm; "
             "check cabling.loss_db, instruments.generator.max_dbm and the option most_dbm"
         )
-    precision_db = _PRECISION_DB[bench.scale.frames]
-    return LevelSearch.of(bench.notebook, precision_db, usual_dbm(bench), (lowest, highest))
+    span = Span(float(round(usual_dbm(bench))), lowest, highest, "dBm")
+    return level_search(bench, span, _PRECISION_DB[bench.scale.frames])
+
+
+def level_search(bench: LevelBench, span: Span, usual_precision_db: float) -> Search:
+    notebook = bench.notebook
+    assert notebook.limits.target
+    precision_db = notebook.measure.precision_db or usual_precision_db
+    return Search.of(notebook, span, notebook.limits.target, precision_db)
 
 
 def usual_dbm(bench: LevelBench) -> float:
@@ -58,7 +65,7 @@ def usual_dbm(bench: LevelBench) -> float:
 
 
 def count_at(bench: LevelBench, step: Step) -> Point:
-    return bench.measure_level(bench.set_level(step.level), step.trials, step.errors)
+    return bench.measure_level(bench.set_level(step.x), step.trials, step.errors)
 
 
 def thermal_dbm(bench: LevelBench) -> float:
@@ -75,15 +82,15 @@ def ideal_dbm(bench: LevelBench) -> float:
     return theory.curve(bench.link, [db]).snr_for(target) + thermal_dbm(bench)
 
 
-def state_sensitivity(bench: LevelBench, search: LevelSearch, found: Crossing) -> None:
+def state_sensitivity(bench: LevelBench, search: Search, found: Crossing) -> None:
     notebook, limit = bench.notebook, bench.notebook.limits.max_sensitivity_dbm
     calibrated, interval = bench.feed.generator.limits.calibrated, (found.low, found.high)
-    note = f"at the DUT's input, for a {bench.scale.rate.upper()} of {search.refinement.target:g}"
+    note = f"at the DUT's input, for a {bench.scale.rate.upper()} of {search.target:g}"
     if math.isnan(found.db):
         note = _why_not_found(search, found)
     elif not search.is_precise(found):
         notebook.warn(
-            f"the sensitivity was not found to ±{search.refinement.precision_db:g} dB; raise "
+            f"the sensitivity was not found to ±{search.precision:g} dB; raise "
             f"measure.{bench.scale.trials}, or look for an error floor"
         )
     note += "" if calibrated else "; UNCALIBRATED, since the generator's levels are nominal"
@@ -116,13 +123,13 @@ def _state_noise_figure(bench: LevelBench, found: Crossing) -> None:
     bench.notebook.result(NOISE_FIGURE, figure_db, low=least, interval=interval, note=note)
 
 
-def _why_not_found(search: LevelSearch, found: Crossing) -> str:
-    if found.high <= search.lowest + 1:
+def _why_not_found(search: Search, found: Crossing) -> str:
+    if found.high <= search.span.lowest + 1:
         return (
             f"the DUT still meets the target at {found.high:.1f} dBm, the generator's least; add "
             "an attenuator, and shield the DUT"
         )
-    if found.low >= search.highest - 1:
+    if found.low >= search.span.highest - 1:
         return (
             f"the DUT misses the target at every level up to {found.low:.1f} dBm; check "
             "link.carrier, the cable and the DUT's data"
