@@ -26,7 +26,7 @@ _FLOORS, _ENDINGS = np.array([[1e-9, 0.35, 0.6, 0.85, 0.65], [0, 0, 0, 0, 0.9]])
 _HALVINGS = 3.5 / 2 ** np.arange(9)  # of the range in which the log of the slope is sought
 _BEYOND = np.array([0.1, 1.0, 30.0])  # places outside the counts, in units of their span
 _PLACES = 24
-_LOOKS = 1.15  # on the variance, since a search looks at the interval after every count
+_LOOKS = 1.3  # on the variance, since a search looks at the interval after every count
 _LIKELIEST = 0.25  # the deviance of the places whose middle is the estimate
 
 

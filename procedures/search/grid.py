@@ -22,12 +22,13 @@ LOWEST_EBN0_DB, HIGHEST_EBN0_DB = -20.0, 70.0
 _USUAL_EBN0_DB = 10.0
 _FINEST_DB = 0.02  # to which a cliff is followed, if no precision is asked for
 _ENOUGH = 1.4  # times measure.errors: what the two points around a target are worth on a curve
-_ASIDE, _LONGEST_MOVE_DB = 0.35, 6.0  # of the first counts; the first is in the log of the rate
+_ASIDE = 0.35  # of the first two counts from the target, in the log of the rate
+_MOST_LOSS_DB = 6.0  # up to which theory says where the second of them belongs
 
 # For bits, and for frames
 _TOP = {False: 0.02, True: 0.7}  # the rate at which a curve starts: most modems still keep lock
 _FOOT = {False: 2e-4, True: 0.2}  # a rate that a probe can still show
-_STEPS_TO_FOOT = {False: 2.5, True: 0.8}
+_STEPS_TO_FOOT = {False: 2.5, True: 0.65}
 
 _STEPS_DB = (0.125, 0.25, 0.5, 1.0, 2.0, 4.0)
 _PROBE_CONFIDENCE, _MOST_PROBES, _WIDEST_DB = 0.7, 20, 30.0
@@ -79,13 +80,15 @@ def find_required_snr(
 
 def _around_prediction(bench: SnrBench, theory: RateCurve, target: float) -> list[Point]:
     """A full count on each side of the target, which is all that most DUTs need."""
-    errors, snr_db = bench.notebook.measure.errors, theory.snr_for(target)
+    errors, predicted_db = bench.notebook.measure.errors, theory.snr_for(target)
     trials, aside_db = math.ceil(2 * errors / target), _ASIDE / max(theory.slope(target), _ASIDE)
-    first = count_step(bench, Step(round(snr_db - aside_db, 2), trials, errors))
-    if not first.ok or not abs(loss_db := first.x - theory.snr_for(first.rate)) < _LONGEST_MOVE_DB:
-        return [first]
-    snr_db += loss_db + (aside_db if first.rate > target else -aside_db)
-    return [first, count_step(bench, Step(round(snr_db, 2), trials, errors))]
+    points, loss_db = [], 0.0
+    for side in (-1, 1):
+        snr_db = round(predicted_db + loss_db + side * aside_db, 2)
+        points.append(point := count_step(bench, Step(snr_db, trials, errors)))
+        if not point.ok or not abs(loss_db := point.x - theory.snr_for(point.rate)) < _MOST_LOSS_DB:
+            break
+    return points
 
 
 def find_grid(bench: SnrBench, link: Link, target: float | None, name: str) -> Grid:

@@ -205,8 +205,10 @@ class _State:
         is_below = math.isinf(found.low) and found.high <= span.lowest + slack
         if is_above or is_below or math.isinf(found.high - found.low):
             return is_above or is_below
-        errors = sum(each.errors for each in self._near_target())
-        return found.high - found.low <= 2 * self.precision or errors >= self.search.enough_errors
+        near = self._near_target()
+        is_enclosed = bool(near) and near[0].snr_db <= found.low and found.high <= near[-1].snr_db
+        has_enough = is_enclosed and sum(each.errors for each in near) >= self.search.enough_errors
+        return has_enough or found.high - found.low <= 2 * self.precision
 
     def enclosing(self) -> Step | None:
         """A stride beyond the points, or a longer count where they seem to meet the target."""
