@@ -73,7 +73,7 @@ def find_crossing(
     points = [each for each in everything if each.errors or each.interval(confidence)[1] <= target]
     if not points:
         return Crossing(math.nan, -math.inf, math.inf)
-    if (fit := LocalFit(everything, target)).is_supported:
+    if (fit := LocalFit(everything, target, frames=frames)).is_supported:
         found, common_db = _from_fit(fit, confidence), math.hypot(common_db, fit.deviation_db)
     else:
         found = _from_band(points, target, confidence, _scale(points, target, theory, frames))

@@ -22,18 +22,19 @@ _UNDECIDED, _SURE = 6.0, 11.0
 _FEWEST_NEAR = 3
 _BEND = 0.12  # a real curve leaves the line by up to this times the square of the distance
 # Each floor as a share of the target, and how much of it is gone by the last count
-_FLOORS, _ENDINGS = np.array([[1e-9, 0.35, 0.6, 0.85, 0.65], [0, 0, 0, 0, 0.9]])[..., None, None]
+_FLOORS = (1e-9, 0.0), (0.35, 0.0), (0.6, 0.0), (0.85, 0.0)
+_SHELF = 0.65, 0.9  # which often follows the cliff of a frame error rate
 _HALVINGS = 3.5 / 2 ** np.arange(9)  # of the range in which the log of the slope is sought
 _BEYOND = np.array([0.1, 1.0, 30.0])  # places outside the counts, in units of their span
 _PLACES = 24
-_LOOKS = 1.3  # on the variance, since a search looks at the interval after every count
 _LIKELIEST = 0.25  # the deviance of the places whose middle is the estimate
 
 
 class LocalFit:
     """The counts around the last fall through the target. They are given by rising `snr_db`."""
 
-    def __init__(self, counts: Sequence[Count], target: float) -> None:
+    def __init__(self, counts: Sequence[Count], target: float, *, frames: bool) -> None:
+        self._floors = np.array([*_FLOORS, _SHELF] if frames else _FLOORS).T[..., None, None]
         xs, trials, errors, setting = np.array(
             [(each.snr_db, each.trials, each.errors, each.deviation_db) for each in counts]
         ).T
@@ -52,6 +53,7 @@ class LocalFit:
         self._trials, self._errors = (weights * trials)[kept], (weights * errors)[kept]
         is_far = (np.abs(distances) > _CLEAR) & (deviances > _UNDECIDED)
         self._far_side = (np.sign(distances) * is_far)[kept]
+        self._sure_side = (np.sign(distances) * (deviances > _SURE))[kept]
         shares = self._trials / self._trials.sum()
         self.deviation_db = float(np.linalg.norm(shares * setting[kept]))
         self.used = float(self._xs[0]), float(self._xs[-1])
@@ -69,18 +71,21 @@ class LocalFit:
         misfits = np.r_[misfits, self._misfits(finer)][order]
 
         # Counts that scatter more than they should widen the interval (Birge, 1932).
-        scatter = max(misfits.min() / xs.size, 1.0) * _LOOKS
+        scatter = max(misfits.min() / xs.size, 1.0) * _for_stopping(self._errors.sum())
         off = np.sqrt((misfits - misfits.min()) / scatter)
         low, high = _within(places, off, spread)
         value = sum(_within(places, off, math.sqrt(_LIKELIEST))) / 2
-        return value, low, high if self._falls_beyond(value, spread) else math.inf
+        high = high if self._falls_beyond(value, spread) else math.inf
+        low = xs[(self._sure_side > 0) & (xs < value)].max(initial=low)
+        return value, float(low), float(xs[(self._sure_side < 0) & (xs > value)].min(initial=high))
 
     def _misfits(self, places: Reals) -> Reals:
         """The least deviance of a curve that crosses the target at each of these places."""
-        floors, away = self._target * _FLOORS, self._xs - places[:, None]
+        shares, endings = self._floors
+        floors, away = self._target * shares, self._xs - places[:, None]
         at_target = special.logit((self._target - floors) / (1 - floors))
         along = np.maximum(away, 0) / np.maximum(away[:, -1:], 1e-300)
-        floors = floors * (1 - _ENDINGS * along)
+        floors = floors * (1 - endings * along)
         slopes = np.full((len(floors), places.size, 1), math.exp(3) / np.ptp(self._xs))
         for change in _HALVINGS:
             line = special.expit(at_target - slopes * away)
@@ -101,6 +106,14 @@ class LocalFit:
         trials, errors = np.cumsum(self._trials[::-1]), np.cumsum(self._errors[::-1])
         is_sure = _deviance(errors, trials, self._target) >= spread**2
         return bool(np.any(is_sure & (errors < self._target * trials) & (self._xs[::-1] >= place)))
+
+
+def _for_stopping(errors: float) -> float:
+    """The factor on the variance that allows for a search's ending at its first narrow interval.
+
+    Few errors give one by chance more often. `python -m tests.searches` shows that it is enough.
+    """
+    return 1.1 + 2.5 / math.sqrt(errors + 25)
 
 
 def _deviance(errors: Reals, trials: Reals, rates: Reals | float) -> Reals:

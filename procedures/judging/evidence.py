@@ -15,7 +15,7 @@ BesideTheory = Sequence[tuple[RateCurve | None, Point]]
 ASSUMED_ERRORS = 20  # behind a ratio that comes without its counts
 _FEW_EVENTS = 5  # too few to show whether errors come together
 _TELLING_ERRORS = {False: 60, True: 20}  # of bits and of frames, which show that they do not
-_CLEAR_BURSTS = 8.0  # a clumping that independent errors do not get, even from a few gates
+_CLEAR_BURSTS = 20.0  # a clumping that independent errors do not get, even from a few gates
 
 
 @dataclass(frozen=True, eq=False)

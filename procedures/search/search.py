@@ -26,12 +26,14 @@ from procedures.points.point import Point, counted
 
 # Distances, in steps of the axis
 _FIRST_STRIDE, _LONGEST_STRIDE, _RESOLUTION = 3.0, 12.0, 0.01
-_SLOWEST_FALL = 0.23  # in log odds for each step: that of Rayleigh fading, for each dB
+# The fall of the log odds in one step: as in Rayleigh fading, and that beyond which lies a cliff
+_SLOWEST_FALL, _USUAL_FALL = 0.23, 2.5
+_SURE = 0.999
 
 _SHORT = 4  # the errors that the target gives in a short count
 _CONFIRMING = {False: 200, True: 20}  # the same, in bits and in frames, to meet a rare burst
 _AROUND, _NEAR = 9.0, 4.0  # counts within so many half-intervals, and this factor of the target
-_LEAST_GROWTH = 0.3  # the next count's length over theirs
+_LEAST_GROWTH = 0.2  # the next count's length over theirs
 _ASIDE = 0.6  # of a half-interval: near enough for the curve's bend to hide nothing
 _TRUSTED = 30  # independent errors, of a count that need not be repeated
 _LOSSES = 3  # of sync at one place, before it is taken for the edge of lock
@@ -114,7 +116,7 @@ class Search:
         if step := state.repeating():
             return step
         if state.is_settled:
-            return state.confirming()
+            return state.witnessing() or state.confirming()
         return None if self._is_stuck(state) else state.enclosing() or state.narrowing()
 
     def crossing(self, points: Sequence[Point]) -> Crossing:
@@ -234,14 +236,18 @@ class _State:
         lacking = (half / self.precision) ** 2 - 1
         if math.isfinite(enough := self.search.enough_errors):
             lacking = min(lacking, enough / max(trials * self.search.target, 1) - 1)
-        length = trials * min(max(lacking, _LEAST_GROWTH), 1.0)
+        length = trials * min(max(lacking / 2, _LEAST_GROWTH), 1.0)
         if not self._counted_between(middle - 0.75 * half, middle + 0.75 * half)[0]:
             return self._step(middle, length)
-        aside = _ASIDE * half * (-1) ** len(self.points)
-        return self._step((middle if math.isnan(self.found.db) else self.found.db) + aside, length)
+        centre = middle if math.isnan(self.found.db) else self.found.db
+        side = (-1) ** len(self.points)
+        # A generator with coarse steps must still reach both sides.
+        missed = [point.asked - point.x for point in self.locked]
+        aside = max(_ASIDE * half, (max(missed) - min(missed)) / 2)
+        return self._step(centre + (max(missed) + min(missed)) / 2 + side * aside, length)
 
     def repeating(self) -> Step | None:
-        """Another count at the last miss, if others contradict it or the result rests on it."""
+        """Another count at the last miss, if it is short and others contradict it."""
         search, target = self.search, self.search.target
         if self.is_at_edge and self.is_settled and len(self.edge) < _LOSSES:
             return search.short_step(self.edge[-1].asked)
@@ -254,13 +260,27 @@ class _State:
             return None
         lower = (each for each in self.counts if each.snr_db < x and each.rate < target)
         is_contradicted = any(each.interval(search.confidence)[1] < target for each in lower)
-        around = sum(each.rate > target and each.snr_db >= x - self.step for each in self.counts)
-        is_alone = around < 2 and self.is_settled and not self.is_at_edge
-        return (
-            self._step(x, 2 * trials)
-            if is_contradicted or is_alone or x > self.found.high
-            else None
-        )
+        return self._step(x, 2 * trials) if is_contradicted or x > self.found.high else None
+
+    def witnessing(self) -> Step | None:
+        """A count just below the result, unless two misses back it and any cliff is plain."""
+        search, low = self.search, self.found.low
+        if search.is_rough or self.is_at_edge or math.isinf(low):
+            return None
+        width = self.found.high - low
+        if math.isinf(width):
+            misses = [each for each in self.counts if each.rate > search.target]
+            return search.short_step(low) if len(misses) < 2 else None
+        near = self._near_target()
+        if sum(each.errors for each in near) >= min(
+            self._events_for(_USUAL_FALL, width / 2), search.enough_errors
+        ):
+            return None
+        below = [each for each in self.counts if low - 1.5 * width <= each.snr_db <= self.found.db]
+        misses = [each for each in below if each.rate > search.target]
+        if len(misses) >= 2 and any(each.interval(_SURE)[0] > search.target for each in misses):
+            return None
+        return self._step(low - width, sum(each.trials for each in below))
 
     def confirming(self) -> Step | None:
         """A long count where the DUT is said to meet the target, if the others there are short."""
@@ -290,11 +310,17 @@ class _State:
         inside = [each for each in self.counts if low <= each.snr_db <= high]
         return sum(each.trials for each in inside), sum(each.errors for each in inside)
 
+    def _events_for(self, fall: float, precision: float) -> float:
+        """The independent errors that place a curve of this steepness so precisely."""
+        return (
+            deviations(self.search.confidence) * self.step / fall / max(precision, self.same)
+        ) ** 2
+
     def _step(self, x: float, independent_trials: float) -> Step:
         """No longer than the slowest curve would need. Errors in clusters take more trials."""
         search = self.search
-        slope = _SLOWEST_FALL / self.step
-        events = (deviations(search.confidence) / slope / search.precision) ** 2 / 4
+        fall = max(search.theory.slope(search.target) / 1.5 if search.theory else 0, _SLOWEST_FALL)
+        events = self._events_for(fall, search.precision) / 4
         rarer = min(search.target, 1 - search.target)
         worth = max(min(independent_trials, events / rarer), _SHORT / rarer)
         by_x = zip(sorted(self.locked, key=_place), self.counts, strict=True)

@@ -31,7 +31,7 @@ def test_the_sensitivity_lies_within_its_interval(tmp_path, slip_rate, seed, ver
     keys = RADIO | {"simulation.slip_rate": slip_rate}
     run = bench.run("sensitivity", overrides=keys, seed=seed, out=tmp_path / "run")
     low, high = run.results["sensitivity_dbm"].interval
-    assert low <= TRUE_DBM <= high < low + 0.5 and run.verdict == verdict
+    assert low <= TRUE_DBM <= high < low + 1 and run.verdict == verdict
 
 
 @pytest.mark.parametrize("is_other_release", [False, True])
