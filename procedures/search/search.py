@@ -190,10 +190,9 @@ class _State:
         lost = sorted((point for point in self.points if not point.ok), key=_place)
         if not lost:
             return []
-        misses = {point: point.interval()[0] > self.search.target for point in counted(self.points)}
-        works = min((point.x for point in misses if not misses[point]), default=math.inf)
-        errs = max((point.x for point in misses if point.x < works), default=-math.inf)
-        below = [point for point in lost if errs < _place(point) < works - self.same]
+        may_meet = (p.x for p in counted(self.points) if p.interval()[0] <= self.search.target)
+        works = min(may_meet, default=math.inf)
+        below = [point for point in lost if _place(point) < works - self.same]
         edge = [point for point in below if _place(point) > _place(below[-1]) - self.same]
         if len(edge) >= _LOSSES:
             return [point for point in lost if _place(point) <= _place(edge[-1]) + self.step]

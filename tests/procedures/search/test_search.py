@@ -63,6 +63,29 @@ def test_a_chance_loss_of_sync_is_not_taken_for_the_edge_of_lock(above_db, losse
     assert holds(searched(IDEAL, 0.0, points=lost)[0], IDEAL)
 
 
+def test_a_search_does_not_stride_on_below_the_edge_of_lock():
+    dut, counts = (
+        DUTS["slips"],
+        [(11.78, 4000, 0), (5.78, 3102, 8), (7.23, 4000, 1), (6.91, 4000, 1)],
+    )
+    points = [point_at(*count, frames=False) for count in [*counts, (-0.22,)]]
+    assert dut.search(0.0).next_step(points).x > 0
+
+
+def test_a_cliff_that_rests_on_a_few_errors_is_put_to_the_test():
+    """These counts of an ideal DUT seem to fall through the target 0.2 dB late."""
+    counts = [
+        (3.89, 486, 8),
+        (6.89, 3549, 8),
+        (6.94, 4000, 6),
+        (6.98, 29053, 28),
+        (7.03, 121653, 99),
+    ]
+    counts += [(7.11, 30196, 13), (7.23, 7549, 3), (7.56, 4000, 0), (8.32, 4000, 0)]
+    points = [point_at(*count, frames=False) for count in counts]
+    assert holds(searched(IDEAL, 0.0, points=points)[0], IDEAL)
+
+
 def test_a_dut_that_loses_lock_before_it_errs_is_only_as_sensitive_as_its_lock():
     found, points = searched(replace(IDEAL, locks_db=11.3), 5.0)
     assert 11.2 <= found.low < 11.3 <= found.db <= found.high <= 11.4
