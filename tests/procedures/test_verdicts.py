@@ -226,4 +226,5 @@ def test_a_precision_is_reached_with_few_bits(measure, snr):
     keys = {"measure.precision_db": 0.1, "limits.target": 1e-4, "measure.errors": 20}
     run = measure("ber-curve", keys, snr=snr)
     low, high = run.results["loss_db"].interval
-    assert low < 0 < high <= low + 0.2 and run.points.bits.sum() < 3_000_000
+    even_sweep = 21e6  # that of benchmarks/target_time.py, at this target, slope and clumping
+    assert low < 0 < high <= low + 0.2 and run.points.bits.sum() < even_sweep / 3
