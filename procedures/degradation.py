@@ -99,9 +99,11 @@ def _find_loss(bench: SnrBench, link: Link, predicted_db: float) -> tuple[Point,
 
 
 def _shown(found: Crossing, points: list[Point], target: float) -> Point:
-    """The count for a value's row: the one nearest the target, or the last if none met that."""
-    if math.isinf(found.high):
-        return points[-1]
+    """The count for a value's row: the one nearest the target, unless the search ended badly."""
+    last = points[-1]
+    is_fault = not (last.ok or last.status.is_out_of_lock or last.asked < found.db)
+    if is_fault or math.isinf(found.high):
+        return last
     return min(counted(points), key=lambda p: max(abs(end - target) for end in p.interval()))
 
 

@@ -66,7 +66,8 @@ class LocalFit:
         misfits = self._misfits(places)
         likely = np.flatnonzero(misfits <= misfits.min() + spread**2)
         around = places[np.clip([likely[0] - 1, likely[-1] + 1], 0, places.size - 1)]
-        finer = np.linspace(*np.clip(around, *self.used), _PLACES)
+        first, last = np.clip(around, *self.used)
+        finer = np.linspace(first, last, _PLACES)
         places, order = np.unique(np.r_[places, finer], return_index=True)
         misfits = np.r_[misfits, self._misfits(finer)][order]
 

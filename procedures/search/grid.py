@@ -120,7 +120,7 @@ def _probed_grid(bench: SnrBench, link: Link, target: float) -> Grid:
 
     for precision_db in (1.0, 0.5, 0.25, 0.125):
         top = find(span, top_rate, precision_db)
-        if math.isnan(top.db) or math.isinf(top.low):
+        if math.isnan(top.db):
             raise InputError(why_no_curve(probes, top_rate))
         foot = find(replace(span, highest=top.db + _WIDEST_DB), _FOOT[frames], precision_db)
         width_db = _WIDEST_DB if math.isnan(foot.db) else foot.db - top.db
@@ -136,10 +136,12 @@ def _probed_grid(bench: SnrBench, link: Link, target: float) -> Grid:
 
 def _probe(bench: SnrBench, snr_db: float, probes: list[Point]) -> Point:
     """A curve cannot start where the bench cannot count, or where lock is almost lost."""
-    point = bench.probe(untaken(snr_db, probes))
+    point = bench.probe(snr_db := untaken(snr_db, probes))
     if point.count and point.ok and point.lost >= MOST_LOST / 2 * point.count.sent:
         point = replace(point, status=Status.LOST_BITS)
-    probes.append(point := replace(point, asked=untaken(snr_db, probes)))
+    if not point.ok:
+        point = replace(point, status=Status.NO_SYNC, extra={"status": point.columns["status"]})
+    probes.append(point := replace(point, asked=snr_db))
     return point
 
 
@@ -159,7 +161,8 @@ def why_no_curve(points: Sequence[Point], rate: float) -> str:
             f"the DUT's error rate stays below {rate:g} {span}, which no receiver can do; does the "
             "noise reach it, and are dut.bit_rate and dut.sample_rate right?"
         )
-    seen = f'the status is "{highest.status}"'
+    status = highest.columns["status"]
+    seen = f'the status is "{status}"'
     if highest.ok:
         seen = f"its error rate is {highest.rate:.2g}"
     return (

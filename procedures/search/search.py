@@ -270,10 +270,8 @@ class _State:
         if math.isinf(width):
             misses = [each for each in self.counts if each.rate > search.target]
             return search.short_step(low) if len(misses) < 2 else None
-        near = self._near_target()
-        if sum(each.errors for each in near) >= min(
-            self._events_for(_USUAL_FALL, width / 2), search.enough_errors
-        ):
+        usual = min(self._events_for(_USUAL_FALL, width / 2), search.enough_errors)
+        if sum(each.errors for each in self._near_target()) >= usual:
             return None
         below = [each for each in self.counts if low - 1.5 * width <= each.snr_db <= self.found.db]
         misses = [each for each in below if each.rate > search.target]
@@ -290,9 +288,8 @@ class _State:
         lacking = needed - sum(p.trials for p in self.locked if abs(p.x - high) <= self.step)
         if lacking <= 0:
             return None
-        step = search.short_step(
-            high + 0.49 * _RESOLUTION * self.step, min(lacking, self._longest_in_sync)
-        )
+        rounded_up = high + 0.49 * _RESOLUTION * self.step
+        step = search.short_step(rounded_up, min(lacking, self._longest_in_sync))
         return replace(step, errors=4 * _CONFIRMING[search.frames])
 
     def _near_target(self) -> list[Count]:
@@ -311,9 +308,8 @@ class _State:
 
     def _events_for(self, fall: float, precision: float) -> float:
         """The independent errors that place a curve of this steepness so precisely."""
-        return (
-            deviations(self.search.confidence) * self.step / fall / max(precision, self.same)
-        ) ** 2
+        change = fall * max(precision, self.same) / self.step
+        return (deviations(self.search.confidence) / change) ** 2
 
     def _step(self, x: float, independent_trials: float) -> Step:
         """No longer than the slowest curve would need. Errors in clusters take more trials."""

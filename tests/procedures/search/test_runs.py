@@ -6,9 +6,10 @@ from scipy import special
 
 import bench
 from bench.cli import main
-from benchmarks.target_time import Case, RandomBench
+from benchmarks.target_time import CASES, Case, RandomBench
 from dsp import Link
 from procedures.benches.rf.levels import LevelBench
+from procedures.points.point import Point, Status
 from procedures.search.grid import find_grid, next_snr
 from procedures.search.search import Search
 
@@ -79,6 +80,14 @@ def test_a_curve_of_frames_takes_few_counts(width_db):
         costs.append((len(logged) - len(points), len(points)))
     probes, full_counts = np.mean(costs, axis=0)
     assert probes <= 9 and full_counts <= 5
+
+
+def test_a_curve_starts_where_the_bench_can_count():
+    dut = RandomBench(CASES[0], seed=1)
+    dut.notebook.load, dut.notebook.save = lambda name: None, lambda name, **arrays: None
+    clipped = Point(dut.scale, Status.CLIPPED)
+    dut.probe = lambda snr_db: dut.measure(snr_db, 10**5) if snr_db > 10.4 else clipped
+    assert 10.4 < find_grid(dut, Link(scheme="bpsk"), None, "grid").first_db < 11.5
 
 
 @pytest.mark.parametrize("command", [["run", "ber-curve"], ["predict"], ["simulate"], ["service"]])
