@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 from procedures.judging.judgement import HIGH_BER
@@ -83,13 +84,20 @@ def _check_lost_bits(tally: _Tally, target: float | None) -> None:
 def _check_lock(notebook: Notebook, points: Sequence[Point], good: Sequence[Point]) -> None:
     """An error analyzer cannot follow a slip, and loses the pattern instead."""
     for point in points:
-        below = (each.x for each in good if (each.series, each.axis) == (point.series, point.axis))
-        if point.status.is_out_of_lock and point.x > min(below, default=point.x) + _EDGE_OF_LOCK_DB:
+        if point.status.is_out_of_lock and _is_above_edge_of_lock(point, points, good):
             reason = (
                 f'a count at {point.place} has the status "{point.status}", although the DUT works '
                 f"at a lower {point.axis.noun}"
             )
             notebook.withhold_pass("lock", reason)
+
+
+def _is_above_edge_of_lock(lost: Point, points: Sequence[Point], good: Sequence[Point]) -> bool:
+    """Far above a good count; or just above one, if the DUT still locks where it errs more."""
+    curve = [p for p in counted(points) if (p.series, p.axis) == (lost.series, lost.axis)]
+    works = min((point.x for point in curve if point in good), default=math.inf)
+    locks_lower = any(point.x < works for point in curve)
+    return lost.x > works + (0.0 if locks_lower else _EDGE_OF_LOCK_DB)
 
 
 def _state_phase(tally: _Tally) -> None:
