@@ -14,10 +14,11 @@ import bench
 from bench.config import packaged_file
 from benchmarks.harness import Ratio
 from dsp import Link, predict, required_snr
+from dsp.bits import Count
 from dsp.statistics.sequential import SequentialTest
 from instruments.roles import Gate
+from procedures.benches.pattern_counter import count_of
 from procedures.pass_fail import count_until_decided
-from procedures.points.count import Count
 
 TRIALS = 4000
 
@@ -47,7 +48,7 @@ class _RandomCounter:
 
     def count(self, bits: int, errors: int) -> Count:
         places = np.cumsum(self.rng.geometric(self.ber, errors))
-        return Count.of_gate(Gate(int(min(bits, places[-1])), int(np.sum(places <= bits))))
+        return count_of(Gate(int(min(bits, places[-1])), int(np.sum(places <= bits))))
 
     def count_rest(self) -> Count:
         return Count()

@@ -17,11 +17,11 @@ from scipy import optimize, special
 
 from benchmarks.harness import Ratio
 from dsp import Link
+from dsp.bits import Count
 from dsp.statistics import Crossing, find_crossing
 from procedures.benches.interface import SnrBench
 from procedures.judging.evidence import independent_counts
 from procedures.limits import Limits
-from procedures.points.count import Count
 from procedures.points.point import Point
 from procedures.points.theory import Theory
 from procedures.search.grid import find_required_snr

@@ -1,3 +1,4 @@
+from .bits.count import Count as Count
 from .bits.patterns import prbs as prbs
 from .channel.context import ChainContext as ChainContext
 from .channel.context import FrequencyResponse as FrequencyResponse

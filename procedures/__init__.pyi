@@ -4,7 +4,6 @@ from .notebook import Chart as Chart
 from .notebook import Notebook as Notebook
 from .notebook import Series as Series
 from .notebook import Stated as Stated
-from .points.count import Count as Count
 from .points.point import Axis as Axis
 from .points.point import Point as Point
 from .points.point import Purpose as Purpose

@@ -8,6 +8,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from dsp.bits import Count
 from dsp.errors import InputError
 from dsp.statistics import GATES, SequentialTest, degrees_of_freedom
 from dsp.units import Decibels
@@ -15,7 +16,6 @@ from procedures.benches.interface import SnrBench
 from procedures.charts.curve import RATE_LABELS, chart_curves, describe_run
 from procedures.judging.judgement import HIGH_BER, HIGH_BER_WARNING, state_calibration
 from procedures.notebook import Chart, Notebook, Series
-from procedures.points.count import Count
 from procedures.points.point import MOST_LOST, Axis, Point, Purpose, read_points
 from procedures.points.theory import LinkTheory
 from procedures.results import BER, FER, LOSS, REQUIRED, SENSITIVITY, Quantity, declared, measures

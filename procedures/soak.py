@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from dsp.bits import Count
 from dsp.errors import InputError
 from dsp.noise import Recorded
 from dsp.statistics import GATES, Availability, binomial_interval, clumping, independent_events
@@ -17,7 +18,6 @@ from procedures.benches.interface import SnrBench
 from procedures.charts.curve import RATE_LABELS, describe_run
 from procedures.limits import DEFAULT_MAX_LOSS_DB
 from procedures.notebook import Chart, Notebook, Series
-from procedures.points.count import Count
 from procedures.points.point import Axis, Point, Row, Status, counted, read_points
 from procedures.results import (
     BER,

@@ -6,6 +6,7 @@ import re
 import sys
 from importlib import import_module
 
+import dsp
 import procedures
 
 PACKAGES = "bench", "procedures", "instruments", "dsp"
@@ -48,5 +49,5 @@ def test_no_public_name_takes_or_gives_a_private_type():
         for name in package.__all__
     ]
     used = {(thing.__name__, kind) for thing in public for kind in types_used_by(thing)}
-    assert {("SnrBench", procedures.Count), ("Notebook", procedures.Limits)} <= used
+    assert {("SnrBench", dsp.Count), ("Notebook", procedures.Limits)} <= used
     assert not {(name, kind) for name, kind in used if kind not in public}

@@ -1,4 +1,5 @@
-from .following import BitCount as BitCount
+from .count import Count as Count
+from .count import phase_events as phase_events
 from .following import check_bits as check_bits
 from .forms import CLEAR_AGREEMENT as CLEAR_AGREEMENT
 from .forms import agreement as agreement

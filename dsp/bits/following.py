@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dsp.arrays import Bits, Integers
 from dsp.bits.alignment import Phase, Streams, Stretch, evidence
+from dsp.bits.count import Count, phase_events
 from dsp.errors import InputError
 
 BLOCK = 1000  # bits
@@ -22,28 +23,6 @@ _GUARD = 16  # bits given up where lock ends, since random bits can match by cha
 _BAD_EDGE = 12.0  # the log-likelihood ratio that shows an end of the data to be out of lock
 
 
-@dataclass(frozen=True, eq=False)
-class BitCount:
-    """The bits counted, their errors and the bits lost, block by block in the order of sending."""
-
-    blocks: Integers
-    slips: int
-    inverted_bits: int
-    rotated_bits: int
-
-    @property
-    def bits(self) -> int:
-        return int(self.blocks[:, 0].sum())
-
-    @property
-    def errors(self) -> int:
-        return int(self.blocks[:, 1].sum())
-
-    @property
-    def lost_bits(self) -> int:
-        return int(self.blocks[:, 2].sum())
-
-
 def check_bits(
     sent: Bits,
     received: Bits,
@@ -51,7 +30,7 @@ def check_bits(
     skip: int = 0,
     tail: int = TAIL,
     symmetries: Integers | None = None,
-) -> BitCount:
+) -> Count:
     """Find the random bits `sent` among those `received`, and count the errors.
 
     Every sent bit but the first `skip` and the last `tail` is either counted or lost. A bit is
@@ -66,7 +45,7 @@ def check_bits(
     >>> received = 1 - np.delete(sent, 5000)
     >>> received[[1000, 8000]] ^= 1
     >>> count = check_bits(sent, received, tail=0)
-    >>> count.errors, count.slips, count.bits + count.lost_bits
+    >>> count.errors, count.slips, count.trials + count.lost
     (2, 1, 10000)
     """
     if skip < 0 or tail < 0:
@@ -83,7 +62,8 @@ def check_bits(
         phases[streams.phase(stretch.alignment)] += len(wrong)
     blocks = np.concatenate([*rows, _lost_blocks(wanted.stop - done)])
     slips = max(0, len(stretches) - 1)
-    return BitCount(blocks, slips, phases[Phase.INVERTED], phases[Phase.ROTATED])
+    events = {"slips": slips} | phase_events(phases[Phase.INVERTED], phases[Phase.ROTATED])
+    return Count(blocks.astype(np.int64), events)
 
 
 def _lost_blocks(bits: int) -> Integers:

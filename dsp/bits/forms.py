@@ -9,7 +9,8 @@ from functools import partial
 import numpy as np
 
 from dsp.arrays import Bits, Integers
-from dsp.bits.following import BitCount, check_bits
+from dsp.bits.count import Count
+from dsp.bits.following import check_bits
 from dsp.bits.packing import SEPARATORS, unpack_bits
 from dsp.bits.printed import PRINTABLE, hex_rows, is_text, lines_of, shown_line
 
@@ -30,9 +31,9 @@ def holds_only_bits(output: bytes) -> bool:
     return not output.translate(None, _BIT_BYTES)
 
 
-def agreement(count: BitCount) -> float:
+def agreement(count: Count) -> float:
     """1 if every sent bit came back right, and 0 if no more did than by chance."""
-    return (count.bits - 2 * count.errors) / max(count.bits + count.lost_bits, 1)
+    return (count.trials - 2 * count.errors) / max(count.trials + count.lost, 1)
 
 
 def printed_bytes(output: bytes) -> bytes:

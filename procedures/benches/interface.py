@@ -10,10 +10,10 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from dsp.bits import Count
 from dsp.errors import InputError
 from dsp.statistics import GATES, Gating
 from procedures.benches.noise_use import NoiseUse
-from procedures.points.count import Count
 from procedures.points.point import MOST_LOST, Point, Purpose, Status
 from procedures.points.scale import Scale
 

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from dsp.bits import Count, phase_events
 from dsp.link import Link
-from instruments.roles import ErrorCounter, Receiver
-from procedures.points.count import Count
+from instruments.roles import ErrorCounter, Gate, Receiver
 
 
 class PatternCounter:
@@ -39,7 +39,7 @@ class PatternCounter:
         gate = self._counter.count(int(min(bits, record_bits)), errors)
         self._in_sync = not gate.fault
         self.gives_blocks |= bool(gate.blocks)
-        count = Count.of_gate(gate)
+        count = count_of(gate)
         if count.sent <= record_bits:
             return count
         # A counter that gates by time has met some noise twice, so its count is worth one pass.
@@ -49,3 +49,13 @@ class PatternCounter:
         """How often the same noise is met in gates that add up to so many passes of a record."""
         takes_captures = self._counter is self._receiver  # which may overlap
         return 1 + passes if takes_captures else max(passes, 1.0)
+
+
+def count_of(gate: Gate) -> Count:
+    """What an error counter's gate holds."""
+    if gate.fault:
+        return Count(fault=gate.fault)
+    blocks = np.array([(*each, 0) for each in gate.blocks or [(gate.bits, gate.errors)]], np.int64)
+    blocks[-1, 2] = gate.lost_bits
+    events = {"slips": gate.slips} if gate.slips or gate.lost_bits else {}
+    return Count(blocks, events | phase_events(gate.inverted_bits, gate.rotated_bits))

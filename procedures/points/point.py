@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from dsp.bits import Count
 from dsp.statistics import binomial_interval
-from procedures.points.count import Count
 from procedures.points.scale import Scale
 
 Row = Mapping[str, Any]

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from instruments.roles import ErrorCounter, Gate
+from procedures.benches.pattern_counter import count_of
 from procedures.notebook import Notebook
-from procedures.points.count import Count
 from procedures.points.point import Point
 from procedures.points.scale import Scale
 
@@ -23,7 +23,7 @@ def logging_gates(notebook: Notebook, counter: ErrorCounter) -> Iterator[None]:
     def count_and_log(*limits: Any, **named_limits: Any) -> Gate:
         gate = count(*limits, **named_limits)
         if gate.bits and not gate.fault:
-            notebook.log_count(Point(scale, count=Count.of_gate(gate), series=_SERIES).logged)
+            notebook.log_count(Point(scale, count=count_of(gate), series=_SERIES).logged)
         return gate
 
     vars(counter)["count"] = count_and_log

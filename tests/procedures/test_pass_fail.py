@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from dsp.bits import Count
 from dsp.statistics import Gating, clumping
 from dsp.statistics.sequential import SequentialTest
 from instruments.roles import Gate
+from procedures.benches.pattern_counter import count_of
 from procedures.pass_fail import count_until_decided
-from procedures.points.count import Count
 from tests.verdicts.campaign import gated
 from tests.verdicts.duts import BurstCounter
 
@@ -19,7 +20,7 @@ class RandomCounter:
 
     def count(self, bits, errors):
         places = np.cumsum(self.rng.geometric(self.ber, errors))
-        return Count.of_gate(Gate(int(min(bits, places[-1])), int(np.sum(places <= bits))))
+        return count_of(Gate(int(min(bits, places[-1])), int(np.sum(places <= bits))))
 
     def count_rest(self):
         return Count()
@@ -40,7 +41,7 @@ class ClusteredCounter(RandomCounter):
         self._count = BurstCounter(ber, size, rng).count
 
     def count(self, bits, errors):
-        return Count.of_gate(Gate(*self._count(bits, errors)))
+        return count_of(Gate(*self._count(bits, errors)))
 
 
 def misjudged(size, margin_db, deviation_db, side, trials):

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import optimize, special
 
-from procedures.points.count import Count
+from dsp.bits import Count
 from procedures.points.point import Point, Status
 from procedures.points.scale import Scale
 from procedures.search.search import Search, Span

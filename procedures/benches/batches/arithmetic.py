@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from dsp.bits import Count
 from dsp.errors import InputError
 from dsp.link import Link, burst_carrier, close_loop
 from dsp.noise import HIGHEST_IMPULSE, Band, highest_impulse, noise_samples
@@ -21,7 +22,6 @@ from procedures.benches.batches.signals import Signal, Transmission
 from procedures.benches.batches.traffic import Traffic
 from procedures.benches.interface import SnrBench
 from procedures.notebook import Notebook
-from procedures.points.count import Count
 from procedures.points.point import Point, Purpose, Status
 from procedures.points.theory import theory_of
 

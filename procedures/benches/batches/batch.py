@@ -10,13 +10,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dsp.arrays import Samples
+from dsp.bits import Count
 from dsp.link import Link
 from dsp.noise import NoiseSamples
 from instruments.dut.program import Written
 from instruments.dut.software import Connection, Output
 from procedures.benches.batches.signals import OwnSignal, Signal, Transmission
 from procedures.benches.batches.traffic import FrameTraffic, Message, Traffic
-from procedures.points.count import Count
 
 ROUNDING_SHARE = 0.002  # of the noise's power, or 0.01 dB
 

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from dsp.bits import Count
 from dsp.errors import InputError
 from dsp.link import Link
 from dsp.units import format_quantity
@@ -16,7 +17,6 @@ from procedures.benches.batches.batch import Batch
 from procedures.benches.batches.signals import Signal, Transmission
 from procedures.benches.batches.traffic import Traffic
 from procedures.notebook import Notebook
-from procedures.points.count import Count
 
 MOST_TRIES = 6
 _LONGEST_SECONDS = 12.0  # of data in a batch, so that a dropout wastes little

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from dsp.bits import Count
 from procedures.notebook import Notebook
-from procedures.points.count import Count
 from procedures.points.point import Point
 
 _BY_CHANCE = 1e-3

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from dsp.arrays import Bits
 from dsp.bits import (
     CLEAR_AGREEMENT,
-    BitCount,
+    Count,
     FrameCount,
     agreement,
     check_bits,
@@ -40,7 +40,6 @@ from procedures.benches.batches.misreads import (
     refuse_other_form,
     what_was_written,
 )
-from procedures.points.count import Count, phase_events
 
 TAIL_BITS = 256  # the last bits of a batch may stay in the DUT's filters, and are not counted
 
@@ -88,7 +87,7 @@ class BitTraffic:
         dut, written = self._dut, _as_written(output)
         symmetries = link.modulation.symmetries() if link else None
 
-        def follow(data: bytes, form: str) -> BitCount:
+        def follow(data: bytes, form: str) -> Count:
             bits = unpack_bits(data if form != "bits" or holds_only_bits(data) else b"", form)
             return check_bits(
                 message.sent, bits, skip=dut.skip, tail=TAIL_BITS, symmetries=symmetries
@@ -103,7 +102,7 @@ class BitTraffic:
                 refuse_other_form(dut, message.sent, written.data, form, symmetries)
 
         note = ""
-        if not found.bits:
+        if not found.trials:
             if find_form(message.sent, other_stream(dut, written), dut.skip, symmetries):
                 raise on_other_stream(dut, written)
             note = what_was_written(dut, written)
@@ -112,8 +111,7 @@ class BitTraffic:
             note = (
                 f"the DUT's output holds a text log among its data, such as {text}" if text else ""
             )
-        events = {"slips": found.slips} | phase_events(found.inverted_bits, found.rotated_bits)
-        return Count(found.blocks.astype(np.int64), events, note=note)
+        return replace(found, note=note)
 
 
 class FrameTraffic:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
+from dsp.bits import Count
 from dsp.errors import InputError
 from dsp.link import Link, beyond_prediction, close_loop
 from dsp.rates import predict
@@ -31,7 +32,6 @@ from procedures.benches.rack.noise_check import check_with_meter
 from procedures.charts.eyes import draw_eye
 from procedures.charts.spectra import draw_spectrum
 from procedures.notebook import Notebook
-from procedures.points.count import Count
 from procedures.points.point import Point, Status
 from procedures.points.theory import LinkTheory, theory_of
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import fft
 
 from dsp.arrays import Samples
+from dsp.bits import Count
 from dsp.link import Interferer, Link, RfRecord
 from instruments.bursts import BurstLimits
 from instruments.dut.hardware import PlayedConnection
@@ -18,7 +19,6 @@ from procedures.benches.batches.signals import Signal
 from procedures.benches.batches.traffic import Traffic
 from procedures.benches.rf.levels import Feed, LevelBench
 from procedures.notebook import Notebook
-from procedures.points.count import Count
 from procedures.points.point import Axis, Point
 
 _OVERSAMPLING = 2  # puts all of a burst's band where the generator is flat

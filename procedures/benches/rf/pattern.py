@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from dsp.bits import Count
 from dsp.errors import InputError
 from dsp.link import (
     Interferer,
@@ -22,7 +23,6 @@ from procedures.benches.pattern_counter import PatternCounter
 from procedures.benches.rack.input_noise import LIMITED
 from procedures.benches.rf.levels import Feed, LevelBench
 from procedures.notebook import Notebook
-from procedures.points.count import Count
 from procedures.points.point import Axis, Point
 from procedures.points.theory import LinkTheory, theory_of
 

@@ -9,8 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.statistics import clumping, independent_events
-from instruments.roles import Gate
+from dsp.statistics.clustering import clumping, independent_events
 
 _MOST_BLOCKS = 4096  # beyond this, neighbours are joined, so that memory stays flat
 
@@ -29,17 +28,6 @@ class Count:
     is_limited: bool = False  # whether impulses were cut off at the DUT's full scale
     note: str = ""  # what the DUT wrote, if that explains the count
 
-    @classmethod
-    def of_gate(cls, gate: Gate) -> Count:
-        if gate.fault:
-            return cls(fault=gate.fault)
-        blocks = np.array(
-            [(*each, 0) for each in gate.blocks or [(gate.bits, gate.errors)]], np.int64
-        )
-        blocks[-1, 2] = gate.lost_bits
-        events = {"slips": gate.slips} if gate.slips or gate.lost_bits else {}
-        return cls(blocks, events | phase_events(gate.inverted_bits, gate.rotated_bits))
-
     @cached_property
     def trials(self) -> int:
         return int(self.blocks[:, 0].sum())
@@ -55,6 +43,10 @@ class Count:
     @property
     def sent(self) -> int:
         return self.trials + self.lost
+
+    @property
+    def slips(self) -> int:
+        return self.events.get("slips", 0)
 
     @property
     def clumping(self) -> float:
