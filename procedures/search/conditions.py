@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from dsp.errors import InputError
-from procedures.benches.interface import SnrBench
-from procedures.benches.rf.levels import LevelBench
+from procedures.benches.interface import NO_LEVELS, SnrBench
 from procedures.judging.budget import guard_band_db
 from procedures.judging.judgement import NO_THEORY
 from procedures.points.point import Axis, Point, Status
@@ -46,8 +45,8 @@ class Condition:
     @property
     def unverified(self) -> str:
         """Why a count here cannot judge a limit."""
-        if self.axis is Axis.LEVEL and isinstance(self.bench, LevelBench):
-            return "" if self.bench.feed.generator.limits.calibrated else UNCALIBRATED
+        if self.axis is Axis.LEVEL and not self.bench.has_calibrated_levels:
+            return UNCALIBRATED
         return ""
 
     def set_up(self) -> None:
@@ -57,7 +56,6 @@ class Condition:
     def set(self) -> Point:
         if self.axis is Axis.SNR:
             return self.bench.set_snr(self.setting)
-        assert isinstance(self.bench, LevelBench)
         return self.bench.set_level(self.setting)
 
     def check_reception(self, point: Point, target: float) -> None:
@@ -83,8 +81,8 @@ def at_given_snr(bench: SnrBench, level_db: float) -> Condition:
 def at_level_limit(bench: SnrBench, target: float) -> Condition | None:
     """The level of `max_sensitivity_dbm`, if that is given and can be set."""
     notebook = bench.notebook
-    if not isinstance(bench, LevelBench):
-        notebook.cannot_judge(SENSITIVITY, "a level in dBm takes an RF generator")
+    if not bench.sets_levels:
+        notebook.cannot_judge(SENSITIVITY, NO_LEVELS)
     elif notebook.limits.target not in (None, target):
         notebook.cannot_judge(SENSITIVITY, _other_rate(target))
     elif (dbm := notebook.limits.max_sensitivity_dbm) is not None:

@@ -8,7 +8,6 @@ from dataclasses import replace
 from dsp.errors import InputError
 from dsp.units import THERMAL_NOISE_DBM
 from procedures.benches.interface import SnrBench
-from procedures.benches.rf.levels import LevelBench
 from procedures.points.point import Axis, Point, Purpose, Status
 from procedures.search.grid import LOWEST_EBN0_DB
 from procedures.search.search import Search, Span
@@ -51,8 +50,7 @@ def lowest_x(bench: SnrBench, axis: Axis) -> float:
     """Where control counts end: far below the point at which any receiver must fail."""
     if axis is Axis.SNR:
         return LOWEST_EBN0_DB + bench.scale.snr_over_ebn0_db
-    assert isinstance(bench, LevelBench)
-    return max(LOWEST_EBN0_DB + level_of_0_db(bench), bench.feed.span()[0])
+    return max(LOWEST_EBN0_DB + level_of_0_db(bench), bench.level_span[0])
 
 
 def level_of_0_db(bench: SnrBench) -> float:
@@ -138,10 +136,7 @@ def _count(bench: SnrBench, axis: Axis, x: float, trials: int, errors: int) -> P
             if axis is Axis.SNR:
                 bench.make_room(x)
                 return bench.measure(x, trials, errors)
-            assert isinstance(bench, LevelBench)
-            bench.end_second()
-            if bench.lowest_snr_db != math.inf:
-                bench.set_up(bench.link, math.inf)
+            bench.set_up_for_levels()
             return bench.measure_level(bench.set_level(x), trials, errors)
         except InputError as error:  # the run's own counts stand, whatever the bench cannot do
             return Point(bench.scale, Status.OUT_OF_RANGE, x, axis=axis, note=str(error))

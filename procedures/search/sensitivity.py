@@ -7,6 +7,7 @@ import math
 from dsp.errors import InputError
 from dsp.statistics import Crossing
 from dsp.units import THERMAL_NOISE_DBM, format_quantity
+from procedures.benches.interface import SnrBench
 from procedures.benches.rf.levels import LevelBench
 from procedures.points.point import Point
 from procedures.points.theory import LinkTheory
@@ -56,7 +57,7 @@ def level_search(bench: LevelBench, span: Span, usual_precision_db: float) -> Se
     return Search.of(notebook, span, notebook.limits.target, precision_db)
 
 
-def usual_dbm(bench: LevelBench) -> float:
+def usual_dbm(bench: SnrBench) -> float:
     """The sensitivity that a usual receiver of this signal would have."""
     if math.isnan(ideal := ideal_dbm(bench)):
         bit_rate = (bench.notebook.dut and bench.notebook.dut.bit_rate) or bench.link.bit_rate
@@ -68,13 +69,13 @@ def count_at(bench: LevelBench, step: Step) -> Point:
     return bench.measure_level(bench.set_level(step.x), step.trials, step.errors)
 
 
-def thermal_dbm(bench: LevelBench) -> float:
+def thermal_dbm(bench: SnrBench) -> float:
     """Thermal noise in the bandwidth in which the run's SNR counts."""
     hertz_db = 10 * math.log10(bench.link.nyquist_bandwidth)
     return THERMAL_NOISE_DBM + hertz_db + bench.scale.link_offset_db
 
 
-def ideal_dbm(bench: LevelBench) -> float:
+def ideal_dbm(bench: SnrBench) -> float:
     """The sensitivity of the link's own receiver with a noise figure of 0 dB, or NaN."""
     theory, target = bench.theory, bench.notebook.limits.target or 0.0
     if not isinstance(theory, LinkTheory) or math.isinf(db := theory.snr_for(bench.link, target)):
