@@ -76,12 +76,12 @@ def _beside_prediction(
             if "note" in columns:
                 notebook.record(planned, Status.SKIPPED, **columns)
                 continue
-            predicted_db = columns["snr_predicted_db"] - scale.link_offset_db
+            predicted_db = scale.from_link(columns["snr_predicted_db"])
             point, loss = _find_loss(bench, member.link, predicted_db)
             if point.ok:
                 columns |= _columns(DEGRADATION, loss, columns["degradation_predicted_db"])
                 columns |= _columns(LOSS, loss)
-                columns |= _columns(REQUIRED, loss, predicted_db - scale.axis_offset_db)
+                columns |= _columns(REQUIRED, loss, scale.to_axis(predicted_db))
             notebook.record(planned, **columns, **point.columns)
 
 
@@ -119,7 +119,7 @@ def _against_reference(
             found, points = find_required_snr(bench, member.link, target)
             point = _shown(found, points, target)
             columns: dict[str, Any] = {"position": sweep.places[member.value], **point.columns}
-            columns |= _columns(REQUIRED, found, -Scale.of(notebook, member.link).axis_offset_db)
+            columns |= _columns(REQUIRED, found, Scale.of(notebook, member.link).to_axis(0.0))
             if math.isfinite(ideal_db := _ideal_db(bench, member.link, target)):
                 columns |= _columns(LOSS, found, -ideal_db)
             if math.isfinite(lost := found.db - reference.db):
@@ -134,7 +134,7 @@ def _against_reference(
 
 def _reference(bench: SnrBench, link: Link, target: float) -> Crossing:
     """It is kept in the run, so that a resumed run measures against the same one."""
-    notebook, offset_db = bench.notebook, bench.scale.axis_offset_db
+    notebook, to_axis = bench.notebook, bench.scale.to_axis
     if (saved := notebook.load("reference")) is not None:
         found = Crossing(*saved["snr_db"].tolist())
     else:
@@ -145,9 +145,9 @@ def _reference(bench: SnrBench, link: Link, target: float) -> Crossing:
                 f"{why_no_curve(points, target)}"
             )
         notebook.save("reference", snr_db=[found.db, found.low, found.high])
-    interval = found.low - offset_db, found.high - offset_db
+    interval = to_axis(found.low), to_axis(found.high)
     note = f"gives {target:g} with no degradation"
-    notebook.result(_REFERENCE, found.db - offset_db, "dB", interval=interval, note=note)
+    notebook.result(_REFERENCE, to_axis(found.db), "dB", interval=interval, note=note)
     return found
 
 

@@ -23,6 +23,7 @@ from procedures.benches.rf.levels import Feed
 from procedures.benches.rf.pattern import check_link
 from procedures.charts.eyes import draw_captured_eye
 from procedures.notebook import Notebook
+from procedures.points.scale import Scale
 from procedures.results import OF_THE_SIGNAL, measures
 
 _RF_DBM = -30.0  # unless measure.level_dbm says otherwise
@@ -118,7 +119,9 @@ def _asked_snr_db(notebook: Notebook) -> float | None:
     snrs = notebook.measure.snr or ()
     if len(snrs) > 1:
         notebook.warn("the eye is taken without noise; for a noisy one, give --snr one value")
-    return snrs[0] + notebook.measure.axis_offset_db(notebook.link) if len(snrs) == 1 else None
+    if len(snrs) != 1:
+        return None
+    return Scale.of_link(notebook.link, notebook.measure).to_snr(snrs[0])
 
 
 def _draw(notebook: Notebook, seen: Observation, snr_db: float | None) -> None:

@@ -27,7 +27,7 @@ def interference(notebook: Notebook, bench: SnrBench, *, ci_db: Steps | None = N
     if not bench.theory:
         notebook.cannot_judge(LOSS, NO_THEORY)
     link, index = _with_interferer(notebook.link, bench)
-    snrs = sorted(value + scale.axis_offset_db for value in rules.snr or ())
+    snrs = sorted(scale.to_snr(value) for value in rules.snr or ())
     snrs = snrs or [_quiet_snr(bench, link, index)]
     ratios = sorted(ci_db or [round(snrs[0]) + float(above) for above in _ABOVE_SNR_DB])
     is_one_curve = len(ratios) == 1

@@ -7,7 +7,6 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from dsp.link import Link
 from dsp.spec import Spec, SpecError
 from dsp.units import MOST_STEPS as MOST_STEPS
 from dsp.units import Dbm, Decibels, Hertz, Ratio, Volts
@@ -67,7 +66,3 @@ class Measure(Spec):
     level: Volts | None = Field(default=None, gt=0)
     level_dbm: Dbm | None = Field(default=None, ge=-200, le=60)  # at RF, while noise is added
     sweep: Sweep | None = None
-
-    def axis_offset_db(self, link: Link) -> float:
-        """What to add to a value on the axis to get the SNR."""
-        return link.snr_over_ebn0_db if self.axis == "ebn0" else 0.0

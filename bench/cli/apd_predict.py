@@ -37,6 +37,7 @@ from procedures.apd.prediction import (
     telling_snrs,
 )
 from procedures.charts.curve import AXIS_LABELS
+from procedures.points.scale import Scale
 
 
 @files.file_options(files.APD)
@@ -170,7 +171,9 @@ def predict(
 def _offset(name: str, system: System, config: Config) -> float:
     if config.measure.axis == "ebn0" and name == "ook":
         return 10 * math.log10(2)  # the SNR is the on state's, and Eb the mean
-    return config.measure.axis_offset_db(system.link) if isinstance(system, LinkSystem) else 0.0
+    if not isinstance(system, LinkSystem):
+        return 0.0
+    return Scale.of_link(system.link, config.measure).to_snr(0.0)
 
 
 def _snrs(case: Case, config: Config) -> list[float]:

@@ -36,6 +36,7 @@ from dsp.rates import (
 from dsp.units import parse_steps
 from procedures.notebook import Chart, Series
 from procedures.points.family import swept
+from procedures.points.scale import Scale
 from procedures.settings import Measure
 
 Row = dict[str, Any]
@@ -176,7 +177,7 @@ class _Predictor:
         self.remarks: list[str] = []
 
     def curve(self, link: Link) -> Iterator[Row]:
-        shift = self.measure.axis_offset_db(link)
+        shift = Scale.of_link(link, self.measure).to_snr(0.0)
         levels = self.measure.snr or [float(round(snr - shift)) for snr in waterfall_snrs(link)]
         if not self.measure.snr:
             levels = self._where_it_holds(link, list(levels), shift)
@@ -210,14 +211,14 @@ class _Predictor:
         if math.isinf(snr_db):
             floor = f"without any noise it is still {getattr(there, of)[0]:.2e}"
             self.remarks.append(f"no SNR reaches a {of} of {target:g}: {floor}")
-        shift = self.measure.axis_offset_db(link)
-        row = {self.column: snr_db - shift, of: target}
+        scale = Scale.of_link(link, self.measure)
+        row = {self.column: scale.to_axis(snr_db), of: target}
         if there.ber_low is not None:
             if of != "ber":
                 raise InputError("moment-bounds bounds the BER alone; leave out --of")
             low, high = required_snr_bounds(link, target, **self.how)
             axis = self.measure.axis
-            row |= {f"{axis}_low_db": low - shift, f"{axis}_high_db": high - shift}
+            row |= {f"{axis}_low_db": scale.to_axis(low), f"{axis}_high_db": scale.to_axis(high)}
         return row | {"method": there.method}
 
     def _predict(self, link: Link, snrs: list[float]) -> Prediction:

@@ -14,6 +14,7 @@ from bench.config import load_config
 from dsp.errors import InputError
 from dsp.rates import ServiceChannel, predict
 from procedures.points.family import swept
+from procedures.points.scale import Scale
 from procedures.settings import Measure
 
 Row = dict[str, Any]
@@ -62,7 +63,7 @@ def _costs(both: ServiceChannel, measure: Measure, target: float, remarks: list[
                 remarks.append(f"inf: no SNR brings the {name.split('_')[0]} BER to {target:g}")
             name, value = (
                 name.replace("snr", measure.axis),
-                value - measure.axis_offset_db(both.link),
+                Scale.of_link(both.link, measure).to_axis(value),
             )
         row[name] = round(value, 4) + 0
     remarks += predict(both.link, costs.data_snr_db).notes
@@ -71,7 +72,7 @@ def _costs(both: ServiceChannel, measure: Measure, target: float, remarks: list[
 
 def _rates(both: ServiceChannel, measure: Measure, remarks: list[str]) -> Iterator[Row]:
     levels = list(measure.snr or ())
-    snrs = [level + measure.axis_offset_db(both.link) for level in levels]
+    snrs = [Scale.of_link(both.link, measure).to_snr(level) for level in levels]
     data = predict(both.link, snrs)
     remarks += data.notes
     columns = {

@@ -19,6 +19,7 @@ from dsp.link import Link
 from dsp.montecarlo import MOST_COUNT, PATHS, CountedCurve, ImportancePath, simulate
 from dsp.rates import waterfall_snrs
 from procedures.points.family import Member, swept
+from procedures.points.scale import Scale
 
 Row = dict[str, Any]
 
@@ -85,9 +86,8 @@ def command(
                 how["jobs"] = jobs or threads
             advance = stack.enter_context(progress_bar("Simulating"))
             for index, member in enumerate(members):
-                snrs = [
-                    level + config.measure.axis_offset_db(member.link) for level in levels[index]
-                ]
+                scale = Scale.of_link(member.link, config.measure)
+                snrs = [scale.to_snr(level) for level in levels[index]]
                 curves[index] = simulate(member.link, snrs, **how, progress=partial(keep, index))
     finally:  # what was counted before an interrupt or a lost cluster still stands
         rows = [row for n in curves for row in _rows(config, members[n], levels[n], curves[n])]
@@ -128,7 +128,7 @@ def _levels(config: Config, link: Link, how: dict[str, Any]) -> list[float]:
         snrs = waterfall_snrs(link, _LOWEST_PROVOKED if provoked else min(100 / how["bits"], 1e-2))
     except InputError:
         raise InputError("no prediction says where this link's curve lies; give --snr") from None
-    return [float(round(snr - config.measure.axis_offset_db(link))) for snr in snrs]
+    return [float(round(Scale.of_link(link, config.measure).to_axis(snr))) for snr in snrs]
 
 
 def _rows(

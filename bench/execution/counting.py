@@ -85,7 +85,7 @@ class Counter:
 
     def _prepared(self, level: float | str) -> float:
         bench, self._point = self._bench, None
-        snr_db = parse_quantity(level, "dB") + bench.scale.axis_offset_db
+        snr_db = bench.scale.to_snr(parse_quantity(level, "dB"))
         if snr_db < self._lowest_db:
             self.forget_calibration()  # until this one has succeeded
             bench.set_up(bench.link, snr_db)
@@ -93,7 +93,7 @@ class Counter:
         return snr_db
 
     def _level_of(self, point: Point) -> float:
-        return math.nan if point.snr_db is None else point.snr_db - point.scale.axis_offset_db
+        return math.nan if point.snr_db is None else point.scale.to_axis(point.snr_db)
 
     def _counted(self, point: Point) -> Counted:
         columns, name = point.columns, point.scale.rate

@@ -247,11 +247,11 @@ class RunNotebook:
         """An error rate that is taken from the rows has their interval, stated or not."""
         if name not in ("ber", "fer"):
             return None
+        low, high = f"{name}_low", f"{name}_high"
         rows = [row for row in self.rows if row.get(name) == value]
-        lows, highs = ([row.get(f"{name}_{end}") for row in rows] for end in ("low", "high"))
-        if not rows or None in lows + highs:
+        if not rows or any(row.get(end) is None for row in rows for end in (low, high)):
             return None
-        return min(map(float, lows)), max(map(float, highs))
+        return min(row[low] for row in rows), max(row[high] for row in rows)
 
     def cannot_judge(self, name: str | Quantity, reason: str) -> None:
         record = self._run.record

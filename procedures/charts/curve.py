@@ -31,9 +31,9 @@ _FEWEST_ERRORS_SHOWN = 0.03  # in the longest count; a line ends at that rate
 
 def planned_snrs(link: Link, measure: Measure) -> list[float]:
     """The SNRs asked for, rising; else round ones, as far down the curve as the bits reach."""
-    offset = measure.axis_offset_db(link)
+    scale = Scale.of_link(link, measure)
     if measure.snr is not None:
-        return sorted(value + offset for value in measure.snr)
+        return sorted(scale.to_snr(value) for value in measure.snr)
     first = rough_snr(link, _FIRST_BER)
     if math.isinf(first):
         raise InputError(
@@ -44,9 +44,9 @@ def planned_snrs(link: Link, measure: Measure) -> list[float]:
     floor = float(predict(link, first + _WIDEST_DB).ber[0])
     last = rough_snr(link, min(max(lowest_ber, 1.5 * floor), _FIRST_BER))
     step = next((step for step in (1, 2, 3) if (last - first) / step < _MOST_POINTS), 5)
-    start = round((first - offset) / step)
-    stop = max(math.floor((last - offset) / step), start + 2)
-    return [step * index + offset for index in range(start, stop + 1)]
+    start = round(scale.to_axis(first) / step)
+    stop = max(math.floor(scale.to_axis(last) / step), start + 2)
+    return [scale.to_snr(step * index) for index in range(start, stop + 1)]
 
 
 def snr_columns(link: Link, axis: str, snr_db: float, kind: str = "") -> dict[str, Any]:
@@ -85,11 +85,11 @@ def chart_curves(
     rarest = _FEWEST_ERRORS_SHOWN / (rules.frames if scale.frames else rules.bits)
     lines, planned = [], []
     for value, link, curve, snrs in curves:
-        offset_db = Scale.of(notebook, link).axis_offset_db
-        planned += [snr - offset_db for snr in snrs]
+        to_axis = Scale.of(notebook, link).to_axis
+        planned += [to_axis(snr) for snr in snrs]
         if curve is not None:
             shown = _snrs_to_draw(curve, snrs, rarest)
-            lines.append((shown - offset_db, curve(shown), np.full(shown.size, value or 0)))
+            lines.append((to_axis(shown), curve(shown), np.full(shown.size, value or 0)))
     span = [min(planned) - _OVERHANG_DB, max(planned) + _OVERHANG_DB]
     series = [Series(x, rate, "measured", None, "marks", f"{rate}_low", f"{rate}_high", by)]
     title = f"{describe_run(notebook)}: measured"

@@ -70,7 +70,9 @@ def _judge_against_snr(notebook: Notebook, rates: ErrorRates, scale: Scale, data
         notebook.cannot_judge(LOSS, NO_THEORY)
     if rates.axis is None and notebook.measure.noise_bandwidth:
         raise InputError(f"{rates.source} does not name its axis; give --axis snr, ebn0 or esn0")
-    levels = rates.snr_db(link) - (0 if rates.axis == "snr" else scale.link_offset_db)
+    levels = rates.snr_db(link)
+    if rates.axis != "snr":  # a table's own SNR is taken to be the run's
+        levels = scale.from_link(levels)
     if rates.axis == "esn0" and not theory:
         notebook.warn(f"the table's Es/N0 is converted as for {link.scheme}; check link.scheme")
     snrs = levels.tolist()

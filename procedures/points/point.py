@@ -151,7 +151,7 @@ class Point:
 
     def shown(self, x: float) -> float:
         """A value on this point's axis as the user reads it: an SNR may be given as Eb/N0."""
-        return x - self.scale.axis_offset_db if self.axis is Axis.SNR else x
+        return self.scale.to_axis(x) if self.axis is Axis.SNR else x
 
     @property
     def place(self) -> str:

@@ -4,16 +4,25 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from dsp.arrays import Reals
+from dsp.modems import modem_of
 
 if TYPE_CHECKING:
     from dsp.link import Link
     from procedures.notebook import Notebook
+    from procedures.settings import Measure
+
+_Db = TypeVar("_Db", float, Reals)
 
 
 @dataclass(frozen=True)
 class Scale:
-    """The SNR counts noise in `measure.noise_bandwidth`, or else in the link's Nyquist band."""
+    """The SNR counts noise in `measure.noise_bandwidth`, or else in the link's Nyquist band.
+
+    A run's axis shows that SNR, or Eb/N0. A link's own SNR always counts in its Nyquist band.
+    """
 
     axis: str
     frames: bool
@@ -23,11 +32,16 @@ class Scale:
 
     @classmethod
     def of(cls, notebook: Notebook, link: Link) -> Scale:
-        dut, rules = notebook.dut, notebook.measure
-        bit_rate = (dut and dut.bit_rate) or link.bit_rate
-        over_db = 10 * math.log10(bit_rate / (rules.noise_bandwidth or link.nyquist_bandwidth))
+        dut, rules, modem = notebook.dut, notebook.measure, modem_of(link)
+        bit_rate = (dut and dut.bit_rate) or modem.information_rate
+        over_db = 10 * math.log10(bit_rate / (rules.noise_bandwidth or modem.bandwidth))
         frames = bool(dut and dut.counts_frames)
         return cls(rules.axis, frames, rules.confidence, over_db, link.snr_over_ebn0_db - over_db)
+
+    @classmethod
+    def of_link(cls, link: Link, rules: Measure) -> Scale:
+        """The scale of a prediction or a simulation, whose SNR is the link's own."""
+        return cls(rules.axis, False, rules.confidence, link.snr_over_ebn0_db, 0.0)
 
     @property
     def rate(self) -> str:
@@ -39,12 +53,23 @@ class Scale:
         """What is counted, as a column and as a key of `[measure]`."""
         return "frames" if self.frames else "bits"
 
-    @property
-    def axis_offset_db(self) -> float:
-        """What to add to a value on the axis to get the SNR."""
-        return self.snr_over_ebn0_db if self.axis == "ebn0" else 0.0
+    def to_snr(self, on_axis_db: _Db) -> _Db:
+        """The run's SNR at a place on its axis."""
+        return on_axis_db + self.snr_over_ebn0_db if self.axis == "ebn0" else on_axis_db
+
+    def to_axis(self, snr_db: _Db) -> _Db:
+        """The place of the run's SNR on its axis."""
+        return snr_db - self.snr_over_ebn0_db if self.axis == "ebn0" else snr_db
+
+    def to_link(self, snr_db: _Db) -> _Db:
+        """The link's own SNR, at the run's."""
+        return snr_db + self.link_offset_db
+
+    def from_link(self, link_snr_db: _Db) -> _Db:
+        """The run's SNR, at the link's own."""
+        return link_snr_db - self.link_offset_db
 
     def columns(self, snr_db: float, kind: str = "") -> dict[str, Any]:
         """`snr_db` or `snr_measured_db`, and the same as Eb/N0 if that is the axis."""
-        columns = {f"snr{kind}_db": snr_db, f"{self.axis}{kind}_db": snr_db - self.axis_offset_db}
+        columns = {f"snr{kind}_db": snr_db, f"{self.axis}{kind}_db": self.to_axis(snr_db)}
         return {name: round(float(value), 6) + 0.0 for name, value in columns.items()}

@@ -124,14 +124,14 @@ class LinkTheory(Theory):
         return float(self._predict(link, np.array([snr_db]))[0][0])
 
     def snr_for(self, link: Link, rate: float) -> float:
-        offset_db = Scale.of(self._notebook, link).link_offset_db
+        scale = Scale.of(self._notebook, link)
         if self._bits > 1:
-            return snr_for_frames(link, rate, self._bits, data=self.data) - offset_db
-        return rough_snr(link, rate, data=self.data) - offset_db
+            return scale.from_link(snr_for_frames(link, rate, self._bits, data=self.data))
+        return scale.from_link(rough_snr(link, rate, data=self.data))
 
     def _predict(self, link: Link, snrs: Reals) -> tuple[Reals, Reals]:
         """The rates, and their relative uncertainties."""
-        snrs = snrs + Scale.of(self._notebook, link).link_offset_db
+        snrs = Scale.of(self._notebook, link).to_link(snrs)
         if self._bits == 1:
             predicted = predict(link, snrs, data=self.data)
             return predicted.ber, predicted.uncertainty

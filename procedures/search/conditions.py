@@ -75,7 +75,7 @@ class Condition:
 
 def at_given_snr(bench: SnrBench, level_db: float) -> Condition:
     """An SNR on the run's axis."""
-    return Condition(bench, Axis.SNR, level_db + bench.scale.axis_offset_db, is_given=True)
+    return Condition(bench, Axis.SNR, bench.scale.to_snr(level_db), is_given=True)
 
 
 def at_level_limit(bench: SnrBench, target: float) -> Condition | None:
@@ -98,7 +98,7 @@ def at_snr_limits(bench: SnrBench, target: float, max_loss_db: float | None) -> 
     if notebook.limits.target != target:
         notebook.cannot_judge(REQUIRED, _other_rate(target))
     elif (required_db := notebook.limits.max_required_db) is not None:
-        snrs["max_required_db"] = required_db + bench.scale.axis_offset_db
+        snrs["max_required_db"] = bench.scale.to_snr(required_db)
     if not bench.theory:
         notebook.cannot_judge(LOSS, NO_THEORY)
     elif max_loss_db is not None:

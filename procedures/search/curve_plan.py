@@ -39,10 +39,10 @@ class CurvePlan:
             bench.notebook.limits.target or not bench.plans_from_theory
         )
         if rules.snr is not None:
-            self.snrs = sorted(value + self._scale.axis_offset_db for value in rules.snr)
+            self.snrs = sorted(self._scale.to_snr(value) for value in rules.snr)
         elif bench.plans_from_theory:
             self.snrs = planned_snrs(self.link, rules)
-            self.snrs = [snr_db - self._scale.link_offset_db for snr_db in self.snrs]
+            self.snrs = [self._scale.from_link(snr_db) for snr_db in self.snrs]
         else:
             grid = find_grid(bench, self.link, bench.notebook.limits.target, f"grid-{number}")
             self.snrs = grid.first_points()

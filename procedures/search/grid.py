@@ -129,9 +129,9 @@ def _probed_grid(bench: SnrBench, link: Link, target: float) -> Grid:
     fitting = (step for step in _STEPS_DB if step * _STEPS_TO_FOOT[frames] <= width_db)
     step_db = max(fitting, default=_STEPS_DB[0])
     unit_db = min(step_db, 1.0)
-    steps = (top.db - scale.axis_offset_db) / unit_db
+    steps = scale.to_axis(top.db) / unit_db
     first_db = unit_db * (round(steps) if frames else math.ceil(steps))  # bits need lock
-    return Grid(first_db + scale.axis_offset_db, step_db)
+    return Grid(scale.to_snr(first_db), step_db)
 
 
 def _probe(bench: SnrBench, snr_db: float, probes: list[Point]) -> Point:

@@ -72,7 +72,7 @@ def count_at(bench: LevelBench, step: Step) -> Point:
 def thermal_dbm(bench: SnrBench) -> float:
     """Thermal noise in the bandwidth in which the run's SNR counts."""
     hertz_db = 10 * math.log10(bench.link.nyquist_bandwidth)
-    return THERMAL_NOISE_DBM + hertz_db + bench.scale.link_offset_db
+    return THERMAL_NOISE_DBM + hertz_db + bench.scale.to_link(0.0)
 
 
 def ideal_dbm(bench: SnrBench) -> float:

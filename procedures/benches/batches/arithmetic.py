@@ -14,6 +14,7 @@ from dsp.bits import Count
 from dsp.errors import InputError
 from dsp.link import Link, burst_carrier, close_loop
 from dsp.noise import HIGHEST_IMPULSE, Band, highest_impulse, noise_samples
+from dsp.snr import noise_deviation
 from instruments.dut.software import Connection
 from procedures.benches.batches.axis import check_axis
 from procedures.benches.batches.batch import ROUNDING_SHARE, Batch, rails_of
@@ -189,8 +190,8 @@ class ArithmeticBench(SnrBench):
 
     def _noise_deviation(self, snr_db: float) -> float:
         """Of each real sample, or of I and of Q, beside a signal of unit power."""
-        ebn0 = 10 ** ((snr_db - self.scale.snr_over_ebn0_db) / 10)
-        return math.sqrt(self._sample_rate / 2 / self._bit_rate / ebn0)
+        ebn0_db = snr_db - self.scale.snr_over_ebn0_db
+        return noise_deviation(ebn0_db, self._bit_rate, self._sample_rate)
 
     def _start(self, snr_db: float, visit: int) -> Point:
         self._abandon()

@@ -15,7 +15,7 @@ from dsp.arrays import Samples
 from dsp.channel import check_samples, pass_samples
 from dsp.errors import InputError
 from dsp.link import Link, burst_carrier, close_loop
-from dsp.modems import link_burst
+from dsp.modems import link_burst, modem_of
 from dsp.modulation import OnTime, find_on_time
 from dsp.resampling import resample
 from dsp.units import format_quantity
@@ -122,10 +122,11 @@ class LinkSignal(Signal):
         carrier = burst_carrier(link, rate, is_complex=is_complex)
         check_samples(link.channel, rate, is_complex, link=link, carrier=carrier)
         message = self._traffic.make(batch[1], rng)
+        modem = modem_of(link)
         bits = self._traffic.on_air(message)
-        bits = np.pad(bits, (0, -len(bits) % link.modulation.bits_per_symbol))
+        bits = np.pad(bits, (0, -len(bits) % modem.block_bits))
         burst = link_burst(link, bits, rate, is_complex=is_complex, rng=rng)
-        return Transmission(message, burst.samples, rate, 1.0, len(bits) / link.bit_rate)
+        return Transmission(message, burst.samples, rate, 1.0, len(bits) / modem.information_rate)
 
 
 class OwnSignal(Signal):

@@ -75,7 +75,7 @@ class RackBench(SnrBench):
             raise InputError("dut.data: a rack plays the link's pattern, so it counts bits")
         super().set_up(link, lowest_snr_db)
         self._counter.expect(link)
-        lowest_snr_db += self.scale.link_offset_db
+        lowest_snr_db = self.scale.to_link(lowest_snr_db)
         kind: Callable[..., Stimulus] = Stimulus
         if self._may_replay and link.noise.kind != "gaussian" and not link.noise.at_input:
             kind = ReplayedStimulus
@@ -98,24 +98,23 @@ class RackBench(SnrBench):
 
     def make_room(self, snr_db: float) -> None:
         """A new calibration is dear, and the noise source often reaches further than was asked."""
-        link_snr_db = snr_db + self.scale.link_offset_db
+        link_snr_db = self.scale.to_link(snr_db)
         is_ready = self.lowest_snr_db is not None and self.stimulus.can_reach(link_snr_db)
         if not is_ready:
             super().make_room(snr_db)
 
     def set_snr(self, snr_db: float) -> Point:
         """Trim the noise, and wait for the counter to find the pattern."""
-        offset_db = self.scale.link_offset_db
-        if obstacle := self._out_of_range(snr_db + offset_db):
+        if obstacle := self._out_of_range(self.scale.to_link(snr_db)):
             self.notebook.warn(obstacle)
             return Point(self.scale, Status.OUT_OF_RANGE)
-        snr = self.stimulus.set_snr(snr_db + offset_db)
+        snr = self.stimulus.set_snr(self.scale.to_link(snr_db))
         point = Point(
             self.scale,
-            x=snr.db - offset_db,
+            x=self.scale.from_link(snr.db),
             snr_deviation_db=snr.deviation_db,
             signal_deviation_db=self.stimulus.common_db,
-            predicted=self.theory.rate(self.link, snr.db - offset_db),
+            predicted=self.theory.rate(self.link, self.scale.from_link(snr.db)),
             note=snr.note,
         )
         self._point_bits = 0
@@ -166,7 +165,7 @@ class RackBench(SnrBench):
         return _SETTING_SECONDS + reading + min(rules.errors / rate, rules.bits) / link.bit_rate
 
     def drift_db(self, point: Point) -> float:
-        return self.stimulus.read_snr().db - self.scale.link_offset_db - point.x
+        return self.scale.from_link(self.stimulus.read_snr().db) - point.x
 
     def picture_signal(self) -> None:
         if self.notebook.load("spectrum") is None:
@@ -177,8 +176,7 @@ class RackBench(SnrBench):
         self, digitizer: Digitizer | None, link: Link, points: Sequence[Point], loss: Loss
     ) -> None:
         if digitizer and isinstance(self.theory, LinkTheory) and not link.noise.at_input:
-            offset_db = self.scale.link_offset_db
-            moved = [replace(point, x=point.x + offset_db) for point in points]
+            moved = [replace(point, x=self.scale.to_link(point.x)) for point in points]
             explain_loss(self, digitizer, link, moved, loss)
 
     def _next_gate(self, trials: int, errors: int | None) -> Count:
@@ -252,7 +250,7 @@ class RackBench(SnrBench):
         self, stimulus: ReplayedStimulus, snr_db: float, most_trials: int | None, errors: int | None
     ) -> Point:
         """Count at most one pass of the record: a second would bring the same impulses again."""
-        link_snr_db, longest = snr_db + self.scale.link_offset_db, stimulus.records.most_bits
+        link_snr_db, longest = self.scale.to_link(snr_db), stimulus.records.most_bits
         if (ber := stimulus.records.ber(link_snr_db)) * longest < FEWEST_ERRORS:
             reason = (
                 f"the longest noise record lasts {longest:,} bits, and cannot "

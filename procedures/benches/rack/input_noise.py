@@ -13,6 +13,7 @@ from dsp.errors import InputError
 from dsp.link import Link, Loop, close_loop, equalise_hold
 from dsp.noise import APD, HIGHEST_IMPULSE, Band, highest_impulse, noise_samples
 from dsp.receiver import metered_apd
+from dsp.snr import noise_deviation
 from instruments.roles import Analyzer, Generator, NoiseSource
 from procedures.benches.rack.calibration import Snr
 from procedures.benches.rack.record_stimulus import RecordStimulus
@@ -64,7 +65,7 @@ class InputRecords:
             link.noise, Band(loop.sample_rate, False, loop.carrier, link.symbol_rate)
         )
         self._most_points = min(source.limits.max_points, MOST_POINTS)
-        self._deviation = math.sqrt(loop.sample_rate / 2 / link.nyquist_bandwidth)
+        self._deviation = noise_deviation(0.0, link.nyquist_bandwidth, loop.sample_rate)
 
     def peak(self, snr_db: float) -> float:
         """The largest sample of any record for this SNR."""

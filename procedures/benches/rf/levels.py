@@ -142,7 +142,7 @@ class LevelBench(SnrBench):
         """The SNR counts the added noise alone, which must therefore swamp the DUT's."""
         note = "at the DUT's input" + ("" if self.has_calibrated_levels else ", nominal")
         self.notebook.result("signal_level_dbm", dbm, "dBm", note=note)
-        noise_dbm = dbm - snr_db - self.scale.link_offset_db
+        noise_dbm = dbm - self.scale.to_link(snr_db)
         if noise_dbm < self._thermal_dbm(self.link) + _SWAMPING_DB:
             self.notebook.warn(
                 f"the added noise is less than {_SWAMPING_DB:g} dB above thermal noise, so the "

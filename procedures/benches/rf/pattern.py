@@ -77,7 +77,7 @@ class RfBench(LevelBench):
             raise InputError(obstacle)
         self._counter.expect(link)
         self._is_steady_loaded = False
-        noise_db = 10 * math.log10(self._per_symbol(None)) - self.scale.link_offset_db
+        noise_db = self.scale.from_link(10 * math.log10(self._per_symbol(None)))
         source = record_noise(link, self._per_symbol(None))
         self._working_dbm = self._working_level(link, source, noise_db - lowest_snr_db)
         self._use_noise(source, 1 / link.bit_rate)
@@ -88,7 +88,7 @@ class RfBench(LevelBench):
     def set_snr(self, snr_db: float) -> Point:
         predicted = self.theory.rate(self.link, snr_db)
         self._state_working_level(self._working_dbm, snr_db)
-        link_snr_db = snr_db + self.scale.link_offset_db
+        link_snr_db = self.scale.to_link(snr_db)
         self._begin(_Condition(self._working_dbm, link_snr_db, expected_rate=predicted or 0.0))
         return Point(self.scale, x=snr_db, predicted=predicted)
 
