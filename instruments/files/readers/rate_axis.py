@@ -76,7 +76,8 @@ def axis_columns(table: Table) -> list[Column]:
         if spans[column] < min(_LEAST_SWEEP_DB, spans[sweep] / 3):
             return False  # a reading, as an SNR's error
         gaps = np.ma.masked_invalid(column.values - sweep.values)
-        is_other = column.unit or heading.is_reading(column) or column.values[0] == 1
+        is_aside = heading.is_reading(column) or heading.is_tally(column)
+        is_other = column.unit or is_aside or column.values[0] == 1
         is_alike = has_unit or (not is_other and abs(gaps).min() < _MOST_LOSS_DB)
         keeps_step = np.ma.ptp(gaps) < max(spans[sweep], spans[column])
         return column in known or bool(is_alike and keeps_step)
