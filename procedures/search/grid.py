@@ -126,12 +126,18 @@ def _probed_grid(bench: SnrBench, link: Link, target: float) -> Grid:
         width_db = _WIDEST_DB if math.isnan(foot.db) else foot.db - top.db
         if width_db >= 2 * precision_db:
             break
-    fitting = (step for step in _STEPS_DB if step * _STEPS_TO_FOOT[frames] <= width_db)
-    step_db = max(fitting, default=_STEPS_DB[0])
+    step_db = _widest_step(width_db, frames)
     unit_db = min(step_db, 1.0)
     steps = scale.to_axis(top.db) / unit_db
     first_db = unit_db * (round(steps) if frames else math.ceil(steps))  # bits need lock
     return Grid(scale.to_snr(first_db), step_db)
+
+
+def _widest_step(width_db: float, frames: bool) -> float:
+    """Steps of over 1 dB are kept for slow curves, since a curve bends between its points."""
+    widest_db = width_db / _STEPS_TO_FOOT[frames]
+    widest_db = min(widest_db, max(width_db / _STEPS_TO_FOOT[False], 1.0))
+    return max((step for step in _STEPS_DB if step <= widest_db), default=_STEPS_DB[0])
 
 
 def _probe(bench: SnrBench, snr_db: float, probes: list[Point]) -> Point:
