@@ -1,8 +1,9 @@
 """Use the product at the lower bounds of pyproject.toml, and on the newest Python.
 
-It needs micromamba, for that Python. Arguments run pytest in each environment as well.
+It needs micromamba, for that Python. Arguments name other tests to run in each environment.
 """
 
+import os
 import re
 import sys
 import tempfile
@@ -15,7 +16,7 @@ from installs import ROOT, call, main_job
 NEWEST_PYTHON = "3.15"  # the newest for which every dependency has a wheel
 USERS_EXTRAS = ("touchstone", "spreadsheet", "sound", "pluto")
 TEST_TOOLS = ("pytest", "pytest-xdist", "hypothesis")
-# What leans most on the dependencies: help, files, the wire, and the stored runs.
+# What leans most on the dependencies: the help, files, the wire and the public names.
 SENSITIVE_TESTS = (
     "tests/bench/cli/test_main.py",
     "tests/instruments/files",
@@ -41,6 +42,7 @@ def try_out(name: str, home: Path, *pins: str) -> None:
     print(f"{name}: ok; {said.splitlines()[-1]}", flush=True)
 
 
+os.environ.pop("MODEMBENCH_NEED_ALL", None)  # these environments have only users' extras
 with tempfile.TemporaryDirectory() as work:
     oldest, newest = Path(work, "oldest"), Path(work, "newest")
     venv.create(oldest, with_pip=True)

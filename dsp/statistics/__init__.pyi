@@ -13,7 +13,7 @@ from .crossing import find_crossing as find_crossing
 from .crossing import merged_counts as merged_counts
 from .gating import GATES as GATES
 from .gating import Gating as Gating
-from .intervals import Count as Count
+from .intervals import RatePoint as RatePoint
 from .intervals import binomial_interval as binomial_interval
 from .intervals import deviations as deviations
 from .intervals import simultaneous as simultaneous

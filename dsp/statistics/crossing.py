@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from dsp.arrays import Reals
-from dsp.statistics.intervals import Count, binomial_interval, deviations, widened
+from dsp.statistics.intervals import RatePoint, binomial_interval, deviations, widened
 from dsp.statistics.local_fit import LocalFit
 from dsp.statistics.loss import RateCurve, straightened
 
@@ -51,7 +51,7 @@ _FRAMES = _Scale(lambda rate: -special.ndtri(rate))
 
 
 def find_crossing(
-    counts: Sequence[Count],
+    counts: Sequence[RatePoint],
     target: float,
     confidence: float = 0.95,
     *,
@@ -64,7 +64,7 @@ def find_crossing(
 
     `common_db` is a standard error that all the SNRs share. Points within `same_db` are one.
 
-    >>> counts = [Count(8, 1e7, 1909), Count(9, 1e7, 336), Count(10, 1e8, 387)]
+    >>> counts = [RatePoint(8, 1e7, 1909), RatePoint(9, 1e7, 336), RatePoint(10, 1e8, 387)]
     >>> found = find_crossing(counts, 1e-4)
     >>> print(f"{found.db:.2f} dB ({found.low:.2f} to {found.high:.2f})")
     8.39 dB (8.37 to 8.42)
@@ -83,9 +83,9 @@ def find_crossing(
     return Crossing(found.db, *widened(found.db, found.low, found.high, margin), found.used)
 
 
-def merged_counts(counts: Sequence[Count], same_db: float = SAME_DB) -> list[Count]:
+def merged_counts(counts: Sequence[RatePoint], same_db: float = SAME_DB) -> list[RatePoint]:
     """By rising SNR. Repeated points are added up; but if they disagree, the worse one stands."""
-    merged: list[Count] = []
+    merged: list[RatePoint] = []
     for count in sorted(counts, key=lambda each: each.snr_db):
         if merged and count.snr_db - merged[-1].snr_db < same_db:
             last = merged.pop()
@@ -96,14 +96,14 @@ def merged_counts(counts: Sequence[Count], same_db: float = SAME_DB) -> list[Cou
             trials = last.trials + count.trials
             snr_db = last.snr_db + (count.snr_db - last.snr_db) * count.trials / trials
             deviation_db = max(last.deviation_db, count.deviation_db)
-            merged.append(Count(snr_db, trials, last.errors + count.errors, deviation_db))
+            merged.append(RatePoint(snr_db, trials, last.errors + count.errors, deviation_db))
         else:
             merged.append(count)
     return merged
 
 
 def _scale(
-    points: Sequence[Count], target: float, theory: RateCurve | None, frames: bool
+    points: Sequence[RatePoint], target: float, theory: RateCurve | None, frames: bool
 ) -> _Scale:
     """Theory's own SNR, if it covers the rates on both sides of the target."""
     rates = [point.rate or point.interval(0.95)[1] for point in points]
@@ -128,7 +128,7 @@ def _from_fit(fit: LocalFit, confidence: float) -> Crossing:
 
 
 def _from_band(
-    points: Sequence[Count], target: float, confidence: float, scale: _Scale
+    points: Sequence[RatePoint], target: float, confidence: float, scale: _Scale
 ) -> Crossing:
     snrs, goal = np.array([point.snr_db for point in points]), float(scale.height(target))
     heights, down, up = _heights(points, confidence, scale)
@@ -174,7 +174,7 @@ def _from_band(
     return Crossing(value, low, high, (float(snrs[right - 1]), float(snrs[right])))
 
 
-def _heights(points: Sequence[Count], confidence: float, scale: _Scale) -> tuple[Reals, ...]:
+def _heights(points: Sequence[RatePoint], confidence: float, scale: _Scale) -> tuple[Reals, ...]:
     """Each point's height, and how far its interval reaches down and up."""
     snrs, trials, errors = np.array([(p.snr_db, p.trials, p.errors) for p in points]).T
     least, most = binomial_interval(errors, trials, confidence)

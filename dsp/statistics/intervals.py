@@ -38,7 +38,7 @@ def binomial_interval(
 
 
 @dataclass(frozen=True)
-class Count:
+class RatePoint:
     """One point, as independent trials. `deviation_db` is the standard error of its own SNR."""
 
     snr_db: float

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from dsp.arrays import Reals
-from dsp.statistics.intervals import Count, deviations
+from dsp.statistics.intervals import RatePoint, deviations
 
 # A distance from the target is in log odds. A deviance is the square of so many standard errors.
 _NEAR, _CLEAR, _FAR = 0.5, 0.8, 2.0
@@ -33,7 +33,7 @@ _LIKELIEST = 0.25  # the deviance of the places whose middle is the estimate
 class LocalFit:
     """The counts around the last fall through the target. They are given by rising `snr_db`."""
 
-    def __init__(self, counts: Sequence[Count], target: float, *, frames: bool) -> None:
+    def __init__(self, counts: Sequence[RatePoint], target: float, *, frames: bool) -> None:
         self._floors = np.array([*_FLOORS, _SHELF] if frames else _FLOORS).T[..., None, None]
         xs, trials, errors, setting = np.array(
             [(each.snr_db, each.trials, each.errors, each.deviation_db) for each in counts]

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from dsp.arrays import Reals
-from dsp.statistics.intervals import Count, deviations, widened
+from dsp.statistics.intervals import RatePoint, deviations, widened
 
 _LEAST_RATE = 1e-300
 _LEFTMOST_DB, _RIGHTMOST_DB = -20.0, 40.0
@@ -113,7 +113,9 @@ class Loss:
 NO_LOSS = Loss(math.nan, math.nan, math.nan, math.nan, 0)
 
 
-def point_loss(curve: RateCurve, count: Count, confidence: float, common_db: float = 0.0) -> Loss:
+def point_loss(
+    curve: RateCurve, count: RatePoint, confidence: float, common_db: float = 0.0
+) -> Loss:
     """One point's own distance from the curve. Past an end of the curve, it is only a bound."""
     spread = deviations(confidence)
     reached_db = min(count.snr_db, curve.snr_for(count.rate))

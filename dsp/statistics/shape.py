@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from itertools import combinations
 
-from dsp.statistics.intervals import Count, simultaneous
+from dsp.statistics.intervals import RatePoint, simultaneous
 from dsp.statistics.loss import RateCurve
 
 _LEAST_RISE = 1.5
@@ -14,7 +14,9 @@ _LEAST_SPAN_DB = 0.9
 _FLAT = 1 / 3  # of the fall that was to be expected
 
 
-def find_upturn(counts: Sequence[Count], confidence: float) -> tuple[Count, Count] | None:
+def find_upturn(
+    counts: Sequence[RatePoint], confidence: float
+) -> tuple[RatePoint, RatePoint] | None:
     """The two points between which the rate rises most, if it does so significantly."""
     each = simultaneous(confidence, len(counts))
     points = [(count, *count.interval(each)) for count in sorted(counts, key=lambda c: c.snr_db)]
@@ -27,8 +29,8 @@ def find_upturn(counts: Sequence[Count], confidence: float) -> tuple[Count, Coun
 
 
 def find_floor(
-    counts: Sequence[Count], confidence: float, theory: RateCurve | None = None
-) -> Count | None:
+    counts: Sequence[RatePoint], confidence: float, theory: RateCurve | None = None
+) -> RatePoint | None:
     """The points at which the rate has stopped falling, added up, at the lowest SNR of them.
 
     A curve has stopped if it falls much less than theory would from the same rate, or without
@@ -56,10 +58,10 @@ def find_floor(
     if points[-2].rate > 30 * top.rate and top.snr_db - points[-2].snr_db < 3:
         return None  # still falling steeply
     trials, errors = sum(each.trials for each in level), sum(each.errors for each in level)
-    return Count(level[-1].snr_db, trials, errors)
+    return RatePoint(level[-1].snr_db, trials, errors)
 
 
-def _expected_fall(points: Sequence[Count], span_db: float, theory: RateCurve | None) -> float:
+def _expected_fall(points: Sequence[RatePoint], span_db: float, theory: RateCurve | None) -> float:
     """Of the log of the rate, over so many dB beyond the last of these points."""
     last = points[-1]
     if theory:
@@ -72,7 +74,7 @@ def _expected_fall(points: Sequence[Count], span_db: float, theory: RateCurve | 
     return max(slopes, default=0.0) * span_db
 
 
-def _keeps_falling(theory: RateCurve, point: Count, span_db: float) -> bool:
+def _keeps_falling(theory: RateCurve, point: RatePoint, span_db: float) -> bool:
     """A floor that theory has too is not the DUT's."""
     if math.isinf(snr_db := theory.snr_for(point.rate)):
         return False

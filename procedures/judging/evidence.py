@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from dsp.statistics import Count, Counted, Loss, RateCurve, point_loss, simultaneous
+from dsp.statistics import Counted, Loss, RateCurve, RatePoint, point_loss, simultaneous
 from procedures.points.point import Point
 
 BesideTheory = Sequence[tuple[RateCurve | None, Point]]
@@ -24,7 +24,7 @@ class Evidence:
 
     point: Point
     curve: RateCurve | None
-    count: Count
+    count: RatePoint
     has_counts: bool
 
     @property
@@ -49,7 +49,7 @@ def evidence_of(points: BesideTheory) -> list[Evidence]:
     measured = [(curve, point) for curve, point in points if point.ok]
     bursty = [point for _, point in measured if point.clumping >= _CLEAR_BURSTS]
     for curve, point in sorted(measured, key=lambda pair: pair[1].x):
-        at = Count(point.x, 1, 0, point.snr_deviation_db or 0.0)
+        at = RatePoint(point.x, 1, 0, point.snr_deviation_db or 0.0)
         if point.trials:
             known = _clumping_known(point, known)
             clumping = max(point.clumping, known, _bursts_missed(point, bursty))
@@ -80,7 +80,7 @@ def without_theory(points: Iterable[Point]) -> list[Evidence]:
     return evidence_of([(None, point) for point in points])
 
 
-def independent_counts(points: Iterable[Point]) -> list[Count]:
+def independent_counts(points: Iterable[Point]) -> list[RatePoint]:
     return [each.count for each in without_theory(points)]
 
 

@@ -13,9 +13,9 @@ from dataclasses import dataclass, replace
 
 from dsp.statistics import (
     SAME_DB,
-    Count,
     Crossing,
     RateCurve,
+    RatePoint,
     deviations,
     find_crossing,
     merged_counts,
@@ -292,7 +292,7 @@ class _State:
         step = search.short_step(rounded_up, min(lacking, self._longest_in_sync))
         return replace(step, errors=4 * _CONFIRMING[search.frames])
 
-    def _near_target(self) -> list[Count]:
+    def _near_target(self) -> list[RatePoint]:
         low, high = self.found.low, self.found.high
         return [
             each
