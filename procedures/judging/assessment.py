@@ -265,11 +265,7 @@ class _Assessor:
         found.lowest_ber = target
         if self.theory:
             self._loss_at(crossing, target, self.theory)
-        found.excused = [
-            point
-            for _, point in self.given
-            if point.status not in (Status.OK, Status.SKIPPED) and point.x < crossing.low
-        ]
+        found.excused = [point for _, point in self.given if _lies_below(point, crossing)]
 
     def _required(self, crossing: Crossing, target: float) -> Figure:
         aim, interval = f"{self.rate} {target:.3g}", (crossing.low, crossing.high)
@@ -380,3 +376,10 @@ def _is_comparable(point: Evidence) -> bool:
         return True
     first, last = curve.ends
     return (last - count.snr_db if reached_db > 0 else count.snr_db - first) > _NEAR_AN_END_DB
+
+
+def _lies_below(point: Point, crossing: Crossing) -> bool:
+    """Whether a point has no rate, and lies where the result does not claim that the DUT works."""
+    if point.status.is_out_of_lock and math.isinf(crossing.low):
+        return point.x < crossing.high < math.inf
+    return point.status not in (Status.OK, Status.SKIPPED) and point.x < crossing.low

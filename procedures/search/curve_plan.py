@@ -129,7 +129,7 @@ class CurvePlan:
     def _beyond_curve(self) -> float | None:
         """A last point well past the target, since a DUT that fails in weak noise must not pass."""
         target, measured = self._notebook.limits.target, counted(self.points)
-        if not (self._grows and target and measured) or self._search:
+        if not (self._grows and target and measured):
             return None
         if self._has_floor_check or max(measured, key=lambda point: point.x).rate > target:
             return None

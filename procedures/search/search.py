@@ -36,7 +36,8 @@ _AROUND, _NEAR = 9.0, 4.0  # counts within so many half-intervals, and this fact
 _LEAST_GROWTH = 0.2  # the next count's length over theirs
 _ASIDE = 0.6  # of a half-interval: near enough for the curve's bend to hide nothing
 _TRUSTED = 30  # independent errors, of a count that need not be repeated
-_LOSSES = 3  # of sync at one place, before it is taken for the edge of lock
+_ROUGH_LOSSES = 3  # of sync at one place, which a rough search takes for the edge of lock
+_LAST_CONFIRMATIONS = 2  # counts beyond `most_counts`
 _PATIENCE = 10  # counts in which the interval must become narrower
 
 
@@ -110,14 +111,18 @@ class Search:
             return step and replace(step, x=-step.x)
         if not points:
             return self.short_step(self.span.start)
-        if len(points) >= self.most_counts or _is_stopped(points):
+        if len(points) >= self.most_counts + _LAST_CONFIRMATIONS or _is_stopped(points):
             return None
         state = _State(self, points)
+        if len(points) >= self.most_counts:
+            return state.confirming()
         if step := state.repeating():
             return step
         if state.is_settled:
             return state.witnessing() or state.confirming()
-        return None if self._is_stuck(state) else state.enclosing() or state.narrowing()
+        if self._is_stuck(state):
+            return state.confirming()
+        return state.enclosing() or state.narrowing()
 
     def crossing(self, points: Sequence[Point]) -> Crossing:
         """A DUT that falls out of lock before it errs enough reaches the target where it locks."""
@@ -127,6 +132,8 @@ class Search:
         state = _State(self, points)
         if state.is_at_edge and not state.edge[-1].status.is_out_of_lock:
             return Crossing(math.nan, -math.inf, state.found.high)  # the bench can go no lower
+        if state.is_at_edge and not self.is_rough and len(state.edge) < state.losses_needed:
+            return Crossing(math.nan, -math.inf, state.found.high)  # it may have been chance
         return state.found
 
     def is_precise(self, found: Crossing) -> bool:
@@ -161,6 +168,7 @@ class _State:
     def __init__(self, search: Search, points: Sequence[Point]) -> None:
         self.search, self.points, self.step = search, points, search.span.step
         self.same = SAME_DB * self.step
+        self.losses_needed = self._losses_needed()
         self.edge = self._edge_of_lock()
         self.edge_x = _place(self.edge[-1]) if self.edge else -math.inf
         self.locked = [point for point in counted(points) if point.x > self.edge_x]
@@ -182,6 +190,16 @@ class _State:
             found = replace(found, db=self.counts[0].snr_db)
         self.found = replace(found, low=max(found.low, self.edge_x))
 
+    def _losses_needed(self) -> int:
+        """So many in a row are no chance, going by how often sync is lost where the DUT works."""
+        if self.search.is_rough:
+            return _ROUGH_LOSSES
+        lowest = min((point.x for point in counted(self.points)), default=math.inf)
+        locks = [point.ok for point in self.points if _place(point) > lowest - self.same]
+        # Few counts cannot show that losses are rare (Agresti and Coull, 1998).
+        chance = min((locks.count(False) + 2) / (len(locks) + 4), 0.5)
+        return math.ceil(math.log(1 - _SURE, chance))
+
     def _edge_of_lock(self) -> list[Point]:
         """The counts without a rate at the highest place that the DUT is not seen to work below.
 
@@ -194,7 +212,7 @@ class _State:
         works = min(may_meet, default=math.inf)
         below = [point for point in lost if _place(point) < works - self.same]
         edge = [point for point in below if _place(point) > _place(below[-1]) - self.same]
-        if len(edge) >= _LOSSES:
+        if len(edge) >= self.losses_needed:
             return [point for point in lost if _place(point) <= _place(edge[-1]) + self.step]
         return edge
 
@@ -248,7 +266,7 @@ class _State:
     def repeating(self) -> Step | None:
         """Another count at the last miss, if it is short and others contradict it."""
         search, target = self.search, self.search.target
-        if self.is_at_edge and self.is_settled and len(self.edge) < _LOSSES:
+        if self.is_at_edge and self.is_settled and len(self.edge) < self.losses_needed:
             return search.short_step(self.edge[-1].asked)
         misses = [each for each in merged_counts(self.counts, self.same) if each.rate > target]
         if search.is_rough or not misses:

@@ -14,3 +14,10 @@ def test_a_loss_of_sync_just_above_the_result_is_excused_only_at_the_edge_of_loc
     rows = [{"snr_db": db} | count_columns(10**6, errors, 0.95) for db, errors in counts]
     judged = Judged([*rows, {"snr_db": 7.2, "status": "no-sync"}], None, target=1e-3)
     assert ("lock" in judged.results) == is_withheld
+
+
+@pytest.mark.parametrize(("lost_db", "verdict"), [(10.9, "pass"), (14.0, "inconclusive")])
+def test_a_dut_that_meets_its_target_wherever_it_locks_may_lose_sync_below(lost_db, verdict):
+    rows = [{"snr_db": db} | count_columns(10**6, 20, 0.95) for db in (11.0, 12.0)]
+    rows.append({"snr_db": lost_db, "status": "no-sync"})
+    assert Judged(rows, None, target=1e-3, max_required_db=13).verdict == verdict

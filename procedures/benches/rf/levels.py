@@ -22,7 +22,8 @@ PEAKS_DB = 12.0  # allowed for above a modulated signal's mean power
 _AT_THE_TOP_DB = 0.1  # a search rounds its highest level
 _FLAT_ENVELOPE = 1e-3  # of full scale: a tone's magnitude varies only by rounding
 _ABOVE_THERMAL_DB, _USUAL_MOST_DBM = 70.0, -30.0
-_GATES, _FEW_ERRORS = 6, 12  # a gate may cost an upload, and few errors show no clusters anyway
+# A gate may cost an upload, but a single one would end inside a burst of errors, and hide it.
+_GATES, _FEW_GATES, _FEW_ERRORS = 6, 2, 12
 _SWAMPING_DB = 30.0  # added noise over thermal, at which a noise figure of 10 dB costs 0.04 dB
 
 
@@ -98,7 +99,7 @@ class LevelBench(SnrBench):
         return -math.inf
 
     def measure_level(self, point: Point, most_trials: int, errors: int) -> Point:
-        gates = _GATES if errors > _FEW_ERRORS else 0
+        gates = _GATES if errors > _FEW_ERRORS else _FEW_GATES
         gating = replace(self._gating(point, most_trials, errors), gates=gates)
         point = self.conclude(point, self._count_point(gating))
         if self._second and self._second_plays:

@@ -35,6 +35,23 @@ def test_the_sensitivity_lies_within_its_interval(tmp_path, slip_rate, seed, ver
     assert low <= TRUE_DBM <= high < low + 1 and run.verdict == verdict
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("cluster", "seed"), [(100, 3), (100, 5), (30, 1)])
+def test_errors_in_bursts_do_not_flatter_the_sensitivity(tmp_path, cluster, seed):
+    keys = RADIO | {"simulation.error_cluster": cluster, "limits.max_sensitivity_dbm": -101.5}
+    run = bench.run("sensitivity", overrides=keys, seed=seed, out=tmp_path / "run")
+    assert run.results["sensitivity_dbm"].value == pytest.approx(TRUE_DBM, abs=3 * 0.05)
+    assert run.verdict == "fail"
+
+
+def test_a_precise_curve_still_looks_beyond_its_target(tmp_path):
+    keys = {"link.scheme": "qpsk", "limits.target": 1e-3, "measure.precision_db": 0.2}
+    run = bench.run("ber-curve", overrides=keys, seed=1, out=tmp_path / "sound")
+    assert run.verdict == "pass" and run.rows[-1]["purpose"] == "floor"
+    keys["simulation.collapse_above_db"] = 12
+    assert bench.run("ber-curve", overrides=keys, seed=1, out=tmp_path / "bad").verdict != "pass"
+
+
 @pytest.mark.parametrize("is_other_release", [False, True])
 def test_an_interrupted_search_goes_on_from_its_rows(tmp_path, monkeypatch, is_other_release):
     """Another release had planned a level that this one would not choose."""

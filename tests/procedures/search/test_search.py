@@ -89,7 +89,7 @@ def test_a_cliff_that_rests_on_a_few_errors_is_put_to_the_test():
 def test_a_dut_that_loses_lock_before_it_errs_is_only_as_sensitive_as_its_lock():
     found, points = searched(replace(IDEAL, locks_db=11.3), 5.0)
     assert 11.2 <= found.low < 11.3 <= found.db <= found.high <= 11.4
-    assert sum(point.x == found.low for point in points) == 3
+    assert sum(point.x == found.low for point in points) == 5
 
 
 def test_short_counts_at_the_edge_of_lock_are_confirmed_by_a_long_one():
