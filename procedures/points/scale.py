@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from dsp.arrays import Reals
-from dsp.modems import modem_of
 
 if TYPE_CHECKING:
     from dsp.link import Link
@@ -32,9 +31,9 @@ class Scale:
 
     @classmethod
     def of(cls, notebook: Notebook, link: Link) -> Scale:
-        dut, rules, modem = notebook.dut, notebook.measure, modem_of(link)
-        bit_rate = (dut and dut.bit_rate) or modem.information_rate
-        over_db = 10 * math.log10(bit_rate / (rules.noise_bandwidth or modem.bandwidth))
+        dut, rules = notebook.dut, notebook.measure
+        bit_rate = (dut and dut.bit_rate) or link.bit_rate
+        over_db = 10 * math.log10(bit_rate / (rules.noise_bandwidth or link.nyquist_bandwidth))
         frames = bool(dut and dut.counts_frames)
         return cls(rules.axis, frames, rules.confidence, over_db, link.snr_over_ebn0_db - over_db)
 
