@@ -44,6 +44,8 @@ class Chain(ChainContext):
     link: Link
 
     def __init__(self, link: Link, symbols: int) -> None:
+        if link.code:
+            raise InputError("link.code: this works on uncoded links only")
         size = symbols * link.diversity * link.sps
         super().__init__(link.pulse_rate * link.sps, size, link.modulation.on_carrier, link)
         self.symbols = symbols

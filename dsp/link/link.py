@@ -13,6 +13,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from dsp.bits.patterns import find_pattern
 from dsp.channel.element import Element, Filter
+from dsp.codes.descriptions import Code, codes_of, overall_rate
 from dsp.display import Plottable
 from dsp.errors import InputError
 from dsp.link.settings import ReceiverSettings
@@ -26,6 +27,7 @@ MOST_SAMPLES_PER_SYMBOL = 1024
 MOST_CHOSEN_SAMPLES = 64  # a symbol, unless `samples_per_symbol` asks for more
 _NO_CARRIER = 'is missing: connection = "rf" needs the DUT\'s frequency, as "868.3 MHz"'
 _CLOSEST_TONES = 0.05  # pulse rates
+_SET_THE_SYMBOL_RATE = "scheme", "code", "bit_rate"
 
 
 class Link(Spec, Plottable):
@@ -40,6 +42,7 @@ class Link(Spec, Plottable):
     prs_class: Literal[1, 4] = 4
     bit_map: tuple[int, ...] | None = None  # the label of each point
     differential: bool = False
+    code: Annotated[tuple[Code, ...], BeforeValidator(codes_of)] = ()  # outermost first
     symbol_rate: Hertz = Field(default=234.4e3, gt=0)  # or give `bit_rate`
     tone_spacing: Hertz | None = Field(default=None, gt=0)
     pulse: Literal["raised-cosine", "rectangular"] = "raised-cosine"
@@ -68,8 +71,10 @@ class Link(Spec, Plottable):
         keys = dict(keys)
         with _under("scheme"):
             scheme = find_scheme(str(keys.get("scheme", cls.model_fields["scheme"].default)))
+        with _under("code"):
+            bits_per_symbol = scheme.bits_per_symbol * overall_rate(codes_of(keys.get("code", ())))
         with _under("bit_rate"):
-            wanted = parse_quantity(keys.pop("bit_rate"), "b/s") / scheme.bits_per_symbol
+            wanted = parse_quantity(keys.pop("bit_rate"), "b/s") / bits_per_symbol
         with _under("symbol_rate"):
             given = parse_quantity(keys.setdefault("symbol_rate", wanted), "Hz")
         if wanted <= 0:
@@ -85,7 +90,7 @@ class Link(Spec, Plottable):
     def replace(self, changes: Mapping[str, Any] | None = None, /, **keys: Any) -> Self:
         keys = {**(changes or {}), **keys}
         if "bit_rate" in keys and "symbol_rate" not in keys:
-            rates = {"scheme": keys.get("scheme", self.scheme), "bit_rate": keys["bit_rate"]}
+            rates = {key: keys.get(key, getattr(self, key)) for key in _SET_THE_SYMBOL_RATE}
             keys["symbol_rate"] = Link(**rates).symbol_rate
         return super().replace(keys)
 
@@ -190,7 +195,12 @@ class Link(Spec, Plottable):
     @property
     def bit_rate(self) -> float:
         """The information rate, in bits a second."""
-        return self.symbol_rate * self.modulation.bits_per_symbol
+        return self.symbol_rate * self.modulation.bits_per_symbol * overall_rate(self.code)
+
+    @property
+    def uncoded(self) -> Self:
+        """The link that carries the coded bits: the same symbols, and so the same SNR."""
+        return self.model_copy(update={"code": ()}) if self.code else self
 
     @property
     def pulse_rate(self) -> float:

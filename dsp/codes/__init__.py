@@ -1,0 +1,5 @@
+"""Error-correcting codes: their descriptions, encoders and decoders."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
