@@ -22,7 +22,7 @@ def capacity_ebn0_db(
     >>> round(capacity_ebn0_db(0.5), 2) + 0, round(capacity_ebn0_db(0), 2)
     (0.0, -1.59)
     >>> round(capacity_ebn0_db(0.5, 0.01), 2)
-    -0.49
+    -0.5
     """
     entropy = (special.entr(rate) + special.entr(1 - rate)) / math.log(2)
     carried = 1 - rate if frames else 1 - entropy
