@@ -17,6 +17,8 @@ from .packing import pack_bits as pack_bits
 from .packing import unpack_bits as unpack_bits
 from .patterns import find_pattern as find_pattern
 from .patterns import prbs as prbs
+from .places import Places as Places
+from .places import frame_places as frame_places
 from .printed import PRINTABLE as PRINTABLE
 from .printed import is_text as is_text
 from .printed import shown_line as shown_line

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from dsp.bits.places import Places
 from dsp.statistics.clustering import clumping, independent_events
 
 _MOST_BLOCKS = 4096  # beyond this, neighbours are joined, so that memory stays flat
@@ -19,7 +20,8 @@ class Count:
     """Bits or frames, block by block. Counts add. One with a `fault` is no error rate.
 
     Each row of `blocks` holds the trials counted, their errors, and the trials lost out of lock.
-    `events` are further columns, such as `slips`.
+    `events` are further columns, such as `slips`, and `event_blocks` gives the rising numbers of
+    the blocks in which some of them lie. It and `places` describe one batch, so no sum has them.
     """
 
     blocks: NDArray[np.int64] = field(default_factory=lambda: np.zeros((0, 3), np.int64))
@@ -27,6 +29,8 @@ class Count:
     fault: str | None = None
     is_limited: bool = False  # whether impulses were cut off at the DUT's full scale
     note: str = ""  # what the DUT wrote, if that explains the count
+    event_blocks: dict[str, NDArray[np.int64]] = field(default_factory=dict)
+    places: Places | None = None
 
     @cached_property
     def trials(self) -> int:
@@ -68,19 +72,29 @@ class Count:
             blocks = np.add.reduceat(blocks, starts)
         events = Counter(self.events)
         events.update(other.events)
+        adds_none = not len(other.blocks)
         return Count(
             blocks,
             dict(events),
             self.fault or other.fault,
             self.is_limited or other.is_limited,
             self.note or other.note,
+            self.event_blocks if adds_none and len(blocks) == len(self.blocks) else {},
+            self.places if adds_none else None,
         )
 
     def split(self, sent: int) -> tuple[Count, Count]:
-        """The first whole blocks that hold `sent` trials, with all the events; and the rest."""
+        """The first whole blocks that hold `sent` trials, and the rest.
+
+        Events whose blocks are not known all go with the first part.
+        """
         reached = np.cumsum(self.blocks[:, 0] + self.blocks[:, 2])
         end = int(np.searchsorted(reached, sent)) + 1
-        return replace(self, blocks=self.blocks[:end]), Count(self.blocks[end:])
+        later = {name: at[at >= end] - end for name, at in self.event_blocks.items()}
+        left = {name: len(at) for name, at in later.items()}
+        events = {name: total - left.get(name, 0) for name, total in self.events.items()}
+        first = replace(self, blocks=self.blocks[:end], events=events, event_blocks={}, places=None)
+        return first, Count(self.blocks[end:], left, event_blocks=later)
 
 
 def phase_events(inverted_bits: int, rotated_bits: int) -> dict[str, int]:

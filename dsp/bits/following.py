@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from dsp.arrays import Bits, Integers
 from dsp.bits.alignment import Phase, Streams, Stretch, evidence
 from dsp.bits.count import Count, phase_events
+from dsp.bits.places import Places
 from dsp.errors import InputError
 
 BLOCK = 1000  # bits
@@ -54,16 +55,32 @@ def check_bits(
     wanted = range(skip, len(sent) - tail)
     stretches = stretches_in_lock(streams, wanted)
     rows, done, phases = [], wanted.start, Counter[Phase]()
+    errors, lost = [_wrong_before_lock(streams, stretches)], []
     for stretch in stretches:
         wrong = streams.wrong(stretch.alignment, stretch.start, stretch.stop)
-        in_lock = in_blocks(len(wrong), np.flatnonzero(wrong))
+        places = np.flatnonzero(wrong)
+        in_lock = in_blocks(len(wrong), places)
+        errors.append(stretch.start + places)
+        lost.append((done, stretch.start))
         rows += [_lost_blocks(stretch.start - done), np.pad(in_lock, ((0, 0), (0, 1)))]
         done = max(done, stretch.stop)
         phases[streams.phase(stretch.alignment)] += len(wrong)
     blocks = np.concatenate([*rows, _lost_blocks(wanted.stop - done)])
     slips = max(0, len(stretches) - 1)
     events = {"slips": slips} | phase_events(phases[Phase.INVERTED], phases[Phase.ROTATED])
-    return Count(blocks.astype(np.int64), events)
+    gaps = np.array([*lost, (done, wanted.stop)], np.int64)
+    found = Places(wanted, np.concatenate(errors), gaps[gaps[:, 0] < gaps[:, 1]])
+    return Count(blocks.astype(np.int64), events, places=found)
+
+
+def _wrong_before_lock(streams: Streams, stretches: list[Stretch]) -> Integers:
+    """The wrong bits among the first, which are skipped or lost, in the first lock's alignment."""
+    if not stretches:
+        return np.zeros(0, np.int64)
+    first = stretches[0]
+    absent = min(max(-first.alignment.lag, 0), first.start)
+    wrong = np.flatnonzero(streams.wrong(first.alignment, absent, first.start))
+    return np.concatenate([np.arange(0, absent, 2), absent + wrong])
 
 
 def _lost_blocks(bits: int) -> Integers:

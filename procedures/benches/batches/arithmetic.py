@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 import threading
 from collections import Counter, deque
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 
 import numpy as np
 
-from dsp.bits import Count
+from dsp.bits import Count, Places
 from dsp.errors import InputError
 from dsp.link import Link, burst_carrier, close_loop
 from dsp.noise import HIGHEST_IMPULSE, Band, highest_impulse, noise_samples
@@ -21,8 +22,9 @@ from procedures.benches.batches.batch import ROUNDING_SHARE, Batch, rails_of
 from procedures.benches.batches.remarks import Remarks
 from procedures.benches.batches.signals import Signal, Transmission
 from procedures.benches.batches.traffic import Traffic
-from procedures.benches.interface import SnrBench
+from procedures.benches.interface import SnrBench, series_of
 from procedures.notebook import Notebook
+from procedures.points.kept import KEPT, Kept, kept_arrays, read_kept
 from procedures.points.point import Point, Purpose, Status
 from procedures.points.theory import theory_of
 
@@ -33,6 +35,7 @@ _MOST_UNBROKEN_SAMPLES = 1 << 25  # which take about 1 GB while they are made
 _LEAST_BATCHES = 2  # so that no point rests on one acquisition
 _LOWEST_WAV_RATE = 8000.0
 _FADING_PEAK = 3.0
+_MOST_KEPT = 1024, 100_000  # batches and numbers, after which no more of a point's are kept
 
 
 class ArithmeticBench(SnrBench):
@@ -51,7 +54,8 @@ class ArithmeticBench(SnrBench):
         self._workers = connection.workers
         self._pool = ThreadPoolExecutor(connection.workers, "batch")
         self._abandoned = threading.Event()
-        self._pending: deque[Future[Count]] = deque()
+        self._pending: deque[tuple[Batch, Future[Count]]] = deque()
+        self._kept: list[Kept] | None = None  # of the present point, if any are wanted
         # A second visit to an SNR gets new noise, also after a resume.
         self._visits = Counter(row.get("snr_measured_db") for row in notebook.rows)
         self._sample_rate = self._dut.sample_rate or 0.0
@@ -98,9 +102,16 @@ class ArithmeticBench(SnrBench):
     def send_unbroken(self, trials: int) -> None:
         self._unbroken_wanted = trials
 
+    def keep_places(self) -> None:
+        self._kept = []
+
     def _with_count(self, point: Point, count: Count) -> Point:
         """A count may end inside a batch, but not so as to leave out the bits that were lost."""
         self._abandon()
+        if self._kept:
+            earlier = read_kept(self.notebook.load(KEPT))
+            others = [each for each in earlier if each.point != self._kept[0].point]
+            self.notebook.save(KEPT, **kept_arrays(others + self._kept))
         if self._purpose is Purpose.CONTROL or (self._left.lost and not self._unbroken_wanted):
             count += self.count_rest()
         point = self._remarks.on(super()._with_count(point, count))
@@ -198,6 +209,7 @@ class ArithmeticBench(SnrBench):
         self._snr_db, self._visit = snr_db, visit
         self._started = self._finished = self._trials_started = self._trials_taken = 0
         self._left, self._trials_placed = Count(), 0
+        self._kept = None if self._kept is None else []
         point = Point(self.scale, x=snr_db, predicted=self.theory.rate(self.link, snr_db))
         rounding = self._connection.step**2 / 12 / self._rms**2
         most = max(ROUNDING_SHARE * self._noise_deviation(snr_db) ** 2, 1e-5)
@@ -220,8 +232,8 @@ class ArithmeticBench(SnrBench):
                 and self._trials_started < self._trials_taken + trials
             ):
                 self._start_batch()
-            self._left = _result(self._pending[0])
-            self._pending.popleft()
+            batch, self._left = self._take()
+            self._keep(batch, self._left.places or Places())
             self._remarks.see(self._left)
             self._finished += 1
             self._note_break()
@@ -229,16 +241,37 @@ class ArithmeticBench(SnrBench):
         self._trials_taken += gate.sent
         return self._note_sent(gate)
 
+    def _keep(self, batch: Batch, places: Places) -> None:
+        if self._kept is None or self._purpose is Purpose.CONTROL:
+            return
+        batches, numbers = _MOST_KEPT
+        if len(self._kept) < batches and sum(each.size for each in self._kept) < numbers:
+            point = series_of(self.link), self._snr_db, self._visit
+            self._kept.append(Kept(*point, batch.number, batch.trials, batch.noise_start, places))
+
     def _start_batch(self) -> None:
         trials = self._batch_trials(self._started)
         trials = min(trials, self.most_trials - self._trials_started % self.most_trials)
         if self._unbroken_wanted:
             trials = max(trials, min(self._unbroken_wanted, self._longest_batch))
         assert self._noise_use
-        batch = Batch(
-            self._started,
+        noise_start = self._noise_use.start(self._trials_placed)
+        rng = self._rng_of(self._visit, self._started)
+        self._submit(self.batch(self._started, trials, rng, noise_start))
+        self._trials_placed += self._first_trials if self._dut.recording else trials
+        self._started, self._trials_started = self._started + 1, self._trials_started + trials
+
+    def _rng_of(self, visit: int, number: int) -> np.random.Generator:
+        return self.notebook.rng("batch", f"{self._snr_db:.6f}", visit, number)
+
+    def batch(
+        self, number: int, trials: int, rng: np.random.Generator, noise_start: float = 0.0
+    ) -> Batch:
+        """A batch at the present SNR."""
+        return Batch(
+            number,
             trials,
-            self.notebook.rng("batch", f"{self._snr_db:.6f}", self._visit, self._started),
+            rng,
             self.link,
             self._bit_rate,
             self._traffic,
@@ -247,15 +280,29 @@ class ArithmeticBench(SnrBench):
             self._rms,
             self._noise,
             deviation=self._rms * self._noise_deviation(self._snr_db),
-            noise_start=self._noise_use.start(self._trials_placed),
+            noise_start=noise_start,
             may_clip=self._purpose is Purpose.CONTROL or self._may_limit_impulses(),
         )
-        self._trials_placed += self._first_trials if self._dut.recording else trials
+
+    def count_each(self, batches: Iterable[Batch]) -> Iterator[Count]:
+        """Their counts in order, with several under way at once. They belong to no point."""
+        self._abandon()
+        for batch in batches:
+            self._submit(batch)
+            if len(self._pending) >= self._workers:
+                yield self._take()[1]
+        while self._pending:
+            yield self._take()[1]
+
+    def _take(self) -> tuple[Batch, Count]:
+        count = _result(self._pending[0][1])
+        return self._pending.popleft()[0], count
+
+    def _submit(self, batch: Batch) -> None:
         if self._cluster:
-            self._pending.append(self._cluster.submit(Batch.count, batch))
+            self._pending.append((batch, self._cluster.submit(Batch.count, batch)))
         else:
-            self._pending.append(self._pool.submit(self._count_batch, batch))
-        self._started, self._trials_started = self._started + 1, self._trials_started + trials
+            self._pending.append((batch, self._pool.submit(self._count_batch, batch)))
 
     @property
     def _longest_batch(self) -> int:
@@ -280,9 +327,10 @@ class ArithmeticBench(SnrBench):
     def _abandon(self) -> None:
         """End the batches that were started ahead, and wait until their processes are gone."""
         self._abandoned.set()
-        for future in self._pending:
+        futures = [future for _, future in self._pending]
+        for future in futures:
             future.cancel()
-        wait(self._pending)
+        wait(futures)
         self._pending.clear()
         self._abandoned = threading.Event()
 

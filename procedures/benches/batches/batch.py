@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 import threading
+import zlib
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,6 +27,7 @@ _CHUNK = 1 << 16  # samples that stay in the processor's cache
 _CLEAN = 0.01  # the noise on a clean signal, since some decoders fail on exact silence
 _FULLEST = 0.95  # of full scale
 _LEAST_STEPS = 12  # in the signal's rms, for its rounding errors to be like white noise
+_DIGEST_STRIDE = 61  # noise is on every sample, so a few of them tell two batches apart
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,11 +47,12 @@ class Batch:
     deviation: float
     noise_start: float  # seconds into a recording of noise
     may_clip: bool
+    eased: Link | None = None  # a link with fewer impairments, to send on this one's noise
 
     def count(self, abandoned: threading.Event | None = None) -> Count:
         """Send it through the DUT. A second call sends the same samples again."""
         abandoned, rng = abandoned or threading.Event(), copy.deepcopy(self.rng)
-        sent = self.signal.at_input(self.link, (self.number, self.trials), rng, abandoned)
+        sent = self._transmission(rng, abandoned)
         step = self.connection.step
         if not self.connection.has_free_level:
             samples = self._with_noise(sent, rng)
@@ -65,7 +68,19 @@ class Batch:
         if clips:
             np.clip(rails, -1, 1 - step, out=rails)
 
+        digest = zlib.crc32(samples[::_DIGEST_STRIDE].tobytes())
         output = self.connection.exchange(samples, sent.sample_rate, abandoned)
+        count = self._check(sent, output, abandoned)
+        places = count.places and replace(count.places, digest=digest)
+        return replace(count, is_limited=clips and not count.fault, places=places)
+
+    def _transmission(self, rng: np.random.Generator, abandoned: threading.Event) -> Transmission:
+        """It leaves `rng` where the batch's own link does, so that the noise is the same."""
+        batch, at_first = (self.number, self.trials), copy.deepcopy(rng)
+        sent = self.signal.at_input(self.link, batch, rng, abandoned)
+        return self.signal.at_input(self.eased, batch, at_first, abandoned) if self.eased else sent
+
+    def _check(self, sent: Transmission, output: Output, abandoned: threading.Event) -> Count:
         failure = output.failure if isinstance(output, Written) else None
         if failure and not self._means_nothing_decoded(output, abandoned):
             raise failure
@@ -75,7 +90,7 @@ class Batch:
             raise failure
         if count.errors == count.trials and (note := self._why_unreadable(output, abandoned)):
             return Count(fault="no-sync", note=note)
-        return replace(count, is_limited=clips)
+        return count
 
     def _means_nothing_decoded(self, failed: Output, abandoned: threading.Event) -> bool:
         """Whether a program that failed does well on a clean signal, and fails alike on none."""
@@ -129,9 +144,7 @@ class Batch:
 
     def _with_noise(self, sent: Transmission, rng: np.random.Generator) -> Samples:
         """The signal at its level, in noise that starts before it and ends after it."""
-        per_bit = sent.sample_rate / self.bit_rate
-        lead, tail = (max(math.ceil(bits * per_bit), least) for bits, least in (_LEAD, _TAIL))
-        lead = int(rng.integers(lead, 2 * lead))
+        lead, tail = self._margins(sent.sample_rate, rng)
         start = 0.0 if self.link.noise.aligned else self.noise_start
         samples = self.noise.draw(
             lead + len(sent.samples) + tail, rng, start - lead / sent.sample_rate
@@ -141,6 +154,12 @@ class Batch:
         for first in range(0, len(under), _CHUNK):
             under[first : first + _CHUNK] += gain * sent.samples[first : first + _CHUNK]
         return samples
+
+    def _margins(self, sample_rate: float, rng: np.random.Generator) -> tuple[int, int]:
+        """The samples of noise alone before the signal, and after it."""
+        per_bit = sample_rate / self.bit_rate
+        lead, tail = (max(math.ceil(bits * per_bit), least) for bits, least in (_LEAD, _TAIL))
+        return int(rng.integers(lead, 2 * lead)), tail
 
 
 def _failing_status(output: Output) -> int | None:
