@@ -24,6 +24,7 @@ from procedures.search.sweeping import DegradationSweep, SweepChart, Target
 
 _USUAL_BER, _USUAL_FER = 1e-4, 0.1
 _REFERENCE = "reference_snr_db"
+_NO_CROSSING = "the curve does not cross the target"
 
 
 @measures(LOSS, REQUIRED, DEGRADATION, _REFERENCE)
@@ -82,7 +83,9 @@ def _beside_prediction(
                 columns |= _columns(DEGRADATION, loss, columns["degradation_predicted_db"])
                 columns |= _columns(LOSS, loss)
                 columns |= _columns(REQUIRED, loss, scale.to_axis(predicted_db))
-            notebook.record(planned, **columns, **point.columns)
+            if point.ok and math.isnan(loss.db):
+                columns["note"] = _NO_CROSSING
+            notebook.record(planned, **columns | point.columns)
 
 
 def _find_loss(bench: SnrBench, link: Link, predicted_db: float) -> tuple[Point, Crossing]:
@@ -127,8 +130,7 @@ def _against_reference(
                 above = math.hypot(found.high - found.db, reference.db - reference.low)
                 columns |= _columns(DEGRADATION, Crossing(lost, lost - below, lost + above))
             elif point.ok:
-                note = "the curve does not cross the target"
-                columns |= {"status": Status.NOT_REACHED, "note": note}
+                columns |= {"status": Status.NOT_REACHED, "note": _NO_CROSSING}
             notebook.record(planned, **columns)
 
 

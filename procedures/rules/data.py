@@ -93,11 +93,15 @@ def _check_lock(notebook: Notebook, points: Sequence[Point], good: Sequence[Poin
 
 
 def _is_above_edge_of_lock(lost: Point, points: Sequence[Point], good: Sequence[Point]) -> bool:
-    """Far above a good count; or just above one, if the DUT still locks where it errs more."""
+    """Far above a good count; or just above one, if the DUT still locks where it errs more.
+
+    Short counts can fall between a DUT's losses, so only one as long shows that they end higher up.
+    """
     curve = [p for p in counted(points) if (p.series, p.axis) == (lost.series, lost.axis)]
     works = min((point.x for point in curve if point in good), default=math.inf)
     locks_lower = any(point.x < works for point in curve)
-    return lost.x > works + (0.0 if locks_lower else _EDGE_OF_LOCK_DB)
+    holds_higher = any(point.x >= lost.x and point.trials >= lost.trials for point in curve)
+    return lost.x > works + (_EDGE_OF_LOCK_DB if holds_higher and not locks_lower else 0.0)
 
 
 def _state_phase(tally: _Tally) -> None:

@@ -18,6 +18,7 @@ _SYNC = np.repeat(np.random.default_rng(1).choice([-1.0, 1.0], 64), SAMPLES_PER_
 _STREAM_PACKET_BITS = 512
 _LEAKAGE, _HUM = 10 ** (-17 / 20), 10 ** (-11 / 20)  # their peaks, over the signal's amplitude
 _HUM_HZ = 120
+_DROPPED = 3300  # far from whole periods of PRBS11, whose loss looks like a small slip
 
 
 def _codewords():
@@ -107,7 +108,7 @@ class Dut:
             garbled |= _bursts(peaks, 0.07, 400, rng)
         bits = np.where(garbled, rng.integers(2, size=len(bits), dtype=np.uint8), bits)
         place = first + np.arange(len(bits))
-        dropped = self.drops & (place % 10_000 < 4000) | self.slips & (place % 5000 == 2500)
+        dropped = self.drops & (place % 10_000 < _DROPPED) | self.slips & (place % 5000 == 2500)
         return bits[~dropped]
 
     def _spoil_frames(self, bits, peaks, rng):

@@ -21,3 +21,10 @@ def test_a_dut_that_meets_its_target_wherever_it_locks_may_lose_sync_below(lost_
     rows = [{"snr_db": db} | count_columns(10**6, 20, 0.95) for db in (11.0, 12.0)]
     rows.append({"snr_db": lost_db, "status": "no-sync"})
     assert Judged(rows, None, target=1e-3, max_required_db=13).verdict == verdict
+
+
+@pytest.mark.parametrize(("clean_bits", "is_withheld"), [(6000, True), (20_000, False)])
+def test_short_counts_between_a_duts_losses_do_not_excuse_them(clean_bits, is_withheld):
+    rows = [{"snr_db": db} | count_columns(clean_bits, 1, 0.95) for db in (7.6, 8.6)]
+    rows.append({"snr_db": 8.0, "status": "lost-bits"} | count_columns(20_000, 4, 0.95))
+    assert ("lock" in Judged(rows, None, target=1e-3).results) == is_withheld
