@@ -24,6 +24,7 @@ def ber_curve(
         notebook.cannot_judge(LOSS, NO_THEORY)
     bench.allow_replayed_noise(apd_meter)
     curves = plan_curves(bench, family(notebook, bench.follows_link))
+    bench.keep_places()
 
     for curve in curves:
         for planned in curve.points_to_count():
@@ -37,6 +38,5 @@ def ber_curve(
         notebook.limits.target,
         is_bound=bench.theory.is_bound,
     )
-    if bench.theory:
-        worst = max(curves, key=lambda curve: losses[curve.name].db)
-        bench.explain(digitizer, worst.link, worst.points, losses[worst.name])
+    worst = max(curves, key=lambda curve: losses[curve.name].db)
+    bench.explain(digitizer, worst.link, worst.points, losses[worst.name])

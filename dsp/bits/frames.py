@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import string
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -28,6 +28,9 @@ class FrameCount:
     A frame is corrupt if something wrong came out in its place, and missing if nothing did.
     `repeated` counts the further copies of delivered frames, and `false` the frames that came
     out where none was sent. `reordered` counts those that came straight after a later one.
+
+    `undelivered` and `corrupted` number the frames from the first that was sent, and the former
+    has the skipped ones too. `strays` are the wrong frames, each after the last number that came.
     """
 
     delivered: NDArray[np.bool_]
@@ -36,6 +39,9 @@ class FrameCount:
     repeated: int
     false: int
     reordered: int
+    undelivered: NDArray[np.int64]
+    corrupted: NDArray[np.int64]
+    strays: list[tuple[int, bytes]]
 
     @property
     def frames(self) -> int:
@@ -149,20 +155,21 @@ def _count(sent: Sequence[bytes], received: _Received, skip: int) -> FrameCount:
             contents[place] = []
 
     copies = np.zeros(len(sent), np.int64)
-    wrong_after: dict[int, int] = defaultdict(int)  # wrong frames, by the good one before them
-    last = -1
-    for numbers in contents:
+    strays, last = [], -1
+    for frame, numbers in zip(frames, contents, strict=True):
         for last in numbers:
             copies[last] += 1
         if not numbers:
-            wrong_after[last] += 1
+            strays.append((last, frame))
+    wrong_after = Counter(last for last, _ in strays)
 
     # Wrong output stands for no more frames than are absent at that place; the rest is false.
     good = [-1, *np.flatnonzero(copies).tolist(), len(sent)]
-    corrupt = false = 0
+    corrupted: list[int] = []
+    false = 0
     for before, after in pairwise(good):
         absent, wrong = after - before - 1, wrong_after[before]
-        corrupt += min(wrong, absent, max(after - skip, 0))
+        corrupted += range(max(before + 1, skip), after)[:wrong]
         if received.has_framing or (before >= 0 and after < len(sent)):
             false += max(wrong - absent, 0)
 
@@ -170,11 +177,14 @@ def _count(sent: Sequence[bytes], received: _Received, skip: int) -> FrameCount:
     arrivals = dict.fromkeys(each for numbers in contents for each in numbers if each >= skip)
     return FrameCount(
         delivered,
-        missing=int(np.count_nonzero(~delivered)) - corrupt,
-        corrupt=corrupt,
+        missing=int(np.count_nonzero(~delivered)) - len(corrupted),
+        corrupt=len(corrupted),
         repeated=int(copies[skip:].sum() - delivered.sum()),
         false=false,
         reordered=sum(later < earlier for earlier, later in pairwise(arrivals)),
+        undelivered=np.flatnonzero(copies == 0),
+        corrupted=np.array(corrupted, np.int64),
+        strays=strays,
     )
 
 

@@ -212,6 +212,9 @@ class SnrBench(ABC):
     def picture_signal(self) -> None:  # noqa: B027
         """Chart the signal that is set up, once in a run."""
 
+    def keep_places(self) -> None:  # noqa: B027
+        """Keep where the errors lie in the counts from now on, for `explain`."""
+
     def explain(  # noqa: B027
         self, digitizer: Digitizer | None, link: Link, points: Sequence[Point], loss: Loss
     ) -> None:

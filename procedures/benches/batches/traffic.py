@@ -17,6 +17,7 @@ from dsp.bits import (
     check_bits,
     count_frames,
     find_form,
+    frame_places,
     holds_only_bits,
     kiss_encode,
     kiss_frames,
@@ -169,7 +170,16 @@ class FrameTraffic:
         events = {kind: int(getattr(found, kind)) for kind in kinds} | {"false_frames": found.false}
         if found.reordered:
             events["slips"] = found.reordered
-        return Count(blocks, events, note=note)
+        skip = self._dut.skip
+        corrupt = found.corrupted - skip
+        missing = np.setdiff1d(np.flatnonzero(~found.delivered), corrupt)
+        return Count(
+            blocks,
+            events,
+            note=note,
+            event_blocks={"missing": missing, "corrupt": corrupt},
+            places=frame_places(message.sent, found.undelivered, found.strays, skip),
+        )
 
     def may_be_unreadable(self, output: Output) -> bool:
         """Whether the DUT wrote something, though no frame has yet been found in what it writes."""
