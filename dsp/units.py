@@ -21,6 +21,7 @@ _SPELLINGS = {
         *("sym/s", "Sym/s", "symb/s", "symbols/s"),
         *("S/s", "Sa/s", "sps", "Sps", "SPS", "samples/s"),
     ),
+    "Hz/s": ("Hz/s", "hz/s", "Hz/sec"),
     "b/s": ("b/s", "bit/s", "bits/s", "bit/sec", "bits/sec", "bps", "BPS", ""),
     "s": ("s", "sec"),
     "V": ("V", "Vpp", "v", "vpp"),
@@ -153,6 +154,7 @@ def _in(unit: str) -> BeforeValidator:
 
 
 Hertz = Annotated[float, _in("Hz")]
+HertzPerSecond = Annotated[float, _in("Hz/s")]
 BitsPerSecond = Annotated[float, _in("b/s")]
 Seconds = Annotated[float, _in("s")]
 Volts = Annotated[float, _in("V")]

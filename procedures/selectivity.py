@@ -28,13 +28,8 @@ from procedures.results import (
     measures,
 )
 from procedures.search.rejection import Rejection
-from procedures.search.sensitivity import (
-    SENSITIVITY_RESULTS,
-    count_at,
-    sensitivity_search,
-    state_sensitivity,
-    target_of,
-)
+from procedures.search.sensitivity import SENSITIVITY_RESULTS, target_of
+from procedures.search.working_point import working_dbm
 
 Offsets = Annotated[tuple[float, ...], BeforeValidator(partial(parse_steps, unit="Hz"))]
 
@@ -78,7 +73,7 @@ def selectivity(
 
     bench.set_up(notebook.link, lowest_snr_db=math.inf)
     if wanted_dbm is None:
-        wanted_dbm = round(_sensitivity(bench, most_dbm) + above_db, 2)
+        wanted_dbm = working_dbm(bench, above_db, most_dbm)
     if math.isnan(wanted_dbm):
         return
     notebook.result("wanted_level_dbm", wanted_dbm, "dBm", note="at the DUT's input")
@@ -104,18 +99,6 @@ def _usual_spacing(bench: LevelBench) -> float:
 
 def _figure_at(offset: float, spacing: float) -> Quantity:
     return _FIGURES[min(math.floor(abs(offset) / spacing + 0.5), len(_FIGURES) - 1)]
-
-
-def _sensitivity(bench: LevelBench, most_dbm: float) -> float:
-    """It is kept in the run, so that a resumed run has the same wanted level."""
-    if (saved := bench.notebook.load("sensitivity")) is not None:
-        return float(saved["dbm"])
-    search = sensitivity_search(bench, most_dbm)
-    found = search.crossing(search.run(partial(count_at, bench)))
-    state_sensitivity(bench, search, found)
-    if math.isfinite(found.db):
-        bench.notebook.save("sensitivity", dbm=found.db)
-    return found.db
 
 
 def _state(notebook: Notebook, figure: Quantity, rows: Sequence[Row], calibrated: bool) -> None:

@@ -1,4 +1,4 @@
-"""What a receiver must synchronise to: delay, phase, and the offsets of carrier and clock."""
+"""What a receiver must synchronise to: delay, phase, drift, and offsets of carrier and clock."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from dsp.channel.element import Element
 from dsp.channel.views import LinkView
 from dsp.errors import InputError
 from dsp.resampling import resample
-from dsp.units import Degrees, Hertz, Seconds, format_quantity
+from dsp.units import Degrees, Hertz, HertzPerSecond, Seconds, format_quantity
 
 _LONGEST_DELAY = 1 << 22  # samples
 
@@ -87,6 +87,32 @@ class CarrierOffset(_OfCarrier):
 
     def _offset(self, samples: Samples, record: ChainContext) -> Samples:
         turning = oscillator(self.offset / record.sample_rate, len(samples))
+        return record.on_envelope(samples, lambda envelope: envelope * turning)
+
+
+class Drift(_OfCarrier):
+    """The frequency moves at `rate`, through no offset in the middle of the record.
+
+    It turns back wherever it would leave `span`, which is the whole width that it may cover.
+    """
+
+    kind: Literal["drift"] = "drift"
+    rate: HertzPerSecond
+    span: Hertz = Field(gt=0)
+
+    def check_record(self, record: ChainContext) -> None:
+        for side in (-1, 1):
+            CarrierOffset(offset=side * self.span / 2).check_record(record)
+
+    def _offset(self, samples: Samples, record: ChainContext) -> Samples:
+        if not self.rate:
+            return samples
+        leg = self.span / abs(self.rate)  # seconds from one end of the span to the other
+        seconds = (np.arange(len(samples)) - len(samples) / 2) / record.sample_rate
+        from_pass = np.abs((seconds + leg) % (2 * leg) - leg)  # through the middle, with `rate`
+        is_turned = from_pass > leg / 2
+        cycles = np.where(is_turned, leg**2 / 2 - (leg - from_pass) ** 2, from_pass**2)
+        turning = np.exp(2j * np.pi * (self.rate / 2 * cycles % 1).astype(np.float32))
         return record.on_envelope(samples, lambda envelope: envelope * turning)
 
 

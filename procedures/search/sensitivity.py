@@ -15,6 +15,7 @@ from procedures.results import NOISE_FIGURE, SENSITIVITY
 from procedures.search.search import Search, Span, Step
 
 _PRECISION_DB = {False: 0.05, True: 0.25}  # for bits, and for frames
+_USUAL_TARGET = {False: 1e-3, True: 0.1}
 UNCALIBRATED = "the generator's levels are nominal; give its calibration"
 _USUAL_NOISE_FIGURE_DB, _USUAL_EBN0_DB = 10.0, 12.0
 
@@ -24,11 +25,17 @@ SENSITIVITY_RESULTS = SENSITIVITY, NOISE_FIGURE, "cable_loss_db"
 
 def target_of(bench: LevelBench, procedure: str) -> float:
     notebook = bench.notebook
-    if (target := notebook.limits.target) is None:
+    if notebook.limits.target is None:
         rate = bench.scale.rate.upper()
         raise InputError(f"{procedure} needs limits.target, the {rate} at which the DUT is judged")
     if notebook.measure.snr or notebook.measure.sweep:
         raise InputError(f"{procedure} finds its own levels; leave out --snr and --sweep")
+    return working_target(bench)
+
+
+def working_target(bench: SnrBench) -> float:
+    """The error rate that the DUT is held to: `limits.target`, or else the usual one."""
+    target = bench.notebook.limits.target or _USUAL_TARGET[bench.scale.frames]
     if target * bench.most_trials < 4:
         unit = bench.scale.trials
         raise InputError(
@@ -52,9 +59,8 @@ def sensitivity_search(bench: LevelBench, most_dbm: float) -> Search:
 
 def level_search(bench: LevelBench, span: Span, usual_precision_db: float) -> Search:
     notebook = bench.notebook
-    assert notebook.limits.target
     precision_db = notebook.measure.precision_db or usual_precision_db
-    return Search.of(notebook, span, notebook.limits.target, precision_db)
+    return Search.of(notebook, span, working_target(bench), precision_db)
 
 
 def usual_dbm(bench: SnrBench) -> float:
