@@ -17,7 +17,10 @@ _PACKAGED_KEYS |= {"above_nyquist", "filtering", "pattern"}
 
 
 def complete_tables(tables: Mapping[str, Any]) -> Mapping[str, Any]:
-    """A DUT with its own signal needs no link. Then it has no theory, and its axis is Eb/N0."""
+    """A DUT with its own signal needs no link. Then it has no theory, and its axis is Eb/N0.
+
+    A recording of unknown content has an SNR instead, by default in a band of its bit rate.
+    """
     dut, link, measure = (tables.get(name) or {} for name in ("dut", "link", "measure"))
     if not all(isinstance(table, Mapping) for table in (dut, link, measure)):
         return tables
@@ -25,13 +28,19 @@ def complete_tables(tables: Mapping[str, Any]) -> Mapping[str, Any]:
         return tables
     if _is_packaged_leftover(link, dut):
         link = {key: link[key] for key in SIGNALLESS_KEYS if key in link}
+    is_unknown = dut.get("recording") and not dut.get("recording_data")
+    if is_unknown:
+        if measure.get("axis") == "ebn0":
+            reason = 'should be "snr": a recording of unknown content has no known Eb/N0'
+            raise SpecError("measure.axis", reason)
+        tables = {**tables, "dut": {"theory": "none", **dut}}
     if link.keys() - {*SIGNALLESS_KEYS}:
         return tables
     if "bit_rate" not in dut:
         raise SpecError("dut.bit_rate", "is missing, and there is no [link] to take it from")
     if dut.get("theory") == "link":
         raise SpecError("dut.theory", '"link" needs a [link] table that names the scheme')
-    if not measure.get("noise_bandwidth"):
+    if not (measure.get("noise_bandwidth") or is_unknown):
         if measure.get("axis") == "snr":
             raise SpecError("measure.axis", 'with no [link], "snr" needs measure.noise_bandwidth')
         measure = {**measure, "axis": "ebn0"}
@@ -41,6 +50,8 @@ def complete_tables(tables: Mapping[str, Any]) -> Mapping[str, Any]:
         raise SpecError("dut.bit_rate", str(error)) from None
     if bit_rate <= 0:
         raise SpecError("dut.bit_rate", "should be greater than 0")
+    if is_unknown:
+        measure = {**measure, "noise_bandwidth": measure.get("noise_bandwidth") or bit_rate}
     try:
         signalless = SignallessLink(symbol_rate=bit_rate, **link)
     except SpecError as error:

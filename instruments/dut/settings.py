@@ -130,7 +130,18 @@ class Dut(Spec):
         formats = "give wav, s16, f32 or u8 for real samples, and ci16, cf32, ci8 or cu8 for I/Q"
         conflicts = [
             ("recording", self.recording and self.transmit, "cannot go with transmit"),
-            ("recording_data", self.recording and not self.recording_data, "is missing"),
+            (
+                "recording_data",
+                self.has_unknown_content and not self.counts_frames,
+                "is missing, and no check shows which bits of a DUT's decode are right; give the "
+                'data, or count frames with data = "frames" or "kiss"',
+            ),
+            (
+                "theory",
+                self.has_unknown_content and self.theory == "link",
+                "cannot be the link's, since a recording of unknown content has noise of its own; "
+                'give "none", or an earlier run of the same recording',
+            ),
             ("recording", self.recording_data and not self.recording, "is missing"),
             ("frames", self.frames and not self.counts_frames, 'needs data = "frames" or "kiss"'),
             ("transmit_data", self.transmit_data and self.counts_frames, "cannot go with frames"),
@@ -181,3 +192,8 @@ class Dut(Spec):
     def has_own_signal(self) -> bool:
         """Whether the signal is the DUT's transmitter or a recording, not the link's waveform."""
         return bool(self.transmit or self.recording)
+
+    @property
+    def has_unknown_content(self) -> bool:
+        """Whether the signal is a recording whose frames are known only from the DUT's decode."""
+        return bool(self.recording and not self.recording_data)

@@ -72,10 +72,11 @@ class DutFiles:
             if command is not None and command != FUNCTION:
                 with suppress(DutError):  # whoever runs it names the fault
                     yield from self._of_command(key, words_of(command))
-        if dut.recording and dut.recording_data:
+        if dut.recording:
             recording = self._folder / dut.recording
             yield "dut.recording", recording, _Written.NEVER
-            yield "dut.recording_data", self._folder / dut.recording_data, _Written.NEVER
+            if dut.recording_data:
+                yield "dut.recording_data", self._folder / dut.recording_data, _Written.NEVER
             if recording.suffix.lower() in (".sigmf-meta", ".sigmf-data"):
                 with suppress(InputError, OSError):  # whoever reads it names the fault
                     samples, meta = find_dataset(recording).data, ".sigmf-meta"

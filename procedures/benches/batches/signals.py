@@ -205,25 +205,29 @@ class RecordedSignal(OwnSignal):
 
     def __init__(self, notebook: Notebook, dut: Dut, traffic: Traffic) -> None:
         super().__init__(notebook, dut, traffic)
-        path, data = (
-            Path(dut.folder or ".", str(name)) for name in (dut.recording, dut.recording_data)
-        )
-        samples, stated_rate = _recorded(path, dut.sample_format)
-        rate, wanted = stated_rate or dut.sample_rate, dut.sample_rate
-        if rate is None:
-            raise InputError(f"{path} does not state its sample rate; give dut.sample_rate")
-        samples = samples.astype(np.complex64 if np.iscomplexobj(samples) else np.float32)
-        if not samples.any():
-            raise InputError(f"dut.recording: {path} is silent")
-        if wanted and wanted != rate:
-            most = max(MOST_OWN_SAMPLES, len(samples))
-            refuse_over(most, len(samples) * wanted / rate, wanted, self._bit_rate)
-            samples, rate = resample(samples, rate, wanted), wanted
-        message = traffic.read(data.read_bytes())
+        samples, rate = read_recording(dut, self._bit_rate)
+        message = traffic.read(Path(dut.folder or ".", str(dut.recording_data)).read_bytes())
         self._sent = Transmission.of(message, self._measured(message, samples, rate))
 
     def _as_sent(self, batch: tuple[int, int], abandoned: threading.Event) -> Transmission:
         return self._sent
+
+
+def read_recording(dut: Dut, bit_rate: float) -> tuple[Samples, float]:
+    """The samples of `dut.recording` at the rate that the DUT takes, and that rate."""
+    path = Path(dut.folder or ".", str(dut.recording))
+    samples, stated_rate = _recorded(path, dut.sample_format)
+    rate, wanted = stated_rate or dut.sample_rate, dut.sample_rate
+    if rate is None:
+        raise InputError(f"{path} does not state its sample rate; give dut.sample_rate")
+    samples = samples.astype(np.complex64 if np.iscomplexobj(samples) else np.float32)
+    if not samples.any():
+        raise InputError(f"dut.recording: {path} is silent")
+    if wanted and wanted != rate:
+        most = max(MOST_OWN_SAMPLES, len(samples))
+        refuse_over(most, len(samples) * wanted / rate, wanted, bit_rate)
+        return resample(samples, rate, wanted), wanted
+    return samples, rate
 
 
 def _recorded(path: Path, sample_format: str | None) -> tuple[Samples, float | None]:

@@ -85,7 +85,7 @@ class BitTraffic:
 
     def check(self, message: Message, output: Output, link: Link | None) -> Count:
         """`link` is the one whose waveform was sent, if any, and says how a receiver may turn."""
-        dut, written = self._dut, _as_written(output)
+        dut, written = self._dut, as_written(output)
         symmetries = link.modulation.symmetries() if link else None
 
         def follow(data: bytes, form: str) -> Count:
@@ -156,7 +156,7 @@ class FrameTraffic:
         return np.unpackbits(np.frombuffer(message.written, np.uint8))
 
     def check(self, message: Message, output: Output, link: Link | None) -> Count:
-        written = _as_written(output)
+        written = as_written(output)
         received = output if isinstance(output, list) else written.data
         found, note = self._count(message.sent, received), ""
         if found.delivered.any():
@@ -183,7 +183,7 @@ class FrameTraffic:
 
     def may_be_unreadable(self, output: Output) -> bool:
         """Whether the DUT wrote something, though no frame has yet been found in what it writes."""
-        return not self._has_found_frames and bool(_as_written(output).data.strip())
+        return not self._has_found_frames and bool(as_written(output).data.strip())
 
     def _count(self, sent: list[bytes], output: bytes | list[bytes]) -> FrameCount:
         find, skip = self._framing.find, self._dut.skip
@@ -208,7 +208,7 @@ class FrameTraffic:
 Traffic = BitTraffic | FrameTraffic
 
 
-def _as_written(output: Output) -> Written:
+def as_written(output: Output) -> Written:
     if isinstance(output, Written):
         return output
     return Written(output if isinstance(output, bytes) else b"\n".join(output))

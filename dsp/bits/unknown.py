@@ -1,0 +1,98 @@
+"""Frames whose content the bench did not choose: finding them in a DUT's output, and counting."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from dsp.bits.count import Count
+from dsp.bits.frames import kiss_frames, split_by_pattern
+from dsp.bits.places import Places
+from dsp.bits.printed import COLOUR
+
+_COLOUR = re.compile(COLOUR.pattern.encode())
+_NAMES_COLOUR = re.compile(r"\\x1b|\\033|\x1b", re.IGNORECASE)
+# A line is taken for a frame unasked only if it has no room for a verdict, a counter or a time.
+_MONITOR_LINE = rb"(?:\[[\d.]+\] |APRS: )?([\w-]{1,9}>[^:\r\n]{1,90}:[^\r\n]*)"  # as of a TNC-2
+_HEX_LINE = rb" *((?:[0-9A-Fa-f]{2} ?){7,}[0-9A-Fa-f]{2}) *"
+_FRAME_LINE = re.compile(rb"^(?:%s|%s)\r?$" % (_MONITOR_LINE, _HEX_LINE), re.MULTILINE)
+_SHOWN_BYTES = 200
+
+
+def frames_in(output: bytes | list[bytes], *, find: str | None, kiss: bool) -> list[bytes]:
+    r"""The frames of any length in a DUT's output. A list is split already.
+
+    Without `find`, a frame is a line in AX.25's monitor format, or a line of hex alone.
+
+    >>> frames_in(b"v1.7\n\x1b[32m[0] N0CALL>CQ:hello\n1 decoded\n", find=None, kiss=False)
+    [b'N0CALL>CQ:hello']
+    """
+    if isinstance(output, list):
+        return [frame for frame in output if frame]
+    if kiss:
+        frames = kiss_frames(output)
+        return (
+            [part for each in frames for part in split_by_pattern(each, find)] if find else frames
+        )
+    if not (find and _NAMES_COLOUR.search(find)):
+        output = _COLOUR.sub(b"", output)
+    if find:
+        return split_by_pattern(output, find)
+    return [monitored or in_hex for monitored, in_hex in _FRAME_LINE.findall(output)]
+
+
+def agreed_frames(decodes: Sequence[Sequence[bytes]]) -> list[bytes]:
+    """The frames that most of these decodes hold, each as often as most hold it.
+
+    >>> agreed_frames([[b"a", b"x", b"a"], [b"a", b"a", b"b"], [b"a", b"b"]])
+    [b'a', b'a', b'b']
+    """
+    tallies = [Counter(frames) for frames in decodes]
+    agreed: list[bytes] = []
+    taken: Counter[bytes] = Counter()
+    for frames in sorted(decodes, key=len, reverse=True):
+        for frame in frames:
+            copies = sorted(tally[frame] for tally in tallies)[(len(tallies) - 1) // 2]
+            if taken[frame] < copies:
+                taken[frame] += 1
+                agreed.append(frame)
+    return agreed
+
+
+def count_against(
+    truth: Sequence[bytes], received: Sequence[bytes], ignored: Collection[bytes] = ()
+) -> Count:
+    """One pass of a recording. It is one block, so that no count ends before its weak frames.
+
+    Of equal frames, the last are taken to be lost. A frame that is neither true nor `ignored` is
+    corrupt if it can stand for a lost one, and otherwise false.
+    """
+    left, lost = Counter(received), []
+    for place, frame in enumerate(truth):
+        if left[frame]:
+            left[frame] -= 1
+        else:
+            lost.append(place)
+    true, further = set(truth), [frame for frame in left.elements() if frame not in ignored]
+    repeated = sum(frame in true for frame in further)
+    corrupt = min(len(further) - repeated, len(lost))
+    events = {
+        "missing": len(lost) - corrupt,
+        "corrupt": corrupt,
+        "repeated": repeated,
+        "false_frames": len(further) - repeated - corrupt,
+    }
+    places = Places(range(len(truth)), np.array(lost, np.int64))
+    return Count(np.array([[len(truth), len(lost), 0]], np.int64), events, places=places)
+
+
+def frame_text(frame: bytes) -> str:
+    r"""The start of a frame as one line of ASCII, which no terminal or spreadsheet acts on.
+
+    >>> print(frame_text(b"=1+1\x1b[2J\xff"))
+    '=1+1\x1b[2J\xff'
+    """
+    return repr(frame[:_SHOWN_BYTES])[1:] + ("..." if len(frame) > _SHOWN_BYTES else "")
