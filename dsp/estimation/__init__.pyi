@@ -7,6 +7,10 @@ from .extrapolation import extrapolate_ber as extrapolate_ber
 from .fm_threshold import FmSystem as FmSystem
 from .impairments import EDGE as EDGE
 from .impairments import Impairments as Impairments
+from .occupancy import Occupancy as Occupancy
+from .occupancy import dc_offset as dc_offset
+from .occupancy import link_bandwidth as link_bandwidth
+from .occupancy import signal_bandwidth as signal_bandwidth
 from .residual import independent_samples as independent_samples
 from .residual import noise_at_outer_points as noise_at_outer_points
 from .residual import normality as normality

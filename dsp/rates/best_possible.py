@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 
-from scipy import optimize, special
+from scipy import special
 
 _LOWEST_LOG_SNR = -60.0
 
@@ -38,6 +38,8 @@ def best_frame_ebn0_db(bits: float, dimensions: float, fer: float) -> float:
     >>> round(best_frame_ebn0_db(512, 1024, 0.1), 2)
     0.37
     """
+    from scipy.optimize import brentq
+
     deviations = -special.ndtri(fer)
     # For a few bits in very many dimensions, the last term would carry them with no signal.
     last_term = min(math.log(dimensions), bits * math.log(2)) / 2
@@ -49,5 +51,5 @@ def best_frame_ebn0_db(bits: float, dimensions: float, fer: float) -> float:
         return float(carried + last_term - bits * math.log(2))
 
     ample = 2 * (bits + abs(deviations) * math.sqrt(dimensions) + abs(last_term)) / dimensions
-    log_snr = optimize.brentq(spare_nats, _LOWEST_LOG_SNR, ample)
+    log_snr = brentq(spare_nats, _LOWEST_LOG_SNR, ample)
     return 10 * (log_snr / math.log(10) + math.log10(dimensions / (2 * bits)))

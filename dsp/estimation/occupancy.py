@@ -1,0 +1,93 @@
+"""The time, bandwidth and energy that a signal spends on its payload."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from dsp.arrays import Reals, Samples
+from dsp.link import Link, occupied_band, random_spectrum
+from dsp.modulation import OnTime
+from dsp.rates.best_possible import best_frame_ebn0_db, capacity_ebn0_db
+
+_SIDELOBE_SPS = 64  # a rectangular pulse has 1 % of its power beyond ten times its rate
+_AT_REST, _LEAST_AT_REST = 0.3, 0.2  # of a keyed carrier's mean amplitude; and of its samples
+_LEAST_GAPS = 0.1  # of the time that the signal is on, if they are to show the hiss under it
+
+
+@dataclass(frozen=True)
+class Occupancy:
+    """What the best possible modem is given: a payload, its airtime and a 99 % bandwidth."""
+
+    payload_rate: float  # bits for each second that the signal is on
+    bandwidth: float
+    frame_bits: int = 0  # of payload; 0 for a stream of bits
+    all_over_on: float = 1.0  # the signal's whole energy, over that while it is on
+    power_share: float = 1.0  # of the power that an SNR counts, which includes any dc offset
+
+    @property
+    def bits_per_dimension(self) -> float:
+        return self.payload_rate / (2 * self.bandwidth)
+
+    def best_ebn0_db(self, rate: float) -> float:
+        """The least Eb/N0 of a payload bit at which any modem has this FER, or a stream's BER.
+
+        >>> round(Occupancy(payload_rate=1000, bandwidth=1000, frame_bits=512).best_ebn0_db(0.1), 2)
+        0.37
+        """
+        if not self.frame_bits:
+            return capacity_ebn0_db(self.bits_per_dimension, rate)
+        return best_frame_ebn0_db(self.frame_bits, self.frame_bits / self.bits_per_dimension, rate)
+
+
+def link_bandwidth(link: Link) -> float:
+    """The band that holds 99 % of the power of the link's transmitter, on random data.
+
+    >>> round(link_bandwidth(Link(scheme="qpsk", symbol_rate=1000, rolloff=0.35)))
+    1167
+    """
+    return _bandwidth_of(link.uncoded.replace(channel=[], samples_per_symbol=None))
+
+
+@lru_cache(maxsize=64)
+def _bandwidth_of(sender: Link) -> float:
+    if sender.time_limited:
+        sender = sender.replace(samples_per_symbol=max(sender.sps, _SIDELOBE_SPS))
+    lines = random_spectrum(sender)
+    order = np.argsort(lines.frequency)
+    low, high = occupied_band(lines.frequency[order], lines.power[order])
+    return high - low
+
+
+def dc_offset(samples: Samples, on: OnTime) -> complex:
+    """The samples' mean; but 0 if that is a carrier, as in on-off keying or phase modulation."""
+    mean, sent = samples.mean(dtype=np.result_type(samples, float)), on.without_gaps(samples)
+    envelope = np.abs(sent)
+    is_keyed = np.mean(envelope < _AT_REST * abs(sent.mean())) > _LEAST_AT_REST
+    is_steadier = envelope.std() < np.abs(sent - sent.mean()).std()
+    return 0.0 if is_keyed or is_steadier else mean.item()
+
+
+def signal_bandwidth(samples: Samples, sample_rate: float, on: OnTime | None = None) -> float:
+    """The band that holds 99 % of the power. With `on`, the hiss that the gaps show is left out."""
+    size = fft.next_fast_len(len(samples))
+    power = _periodogram(samples, size)
+    if on and len(samples) - on.length > _LEAST_GAPS * on.length:
+        gaps = samples.copy()
+        for start, end in on.spans:
+            gaps[start:end] = 0
+        hiss = _periodogram(gaps, size) * on.length / (len(samples) - on.length)
+        power = _periodogram(samples - gaps, size) - hiss
+    if np.iscomplexobj(samples):  # the band may straddle half the sample rate
+        turns = np.angle(power @ np.exp(2j * np.pi * np.arange(size) / size)) / (2 * np.pi)
+        power = np.roll(power, round((0.5 - turns) * size))
+    low, high = occupied_band(np.arange(len(power)) * sample_rate / size, power)
+    return high - low
+
+
+def _periodogram(samples: Samples, size: int) -> Reals:
+    transform = fft.fft if np.iscomplexobj(samples) else fft.rfft
+    return np.abs(transform(samples, size)).astype(float) ** 2
