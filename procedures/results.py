@@ -95,11 +95,17 @@ NOISE_APD_ERROR = _declare("noise_apd_error_db", "error of the noise's APD", "dB
 NOISE_CROSSING_ERROR = _declare("noise_crossing_error", "", "", Kind.BENCH_CHECK)
 REPLAY_DIFFERENCES = _declare("points_that_differ_in_replay", "", "", Kind.BENCH_CHECK)
 PAYLOAD_RATE = _declare("payload_rate", "payload rate", "b/s")
+TRUTH_FRAMES = _declare("truth_frames", "frames in the clean recording", "")
+DISTINCT_FRAMES = _declare("distinct_frames", "different frames in the clean recording", "")
+PAIRING = _declare("pairing", "pairing with the earlier run", "")
+ONLY_HERE = _declare("frames_gained", "frames that only this run found", "")
+ONLY_EARLIER = _declare("frames_lost", "frames that only the earlier run found", "")
 UNBROKEN = _declare("unbroken_s", "longest unbroken time", "s", Kind.PROVISO)
 OF_THE_SIGNAL = "duty", "signal_rms", "signal_dbm", "signal_level_dbm", PAYLOAD_RATE.name
 OF_ANY_COUNT: tuple[Quantity | str, ...] = (
     *(SLIPS, LOST_BITS, FALSE_FRAMES, REPEATED_FRAMES, BETTER_THAN_THEORY),
     *(CALIBRATION, NOISE_APD_ERROR, NOISE_CROSSING_ERROR, *OF_THE_SIGNAL),
+    *(TRUTH_FRAMES, DISTINCT_FRAMES, ONLY_HERE, ONLY_EARLIER),
 )
 
 

@@ -23,3 +23,7 @@ from .printed import PRINTABLE as PRINTABLE
 from .printed import is_text as is_text
 from .printed import shown_line as shown_line
 from .printed import without_colours as without_colours
+from .unknown import agreed_frames as agreed_frames
+from .unknown import count_against as count_against
+from .unknown import frame_text as frame_text
+from .unknown import frames_in as frames_in

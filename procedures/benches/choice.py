@@ -13,7 +13,7 @@ from dsp.units import format_quantity
 from instruments.bursts import BurstDigitizer, BurstGenerator
 from instruments.dut.hardware import DigitizerConnection, PlayedConnection, PortConnection
 from instruments.dut.settings import Dut
-from instruments.dut.software import Functions, SoftwareReceiver, SoftwareTransmitter
+from instruments.dut.software import Connection, Functions, SoftwareReceiver, SoftwareTransmitter
 from instruments.roles import Capability
 from procedures.benches.batches.arithmetic import ArithmeticBench
 from procedures.benches.batches.leftover_link import SAME_RATE
@@ -21,6 +21,7 @@ from procedures.benches.batches.played import PlayedBench
 from procedures.benches.batches.signals import LinkSignal, RecordedSignal, Signal, TransmittedSignal
 from procedures.benches.batches.size import check_batch_size
 from procedures.benches.batches.traffic import BitTraffic, FrameTraffic, Traffic
+from procedures.benches.batches.truth import UnknownRecording
 from procedures.benches.interface import SnrBench
 from procedures.benches.rack.bench import RackBench
 from procedures.benches.rf.bursts import RfBurstBench, RfBursts
@@ -77,7 +78,7 @@ def _rf_pattern(notebook: Notebook, roles: Roles, functions: Functions) -> SnrBe
 def _software(notebook: Notebook, roles: Roles, functions: Functions) -> SnrBench:
     assert notebook.dut
     connection = SoftwareReceiver(notebook.dut, functions)
-    traffic, signal = _traffic_and_signal(notebook, notebook.dut, functions, connection.is_complex)
+    traffic, signal = _traffic_and_signal(notebook, notebook.dut, functions, connection)
     return ArithmeticBench(notebook, traffic, signal, connection)
 
 
@@ -86,6 +87,11 @@ def _played(notebook: Notebook, roles: Roles, functions: Functions) -> SnrBench:
 
 
 def _rf_bursts(notebook: Notebook, roles: Roles, functions: Functions) -> SnrBench:
+    if notebook.dut and notebook.dut.has_unknown_content:
+        raise InputError(
+            "dut.recording_data is missing: at RF, the frames that the DUT decodes depend on the "
+            "level, so they cannot be the truth; give the data, or use a program or a sound card"
+        )
     bursts = RfBursts(Feed(notebook, roles["generator"], "generator"), notebook.link.carrier)
     return RfBurstBench(bursts, notebook, *_played_parts(notebook, bursts, roles, functions))
 
@@ -170,7 +176,7 @@ def _played_parts(
         connection = PortConnection(dut, generator, roles["error_counter"].data_port)
     if not (dut.has_own_signal or dut.sample_rate):
         dut = dut.model_copy(update={"sample_rate": connection.limits.usual_sample_rate})
-    traffic, signal = _traffic_and_signal(notebook, dut, functions, connection.is_complex)
+    traffic, signal = _traffic_and_signal(notebook, dut, functions, connection)
     return traffic, signal, connection
 
 
@@ -190,9 +196,12 @@ def _through_digitizer(
 
 
 def _traffic_and_signal(
-    notebook: Notebook, dut: Dut, functions: Functions, is_complex: bool | None
+    notebook: Notebook, dut: Dut, functions: Functions, connection: Connection
 ) -> tuple[Traffic, Signal]:
     check_batch_size(notebook, dut)
+    if dut.has_unknown_content:
+        recording = UnknownRecording(notebook, dut, connection)
+        return recording.traffic, recording
     traffic = FrameTraffic(dut) if dut.counts_frames else BitTraffic(dut)
     signal: Signal
     if dut.transmit:
@@ -200,7 +209,7 @@ def _traffic_and_signal(
     elif dut.recording:
         signal = RecordedSignal(notebook, dut, traffic)
     else:
-        signal = LinkSignal(notebook, dut, traffic, is_complex)
+        signal = LinkSignal(notebook, dut, traffic, connection.is_complex)
     return traffic, signal
 
 

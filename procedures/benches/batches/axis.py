@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 from dsp.link import Link
@@ -28,6 +29,8 @@ def check_axis(
     Raises `InputError` if the signal belies the bit rate or the link.
     """
     assert notebook.dut
+    if notebook.dut.has_unknown_content:  # neither its on-time nor its payload is known
+        return math.nan
     rates = [first.payload_rate]
     if first.own:
         bit_rate = notebook.dut.bit_rate or link.bit_rate
