@@ -65,6 +65,10 @@ def _declare(
 
 LOSS = _declare("loss_db", "implementation loss", "dB", Kind.MAIN, has_budget=True)
 REQUIRED = _declare("required_db", "required SNR", "dB", Kind.MAIN, has_budget=True)
+GAP = _declare("gap_db", "gap to the best possible", "dB", Kind.MAIN, has_budget=True)
+REQUIRED_PAYLOAD = _declare(
+    "required_payload_db", "required Eb/N0 of the payload", "dB", Kind.MAIN, has_budget=True
+)
 ADJACENT = _declare("adjacent_channel_db", "adjacent-channel rejection", "dB", Kind.MAIN)
 CO_CHANNEL = _declare("co_channel_db", "co-channel rejection", "dB", Kind.MAIN)
 BLOCKING = _declare("blocking_db", "blocking ratio", "dB", Kind.MAIN)

@@ -1,3 +1,4 @@
+from .best_possible import capacity_ebn0_db as capacity_ebn0_db
 from .degradation import reference_link as reference_link
 from .eye_closure import eye_opening as eye_opening
 from .eye_closure import peak_distortion as peak_distortion

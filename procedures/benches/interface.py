@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from dsp.bits import Count
 from dsp.errors import InputError
+from dsp.estimation import Occupancy, link_bandwidth
 from dsp.statistics import GATES, Gating
 from procedures.benches.noise_use import NoiseUse
 from procedures.points.point import MOST_LOST, Point, Purpose, Status
@@ -193,6 +194,10 @@ class SnrBench(ABC):
     @property
     def trials_per_second(self) -> float:
         return self.link.bit_rate
+
+    def occupancy(self, link: Link) -> Occupancy:
+        """The airtime and the bandwidth of this link's signal, before its channel."""
+        return Occupancy(link.bit_rate, link_bandwidth(link))
 
     def seconds(self, link: Link, rate: float) -> float | None:
         """About how long a point at this error rate takes on hardware, if there is any."""

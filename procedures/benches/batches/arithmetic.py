@@ -13,14 +13,16 @@ import numpy as np
 
 from dsp.bits import Count, Places
 from dsp.errors import InputError
+from dsp.estimation import Occupancy
 from dsp.link import Link, burst_carrier, close_loop
 from dsp.noise import HIGHEST_IMPULSE, Band, highest_impulse, noise_samples
 from dsp.snr import noise_deviation
 from instruments.dut.software import Connection
 from procedures.benches.batches.axis import check_axis
 from procedures.benches.batches.batch import ROUNDING_SHARE, Batch, rails_of
+from procedures.benches.batches.own_occupancy import own_occupancy
 from procedures.benches.batches.remarks import Remarks
-from procedures.benches.batches.signals import Signal, Transmission
+from procedures.benches.batches.signals import Signal, Transmission, payload_bits
 from procedures.benches.batches.traffic import Traffic
 from procedures.benches.interface import SnrBench, series_of
 from procedures.notebook import Notebook
@@ -141,6 +143,16 @@ class ArithmeticBench(SnrBench):
         middle = np.searchsorted(np.cumsum(power), power.sum() / 2)
         return float(f"{middle * first.sample_rate / len(first.samples):.2g}")
 
+    def occupancy(self, link: Link) -> Occupancy:
+        if self._dut.has_own_signal:
+            return own_occupancy(self.notebook, self._longest_transmission)
+        stream = super().occupancy(link)
+        if not self.scale.frames:
+            return stream
+        message = self._traffic.make(_LEAST_FRAMES, self.notebook.rng("level"))
+        rate = stream.payload_rate * payload_bits(message) / (8 * len(message.written))
+        return replace(stream, payload_rate=rate, frame_bits=self._traffic.bits_per_trial)
+
     def close(self) -> None:
         self._abandon()
         self._pool.shutdown()
@@ -181,6 +193,13 @@ class ArithmeticBench(SnrBench):
     def _transmission_of(self, trials: int) -> Transmission:
         rng = self.notebook.rng("level")
         return self._signal.at_input(self.link, (0, trials), rng, self._abandoned)
+
+    def _longest_transmission(self) -> Transmission:
+        """The signal before any channel, so long that a training at its start hardly counts."""
+        self._sample_rate = self._sample_rate or self._first_transmission().sample_rate
+        number, link = 2 * _DOUBLINGS, self.link.model_copy(update={"channel": ()})
+        batch = number, self._batch_trials(number)
+        return self._signal.at_input(link, batch, self.notebook.rng("level"), self._abandoned)
 
     def _usual_rms(self, first: Transmission, lowest_snr_db: float) -> float:
         """One level for the whole run, with room for noise down to an Eb/N0 of 0 dB at least."""
