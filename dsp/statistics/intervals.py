@@ -37,6 +37,39 @@ def binomial_interval(
     return (low, high) if low.ndim else (float(low), float(high))
 
 
+def poisson_interval(events: float, confidence: float = 0.95) -> tuple[float, float]:
+    """The exact two-sided interval of a mean number of events (Garwood, 1936).
+
+    With no event there is only an upper end, which then has all of the confidence.
+
+    >>> [round(end, 2) for events in (0, 10) for end in poisson_interval(events)]
+    [0.0, 3.0, 4.8, 18.39]
+    """
+    check_confidence(confidence)
+    if not events:
+        return 0.0, -math.log(1 - confidence)
+    outside = (1 - confidence) / 2
+    low, high = special.gammaincinv(events, outside), special.gammainccinv(events + 1, outside)
+    return float(low), float(high)
+
+
+def quantile_interval(
+    values: ArrayLike, share: float, confidence: float = 0.95, worth: float = 1.0
+) -> tuple[float, float]:
+    """The interval of the value that a `share` of all values do not exceed, whatever their law.
+
+    Each of these values is `worth` so much of an independent one. An end that they are too few to
+    show is infinite.
+
+    >>> quantile_interval(range(1, 101), 0.5), quantile_interval(range(1, 11), 0.9)
+    ((40.0, 61.0), (7.0, inf))
+    """
+    ends = np.r_[-math.inf, np.sort(np.asarray(values, float)), math.inf]
+    count = len(ends) - 2
+    low, high = binomial_interval(worth * np.arange(count + 1), worth * count, confidence)
+    return float(ends[np.searchsorted(high, share)]), float(ends[np.searchsorted(low, share)])
+
+
 @dataclass(frozen=True)
 class RatePoint:
     """One point, as independent trials. `deviation_db` is the standard error of its own SNR."""
