@@ -63,6 +63,9 @@ def _declare(
     return DECLARED[name]
 
 
+ACQUISITION = _declare("acquisition_probability", "acquisition probability", "", Kind.MAIN)
+ACQUISITION_TIME = _declare("acquisition_time_s", "acquisition time", "s", Kind.MAIN)
+FALSE_RATE = _declare("false_frames_per_hour", "false frames per hour", "", Kind.MAIN)
 LOSS = _declare("loss_db", "implementation loss", "dB", Kind.MAIN, has_budget=True)
 REQUIRED = _declare("required_db", "required SNR", "dB", Kind.MAIN, has_budget=True)
 GAP = _declare("gap_db", "gap to the best possible", "dB", Kind.MAIN, has_budget=True)

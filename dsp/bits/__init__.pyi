@@ -27,3 +27,4 @@ from .unknown import agreed_frames as agreed_frames
 from .unknown import count_against as count_against
 from .unknown import frame_text as frame_text
 from .unknown import frames_in as frames_in
+from .stray import stray_frames as stray_frames

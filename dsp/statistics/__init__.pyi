@@ -16,6 +16,8 @@ from .gating import Gating as Gating
 from .intervals import RatePoint as RatePoint
 from .intervals import binomial_interval as binomial_interval
 from .intervals import deviations as deviations
+from .intervals import poisson_interval as poisson_interval
+from .intervals import quantile_interval as quantile_interval
 from .intervals import simultaneous as simultaneous
 from .intervals import widened as widened
 from .loss import NO_LOSS as NO_LOSS

@@ -5,14 +5,25 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from scipy import special
+
 from procedures.judging.judgement import HIGH_BER
 from procedures.notebook import Notebook
 from procedures.points.point import Point, Purpose, counted
-from procedures.results import FALSE_FRAMES, LOST_BITS, REPEATED_FRAMES, SLIPS, Quantity
+from procedures.results import (
+    FALSE_FRAMES,
+    FALSE_RATE,
+    LOST_BITS,
+    PAYLOAD_RATE,
+    REPEATED_FRAMES,
+    SLIPS,
+    Quantity,
+)
 
 _USUAL_FER = 0.1
 _NEGLIGIBLE = 0.1  # of the errors that the target allows, which moves a curve by about 0.05 dB
 _LOST_AT_A_SLIP = 64  # bits, which the checker cannot place on either side of it
+_BY_CHANCE = 0.999
 _EDGE_OF_LOCK_DB = 1.0  # within which a DUT may lock at one try and not at the next
 _PHASES = {"inverted_bits": "inverted", "rotated_bits": "rotated or mirrored"}
 
@@ -29,7 +40,8 @@ def check_data(notebook: Notebook, points: Sequence[Point], target: float | None
     tally = _Tally(notebook, good or [min(measured, key=lambda point: point.rate)])
     if frames:
         advice = "; if they are the DUT's log, let dut.frames.find pick out the payloads"
-        tally.forbid(FALSE_FRAMES, f"frames that were never sent came out{advice}")
+        fault = f"frames that were never sent came out{advice}"
+        tally.forbid(FALSE_FRAMES, fault, _false_frames_by_the_hour(tally))
         tally.forbid(SLIPS, "frames came out in another order than they were sent in")
         tally.state(REPEATED_FRAMES, tally.total("repeated"))
     else:
@@ -58,16 +70,26 @@ class _Tally:
         if count or is_counted or self.notebook.limits.on(quantity):
             self.notebook.result(quantity, count, note=self.among)
 
-    def forbid(self, quantity: Quantity, fault: str) -> None:
-        """State it; and without a limit that allows some, any at all withholds the pass."""
+    def forbid(self, quantity: Quantity, fault: str, tolerated: float = 0) -> None:
+        """State it; and without a limit that allows some, any beyond these withhold the pass."""
         self.state(quantity, count := self.total(quantity.name))
-        if count and not self.is_allowed(quantity):
+        if count > tolerated and not self.is_allowed(quantity):
             self.withhold(quantity, count, fault)
 
     def withhold(self, quantity: Quantity, count: int, fault: str) -> None:
         found = f"{quantity.label}: {count:,} {self.among}"
         reason = f"{fault} ({found}); limits.max_{quantity.key} can allow them"
         self.notebook.withhold_pass(quantity.label, reason)
+
+
+def _false_frames_by_the_hour(tally: _Tally) -> float:
+    """As many as these counts may hold by chance, at a rate that the run is judged against."""
+    results, dut = tally.notebook.results, tally.notebook.dut
+    if not (dut and FALSE_RATE.name in results and (most := results[FALSE_RATE.name].high)):
+        return 0
+    rate = float(results[PAYLOAD_RATE.name].value) * float(results["duty"].value)
+    hours = 8 * dut.framing.bytes * tally.sent / rate / 3600
+    return math.ceil(special.pdtrik(_BY_CHANCE, most * hours))
 
 
 def _check_lost_bits(tally: _Tally, target: float | None) -> None:

@@ -62,6 +62,7 @@ class ArithmeticBench(SnrBench):
         self._visits = Counter(row.get("snr_measured_db") for row in notebook.rows)
         self._sample_rate = self._dut.sample_rate or 0.0
         self._left, self._unbroken_wanted = Count(), 0
+        self._further_skip = 0
         self._remarks = Remarks(notebook)
 
     def spread_over(self, cluster: Executor, workers: int) -> None:
@@ -103,6 +104,12 @@ class ArithmeticBench(SnrBench):
 
     def send_unbroken(self, trials: int) -> None:
         self._unbroken_wanted = trials
+
+    def skip(self, trials: int) -> None:
+        """Leave so many uncounted at the start of each batch, if that is more than `dut.skip`."""
+        if trials > self._dut.skip:
+            self._traffic = type(self._traffic)(self._dut.model_copy(update={"skip": trials}))
+            self._further_skip = trials - self._dut.skip
 
     def keep_places(self) -> None:
         self._kept = []
@@ -276,7 +283,7 @@ class ArithmeticBench(SnrBench):
         assert self._noise_use
         noise_start = self._noise_use.start(self._trials_placed)
         rng = self._rng_of(self._visit, self._started)
-        self._submit(self.batch(self._started, trials, rng, noise_start))
+        self._submit(self.batch(self._started, self._further_skip + trials, rng, noise_start))
         self._trials_placed += self._first_trials if self._dut.recording else trials
         self._started, self._trials_started = self._started + 1, self._trials_started + trials
 
