@@ -14,6 +14,7 @@ from dsp.bits import Count
 from dsp.errors import InputError
 from dsp.estimation import Occupancy, link_bandwidth
 from dsp.statistics import GATES, Gating
+from procedures.benches.deviation import Deviation, Reach
 from procedures.benches.noise_use import NoiseUse
 from procedures.points.point import MOST_LOST, Point, Purpose, Status
 from procedures.points.scale import Scale
@@ -50,6 +51,8 @@ class SnrBench(ABC):
         self.links = {series_of(self.link): self.link}  # each that has been set up
         self.lowest_snr_db: float | None = None  # that it is set up for
         self.longest_unbroken = 0  # the most trials that were counted in one piece of signal
+        self.deviation = Deviation()
+        self.outside_range: set[str] = set()  # series in which the DUT is not claimed to work
         self._unbroken, self._purpose = 0, Purpose.CURVE
         self._noise_use: NoiseUse | None = None
 
@@ -129,6 +132,38 @@ class SnrBench(ABC):
         """Whether it sets levels, and their dBm are more than nominal."""
         return False
 
+    def deviate(self, deviation: Deviation) -> None:
+        """Move the signal of the counts that follow, within the reaches. Call `set_up` first."""
+        self.deviation = deviation
+
+    def frequency_reach(self) -> Reach:
+        """The offsets that it can give the carrier, in Hz; or `InputError`, with the reason."""
+        raise InputError("a repeating waveform at baseband holds only whole cycles of its carrier")
+
+    def clock_reach(self) -> Reach:
+        """The offsets that it can give the clock, in ppm; or `InputError`, with the reason."""
+        raise InputError("the rack is calibrated for a waveform at the link's own rate")
+
+    def level_reach(self, snr_db: float) -> Reach:
+        """The dB by which it can move signal and noise at this SNR; or `InputError`."""
+        raise InputError("at RF the level is searched with no added noise; leave out --snr")
+
+    def ramp_seconds(self) -> tuple[float, float]:
+        """How long a ramp must last to be felt, and the shortest batch; or `InputError`."""
+        raise InputError("a repeating waveform cannot carry a ramp")
+
+    @property
+    def carrier_beyond_clock(self) -> float:
+        """The carrier in Hz, or 0 if a clock offset already moves it."""
+        if not self.link.carrier:
+            raise InputError("it needs link.carrier, the frequency that the crystal also sets")
+        return self.link.carrier
+
+    @property
+    def starts_cold(self) -> bool:
+        """Whether the DUT is started anew for each count, and so remembers nothing."""
+        return False
+
     def conclude(self, point: Point, count: Count) -> Point:
         """The point with its count. Lost bits are not counted, so too many invalidate it."""
         return self._logged(self._with_count(point, count))
@@ -139,7 +174,8 @@ class SnrBench(ABC):
 
     def _logged(self, point: Point) -> Point:
         """The rules for a pass see every count, whatever its procedure makes of it."""
-        point = replace(point, purpose=self._purpose, series=point.series or series_of(self.link))
+        series = point.series or self.deviation.name or series_of(self.link)
+        point = replace(point, purpose=self._purpose, series=series)
         self.notebook.log_count(point.logged)
         return point
 

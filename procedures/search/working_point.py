@@ -24,22 +24,30 @@ _PRECISION_DB = {False: 0.1, True: 0.25}
 _ENOUGH_ERRORS = {False: 400, True: 100}  # near the target, at which a slow curve is left
 
 
+def set_up_to_work(bench: SnrBench) -> float:
+    """Set the bench up for the one SNR of `measure.snr`, or for a usual threshold, and give it."""
+    notebook = bench.notebook
+    if (given := notebook.measure.snr) is None:
+        snr_db = snr_span(bench, notebook.link, working_target(bench)).start - 1
+    elif len(given) > 1:
+        raise InputError("measure.snr: this procedure works at one SNR; give one, or none")
+    else:
+        notebook.cannot_judge(REQUIRED, "with measure.snr, it is not searched for")
+        snr_db = bench.scale.to_snr(given[0])
+    bench.make_room(snr_db)
+    return snr_db
+
+
 def working_snr(bench: SnrBench, above_db: float) -> float:
     """The one SNR of `measure.snr`, or else so far above the threshold, which is stated.
 
     The threshold is kept in the run, so that a resume has the same. The bench is left set up.
     """
-    notebook = bench.notebook
-    if (given := notebook.measure.snr) is not None:
-        if len(given) > 1:
-            raise InputError("measure.snr: this procedure works at one SNR; give one, or none")
-        notebook.cannot_judge(REQUIRED, "with measure.snr, it is not searched for")
-        snr_db = bench.scale.to_snr(given[0])
-    else:
-        saved = notebook.load("threshold")
+    snr_db = set_up_to_work(bench)
+    if bench.notebook.measure.snr is None:
+        saved = bench.notebook.load("threshold")
         threshold_db = float(saved["db"]) if saved else _threshold_db(bench)
-        snr_db = bench.scale.to_snr(round(threshold_db + above_db, 2))
-    bench.make_room(snr_db)
+        bench.make_room(snr_db := bench.scale.to_snr(round(threshold_db + above_db, 2)))
     return snr_db
 
 
@@ -63,7 +71,6 @@ def _threshold_db(bench: SnrBench) -> float:
     search = Search.of(notebook, span, target, asked_db or _PRECISION_DB[scale.frames])
     if not asked_db:
         search = replace(search, enough_errors=_ENOUGH_ERRORS[scale.frames])
-    bench.set_up(notebook.link, lowest_snr_db=span.start - 1)
     points = search.run(partial(count_step, bench))
     found = search.crossing(points)
     if math.isnan(found.db):

@@ -12,8 +12,8 @@ from dsp.link import Link
 from dsp.units import format_quantity
 from instruments.dut.hardware import PlayedConnection
 from instruments.errors import ClippedError, DropoutError
-from procedures.benches.batches.arithmetic import ArithmeticBench
 from procedures.benches.batches.batch import Batch
+from procedures.benches.batches.deviating import DeviatingBench
 from procedures.benches.batches.signals import Signal, Transmission
 from procedures.benches.batches.traffic import Traffic
 from procedures.notebook import Notebook
@@ -26,7 +26,7 @@ _MEMORY_SHARE = 0.5  # for the data; the rest is for preambles, and for noise at
 _MOST_BELOW_CORNER = 1e-3  # of the signal's power
 
 
-class PlayedBench(ArithmeticBench):
+class PlayedBench(DeviatingBench):
     """A batch with a dropout is played again, and nothing of it is counted."""
 
     def __init__(

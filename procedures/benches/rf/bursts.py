@@ -17,11 +17,13 @@ from instruments.dut.hardware import PlayedConnection
 from procedures.benches.batches.played import PlayedBench
 from procedures.benches.batches.signals import Signal
 from procedures.benches.batches.traffic import Traffic
-from procedures.benches.rf.levels import Feed, LevelBench
+from procedures.benches.deviation import Deviation, Reach
+from procedures.benches.rf.levels import PEAKS_DB, Feed, LevelBench
 from procedures.notebook import Notebook
 from procedures.points.point import Axis, Point
 
 _OVERSAMPLING = 2  # puts all of a burst's band where the generator is flat
+_RARER_PEAKS_DB = 2.0  # between the samples, and in other batches
 
 
 class RfBursts:
@@ -76,6 +78,21 @@ class RfBurstBench(PlayedBench, LevelBench):
             link, self._noise, self._spread_db() - lowest_snr_db
         )
 
+    def deviate(self, deviation: Deviation) -> None:
+        """The generator sets the level, so the samples keep theirs."""
+        super().deviate(replace(deviation, level_db=0.0))
+        self.deviation = deviation
+
+    def level_reach(self, snr_db: float) -> Reach:
+        return LevelBench.level_reach(self, snr_db)
+
+    @property
+    def level_span(self) -> tuple[float, float]:
+        """A signal of the DUT's own may have higher peaks than are usually allowed for."""
+        first = self._first_transmission()
+        crest_db = 10 * math.log10(float(np.abs(first.samples).max()) ** 2 / first.power)
+        return self.feed.span(peaks_db=max(PEAKS_DB, crest_db + _RARER_PEAKS_DB))
+
     def set_snr(self, snr_db: float) -> Point:
         return self._in_added_noise(super().set_snr(snr_db))
 
@@ -92,7 +109,8 @@ class RfBurstBench(PlayedBench, LevelBench):
     def measure_level(self, point: Point, most_trials: int, errors: int) -> Point:
         if not point.ok:
             return point
-        self._most_in_batch = math.ceil(most_trials / 2)  # no frame is played only to be dropped
+        if not self.deviation.name:  # no frame is played only to be dropped
+            self._most_in_batch = math.ceil(most_trials / 2)
         point = super().measure_level(point, most_trials, errors)
         self._most_in_batch = math.inf
         return point
