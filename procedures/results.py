@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Enum, auto
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -63,10 +63,41 @@ def _declare(
     return DECLARED[name]
 
 
+class RangeResults(NamedTuple):
+    """Both edges of a range, the distance to the nearer, and the widest gap between its counts."""
+
+    low: Quantity
+    high: Quantity
+    tolerance: Quantity
+    gap: Quantity
+
+
+def _declare_range(stem: str, ending: str, unit: str) -> RangeResults:
+    """A distance between two levels in dBm is in dB."""
+    distance_unit = unit.replace("dBm", "dB")
+    distance_ending = ending.replace("_dbm", "_db")
+    nearer = f"{stem}_tolerance{distance_ending}", f"{stem} tolerance", distance_unit
+    return RangeResults(
+        tolerance=_declare(*nearer, Kind.MAIN),
+        high=_declare(f"{stem}_high{ending}", f"{stem}, upper edge", unit, Kind.MAIN),
+        low=_declare(f"{stem}_low{ending}", f"{stem}, lower edge", unit, Kind.MAIN),
+        gap=_declare(f"{stem}_gap{distance_ending}", f"{stem}, widest gap", distance_unit),
+    )
+
+
 ACQUISITION = _declare("acquisition_probability", "acquisition probability", "", Kind.MAIN)
 ACQUISITION_TIME = _declare("acquisition_time_s", "acquisition time", "s", Kind.MAIN)
 FALSE_RATE = _declare("false_frames_per_hour", "false frames per hour", "", Kind.MAIN)
 LOSS = _declare("loss_db", "implementation loss", "dB", Kind.MAIN, has_budget=True)
+RANGES = {
+    "frequency": _declare_range("frequency", "_hz", "Hz"),
+    "clock": _declare_range("clock", "_ppm", "ppm"),
+    "crystal": _declare_range("crystal", "_ppm", "ppm"),
+    "drift": _declare_range("drift", "_hz_per_s", "Hz/s"),
+    "level": _declare_range("level", "_db", "dB"),
+    "rf level": _declare_range("level", "_dbm", "dBm"),
+    "key": _declare_range("key", "", ""),
+}
 REQUIRED = _declare("required_db", "required SNR", "dB", Kind.MAIN, has_budget=True)
 GAP = _declare("gap_db", "gap to the best possible", "dB", Kind.MAIN, has_budget=True)
 REQUIRED_PAYLOAD = _declare(

@@ -8,6 +8,7 @@ from .images import interpolated as interpolated
 from .input_noise import beyond_prediction as beyond_prediction
 from .input_noise import beyond_sampling as beyond_sampling
 from .link import Link as Link
+from .rf_record import FLAT as FLAT
 from .rf_record import Interferer as Interferer
 from .rf_record import RfRecord as RfRecord
 from .rf_record import interferer_record as interferer_record

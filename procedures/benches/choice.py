@@ -15,7 +15,7 @@ from instruments.dut.hardware import DigitizerConnection, PlayedConnection, Port
 from instruments.dut.settings import Dut
 from instruments.dut.software import Connection, Functions, SoftwareReceiver, SoftwareTransmitter
 from instruments.roles import Capability
-from procedures.benches.batches.arithmetic import ArithmeticBench
+from procedures.benches.batches.deviating import DeviatingBench
 from procedures.benches.batches.leftover_link import SAME_RATE
 from procedures.benches.batches.played import PlayedBench
 from procedures.benches.batches.signals import LinkSignal, RecordedSignal, Signal, TransmittedSignal
@@ -79,7 +79,7 @@ def _software(notebook: Notebook, roles: Roles, functions: Functions) -> SnrBenc
     assert notebook.dut
     connection = SoftwareReceiver(notebook.dut, functions)
     traffic, signal = _traffic_and_signal(notebook, notebook.dut, functions, connection)
-    return ArithmeticBench(notebook, traffic, signal, connection)
+    return DeviatingBench(notebook, traffic, signal, connection)
 
 
 def _played(notebook: Notebook, roles: Roles, functions: Functions) -> SnrBench:

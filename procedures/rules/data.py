@@ -51,6 +51,15 @@ def check_data(notebook: Notebook, points: Sequence[Point], target: float | None
         _state_phase(tally)
 
 
+def has_data_faults(notebook: Notebook, point: Point, target: float) -> bool:
+    """Whether one count of bits has slipped, or lost too many, and no limit allows for that."""
+    if point.scale.frames:
+        return False
+    tally = _Tally(notebook, [point])
+    has_slipped = bool(tally.total(SLIPS.name)) and not tally.is_allowed(SLIPS)
+    return has_slipped or _loses_too_many(tally, target)
+
+
 class _Tally:
     """The events of some counts."""
 
@@ -93,14 +102,19 @@ def _false_frames_by_the_hour(tally: _Tally) -> float:
 
 
 def _check_lost_bits(tally: _Tally, target: float | None) -> None:
-    """A DUT that had guessed the bits that it lost would have half of them wrong."""
     lost = sum(point.lost for point in tally.points)
     tally.state(LOST_BITS, lost)
-    at_slips = _LOST_AT_A_SLIP * tally.total(SLIPS.name)  # which stand or fall with the slips
-    allowed_errors = target * tally.sent if target else sum(p.errors for p in tally.points)
-    if (lost - at_slips) / 2 > _NEGLIGIBLE * allowed_errors and not tally.is_allowed(LOST_BITS):
+    if _loses_too_many(tally, target):
         fault = "the error rate leaves out too many bits; if the DUT is acquiring, raise dut.skip"
         tally.withhold(LOST_BITS, lost, fault)
+
+
+def _loses_too_many(tally: _Tally, target: float | None) -> bool:
+    """A DUT that had guessed the bits that it lost would have half of them wrong."""
+    lost = sum(point.lost for point in tally.points)
+    at_slips = _LOST_AT_A_SLIP * tally.total(SLIPS.name)  # which stand or fall with the slips
+    allowed_errors = target * tally.sent if target else sum(p.errors for p in tally.points)
+    return (lost - at_slips) / 2 > _NEGLIGIBLE * allowed_errors and not tally.is_allowed(LOST_BITS)
 
 
 def _check_lock(notebook: Notebook, points: Sequence[Point], good: Sequence[Point]) -> None:

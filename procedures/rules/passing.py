@@ -32,7 +32,8 @@ def apply_rules(notebook: Notebook, bench: SnrBench | None, roles: Mapping[str, 
     elif not notebook.has_instruments:
         check_any_error(notebook, points)
     check_theory(notebook, bench, points, target)
-    check_data(notebook, points, target)
+    outside = bench.outside_range if bench else set()
+    check_data(notebook, [point for point in points if point.series not in outside], target)
 
 
 def is_impossible(notebook: Notebook, bench: SnrBench) -> bool:
