@@ -104,6 +104,10 @@ class Config(Spec):
         """The keys of the limits that an override gave, and not the file."""
         return [key for key in self.limits.written if self._origin.is_flagged(f"limits.{key}")]
 
+    def is_overridden(self, key: str) -> bool:
+        """Whether a flag or an override gave this key, and not the file."""
+        return key in self._origin.flags
+
     def as_file(self) -> Config:
         """A copy for several runs, whose overrides count as the file's own keys."""
         config = self.model_copy()

@@ -18,6 +18,7 @@ from bench.results.points import Row
 from bench.results.store import Run, open_run
 from dsp.errors import InputError
 from instruments.errors import InstrumentError
+from procedures.points.earlier import EARLIER_KEPT, EARLIER_TRUTH
 from procedures.results import REPLAY_DIFFERENCES
 
 _CLOCK_COLUMNS = {"time"}  # a replay happens at another time of day
@@ -48,6 +49,9 @@ def replay_run(
         run.record.served = original.record.served
         run.record.demanded = original.record.demanded
         attempt = Attempt(run, procedure, config, watcher or Watcher())
+        for name in EARLIER_KEPT, EARLIER_TRUTH:
+            if arrays := original.saved(name):
+                attempt.notebook.save(name, **arrays)
         with attempt.concluded():
             for transcript, end in zip(transcripts, ends, strict=True):
                 # An attempt that was killed may have heard a count that it never wrote down.

@@ -14,6 +14,7 @@ from bench.execution.interrupts import stoppable
 from bench.execution.judged_limits import refuse_unjudged_limits
 from bench.execution.jupyter import usual_watcher
 from bench.execution.notebook import Watcher
+from bench.execution.pairing import with_pairing
 from bench.execution.procedure_catalogue import (
     Procedure,
     ProcedureLike,
@@ -93,6 +94,7 @@ def run_procedure(
     refuse_unknown_tables(config, procedure)
     refuse_unjudged_limits(procedure, config)
     config = with_reference(procedure.with_files_located(config))
+    config, earlier_arrays = with_pairing(procedure, config)
     if procedure.name != "selftest":
         config = with_selftest(config)
     with stoppable(), new_run(procedure, config, out) as run:
@@ -100,6 +102,8 @@ def run_procedure(
             run.record.instruments |= session.rack.identities
             run.record.instrument_settings |= session.rack.recorded_settings()
         attempt = Attempt(run, procedure, config, watcher or Watcher())
+        for name, arrays in earlier_arrays.items():
+            attempt.notebook.save(name, **arrays)
         try:
             with attempt.concluded():
                 attempt.measure(beside=beside)

@@ -153,6 +153,10 @@ class Run:
         except (ValueError, TypeError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error):
             raise InputError(f"{path} is damaged; restore it from a copy, or delete it") from None
 
+    def saved(self, name: str) -> dict[str, Any] | None:
+        """As `arrays`, but None if nothing was saved under that name."""
+        return self.arrays(name) if self.file(f"{name}.npz").exists() else None
+
     def save(self) -> None:
         """Judge the run afresh and write run.json."""
         judge(self.record, self.rows)
