@@ -25,6 +25,7 @@ from instruments.files.text import notes_to
 from instruments.files.writing import replacing
 from instruments.roles import Trace
 from procedures.charts.spectra import TRACE_RESULTS, judge_trace, reach_of
+from procedures.judging.gap import GAPS
 from procedures.judging.saved_curve import judge_saved_curve
 from procedures.notebook import Notebook
 from procedures.results import LOSS, REQUIRED, SENSITIVITY, SHAPE, measures
@@ -34,7 +35,7 @@ _LEAST_POINTS = 10  # within the band
 _WIDEST_SMOOTHING = 1 / 20  # of the band
 
 
-@measures(LOSS, REQUIRED, SENSITIVITY, *SHAPE, *TRACE_RESULTS, "carrier_hz")
+@measures(LOSS, REQUIRED, SENSITIVITY, *GAPS, *SHAPE, *TRACE_RESULTS, "carrier_hz")
 def compare(
     notebook: Notebook,
     *,
@@ -63,7 +64,7 @@ def compare(
 def _judge_spectrum(
     notebook: Notebook, saved: SavedTrace, carrier: float | None, max_deviation_db: float
 ) -> None:
-    for quantity in LOSS, REQUIRED, SENSITIVITY:
+    for quantity in LOSS, REQUIRED, SENSITIVITY, *GAPS:
         notebook.cannot_judge(quantity, "the file holds a spectrum, and no error rates")
     link, lines = notebook.link, random_spectrum(notebook.link)
     if carrier and not link.modulation.on_carrier:

@@ -8,6 +8,7 @@ from dsp.errors import InputError
 from dsp.link import Link
 from procedures.benches.interface import SnrBench
 from procedures.charts.curve import RATE_LABELS, describe_run
+from procedures.judging.gap import GAPS, best_possible, can_have_gap, judge_gaps
 from procedures.judging.judgement import NO_THEORY, judge_curves
 from procedures.notebook import Chart, Notebook, Series
 from procedures.points.point import Point
@@ -20,19 +21,21 @@ _QUIET_STEPS = 6  # down a curve that had to be found
 _ABOVE_SNR_DB = (-3, 0, 3, 6, 10, 15)
 
 
-@measures(LOSS, REQUIRED, *SHAPE)
+@measures(LOSS, REQUIRED, *GAPS, *SHAPE)
 def interference(notebook: Notebook, bench: SnrBench, *, ci_db: Steps | None = None) -> None:
     """Measure the error rate against C/I, for the link's first interferer or a tone in the band."""
     rules, scale = notebook.measure, bench.scale
     if not bench.theory:
         notebook.cannot_judge(LOSS, NO_THEORY)
+    has_gap = can_have_gap(notebook)
     link, index = _with_interferer(notebook.link, bench)
     snrs = sorted(scale.to_snr(value) for value in rules.snr or ())
     snrs = snrs or [_quiet_snr(bench, link, index)]
     ratios = sorted(ci_db or [round(snrs[0]) + float(above) for above in _ABOVE_SNR_DB])
     is_one_curve = len(ratios) == 1
     if not is_one_curve:
-        notebook.cannot_judge(REQUIRED, "the points of several ratios do not lie on one curve")
+        for quantity in REQUIRED, *GAPS:
+            notebook.cannot_judge(quantity, "the points of several ratios do not lie on one curve")
     links = {ratio: link.replace({f"channel.{index}.ci_db": ratio}) for ratio in ratios}
     curves = {ratio: bench.theory.curve(links[ratio], snrs) for ratio in ratios}
     rates = [rate for curve in curves.values() if curve for rate in curve(snrs)]
@@ -51,7 +54,9 @@ def interference(notebook: Notebook, bench: SnrBench, *, ci_db: Steps | None = N
     points = [(curves[row["ci_db"]], Point.read(row, scale)) for row in notebook.rows]
     target = notebook.limits.target if is_one_curve else None
     if bench.theory or is_one_curve:
-        judge_curves(notebook, {"": points}, target, is_bound=bench.theory.is_bound)
+        found = judge_curves(notebook, {"": points}, target, is_bound=bench.theory.is_bound)
+        if target and has_gap:
+            judge_gaps(notebook, best_possible(notebook, {"": link}, bench.occupancy), found)
 
 
 def _with_interferer(link: Link, bench: SnrBench) -> tuple[Link, int]:

@@ -17,7 +17,7 @@ from pydantic import (
 from dsp.errors import InputError, nearest_hint
 from dsp.spec import Spec, SpecError
 from dsp.units import Dbm, Decibels, Ratio, parse_quantity
-from procedures.results import DECLARED, Kind, Quantity, declared
+from procedures.results import DECLARED, GAP, REQUIRED_PAYLOAD, Kind, Quantity, declared
 
 DEFAULT_MAX_LOSS_DB = 1.0
 _MOST_GAIN_DB = 0.5  # by which a receiver may beat its theory, and still be described by it
@@ -86,9 +86,10 @@ class Limits(Spec):
             vars(self)["max_loss_db"] = None  # the default gives way to the user's specification
         if self.max_loss_db is not None and self.max_loss_db <= self.min_loss_db:
             raise SpecError("max_loss_db", f"must lie above min_loss_db ({self.min_loss_db:g})")
-        if self.max_required_db is not None and self.target is None:
-            raise SpecError("max_required_db", "needs limits.target, the error rate to be reached")
-        for quantity in self.written.values():
+        for key, quantity in self.written.items():
+            needs_target = key == "max_required_db" or quantity in (REQUIRED_PAYLOAD, GAP)
+            if needs_target and self.target is None:
+                raise SpecError(key, "needs limits.target, the error rate to be reached")
             limits, least, most = self.on(quantity), f"min_{quantity.key}", f"max_{quantity.key}"
             if len(limits) == 2 and limits[most] < limits[least]:
                 raise SpecError(most, f"must lie above {least} ({limits[least]:g})")

@@ -137,7 +137,7 @@ def _gauge(name: str, result: Result) -> Gauge | None:
     if isinstance(result.value, str) or not limits or not result.unit.startswith("dB"):
         return None
     interval = result.interval or (result.value, result.value)
-    from_zero = result.unit == "dB" and name != "required_db"  # 0 dB of SNR is no landmark
+    from_zero = result.unit == "dB" and "required" not in name  # 0 dB of SNR is no landmark
     marks = [*limits, result.value, *interval, *([0.0] if from_zero else [])]
     if not all(map(math.isfinite, marks)) or min(marks) == max(marks):
         return None

@@ -15,7 +15,9 @@ from dsp.rates.best_possible import best_frame_ebn0_db, capacity_ebn0_db
 
 _SIDELOBE_SPS = 64  # a rectangular pulse has 1 % of its power beyond ten times its rate
 _AT_REST, _LEAST_AT_REST = 0.3, 0.2  # of a keyed carrier's mean amplitude; and of its samples
-_LEAST_GAPS = 0.1  # of the time that the signal is on, if they are to show the hiss under it
+_DATA_BIAS = 0.15  # of a burst's rms; headers and frame numbers may give it such a mean
+_STEADY = 0.05  # the ripple of a constant envelope
+_LEAST_GAPS = 0.1  # of the time that the signal is on, if they are to show what lies under it
 
 
 @dataclass(frozen=True)
@@ -63,19 +65,33 @@ def _bandwidth_of(sender: Link) -> float:
 
 
 def dc_offset(samples: Samples, on: OnTime) -> complex:
-    """The samples' mean; but 0 if that is a carrier, as in on-off keying or phase modulation."""
-    mean, sent = samples.mean(dtype=np.result_type(samples, float)), on.without_gaps(samples)
+    """The samples' mean; but 0 if that is a carrier, as in on-off keying or phase modulation.
+
+    If there are gaps, an offset lies in them and in the bursts alike.
+    """
+    precise, sent = np.result_type(samples, float), on.without_gaps(samples)
+    mean = sent.mean(dtype=precise).item()
+    if _has_gaps(samples, on):
+        in_gaps = (samples.sum(dtype=precise).item() - mean * on.length) / (
+            len(samples) - on.length
+        )
+        is_filler = abs(in_gaps) > abs(mean) + _DATA_BIAS * on.power**0.5
+        return 0j if is_filler else complex(in_gaps)
     envelope = np.abs(sent)
-    is_keyed = np.mean(envelope < _AT_REST * abs(sent.mean())) > _LEAST_AT_REST
-    is_steadier = envelope.std() < np.abs(sent - sent.mean()).std()
-    return 0.0 if is_keyed or is_steadier else mean.item()
+    is_keyed = np.mean(envelope < _AT_REST * abs(mean)) > _LEAST_AT_REST
+    is_steady = np.iscomplexobj(sent) and envelope.std() < _STEADY * envelope.mean()
+    return 0j if is_keyed or is_steady else complex(mean)
+
+
+def _has_gaps(samples: Samples, on: OnTime) -> bool:
+    return len(samples) - on.length > _LEAST_GAPS * on.length
 
 
 def signal_bandwidth(samples: Samples, sample_rate: float, on: OnTime | None = None) -> float:
     """The band that holds 99 % of the power. With `on`, the hiss that the gaps show is left out."""
     size = fft.next_fast_len(len(samples))
     power = _periodogram(samples, size)
-    if on and len(samples) - on.length > _LEAST_GAPS * on.length:
+    if on and _has_gaps(samples, on):
         gaps = samples.copy()
         for start, end in on.spans:
             gaps[start:end] = 0

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,8 @@ _FIRST_BER = 0.04  # leaves a modem room to lose a few dB before the counter los
 _MOST_POINTS, _WIDEST_DB = 14, 50.0
 _OVERHANG_DB = 0.5  # of a line, beyond the points
 _LINE_POINTS = 120
+_BEST = "best_possible"
+_HIGHEST_RATES = {"ber": 0.2, "fer": 0.95}  # beyond which the best possible runs off to the left
 _FEWEST_ERRORS_SHOWN = 0.03  # in the longest count; a line ends at that rate
 
 
@@ -101,9 +103,14 @@ def chart_curves(
             "predicted", level_db=levels, **{rate: rates}, **({swept: members} if swept else {})
         )
         series.insert(0, Series("level_db", rate, label, source="predicted", by=swept))
+    best = notebook.load(_BEST)
     if (target := notebook.limits.target) is not None:
-        notebook.save("target", level_db=span, rate=[target, target])
+        start = span[0] if best is None else min(span[0], best["level_db"].min())
+        notebook.save("target", level_db=[start, span[1]], rate=[target, target])
         series.append(Series("level_db", "rate", "target", source="target", style="dashed"))
+    if best is not None:
+        family = by if by in best else None
+        series.append(Series("level_db", rate, "best possible", source=_BEST, by=family))
     x_label = AXIS_LABELS[scale.axis]
     if scale.axis == "snr" and rules.noise_bandwidth:
         x_label = f"SNR in {format_quantity(rules.noise_bandwidth, 'Hz')} (dB)"
@@ -116,6 +123,28 @@ def chart_curves(
         series.insert(0, Series("level_db", "loss_db", "limit", source="limit", style="dashed"))
     title = f"Each point's distance from the {label} curve"
     notebook.chart("loss", Chart(title, x_label, "loss (dB)", series))
+
+
+def save_best_possible(
+    notebook: Notebook, limits: Sequence[tuple[Any, Callable[[float], float]]]
+) -> None:
+    """Keep the best possible curves for `chart_curves`, over the rates that were measured.
+
+    Each is a value of the sweep, and the place on the axis at which a rate can be reached.
+    """
+    rate, sweep = Scale.of(notebook, notebook.link).rate, notebook.measure.sweep
+    shown = [
+        row.get(rate + end) for row in measured(notebook.rows) for end in ("", "_low", "_high")
+    ]
+    shown = list(filter(None, [*shown, notebook.limits.target]))
+    rates = np.geomspace(*np.minimum([min(shown), max(shown)], _HIGHEST_RATES[rate]), _LINE_POINTS)
+    levels = np.array([[place(each) for each in rates] for _, place in limits])
+    if sweep and np.ptp(levels, axis=0).any():
+        members = np.repeat([value for value, _ in limits], len(rates))
+        columns = {rate: np.tile(rates, len(limits)), sweep.parameter: members}
+        notebook.save(_BEST, level_db=levels.ravel(), **columns)
+    else:
+        notebook.save(_BEST, level_db=levels[0], **{rate: rates})
 
 
 def _snrs_to_draw(curve: RateCurve, snrs: Sequence[float], rarest: float) -> Reals:

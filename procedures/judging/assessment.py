@@ -261,7 +261,7 @@ class _Assessor:
             frames=self.frames,
             common_db=common_db(points),
         )
-        found.required = _shifted(self._required(crossing, target), -self.sample.shown(0.0))
+        found.required = shifted(self._required(crossing, target), -self.sample.shown(0.0))
         found.lowest_ber = target
         if self.theory:
             self._loss_at(crossing, target, self.theory)
@@ -295,7 +295,7 @@ class _Assessor:
                 note = f"theory has no {self.rate} of {target:.3g} near these points"
                 found.loss = Figure(math.nan, note=note)
             return
-        loss = _shifted(self._required(crossing, target), ideal_db)
+        loss = shifted(self._required(crossing, target), ideal_db)
         assert loss.interval
         deviation_db = theory.uncertainty(ideal_db) / max(theory.slope(target), 1e-9)
         interval = widened(loss.value, *loss.interval, deviations(self.confidence) * deviation_db)
@@ -360,7 +360,8 @@ def _by_predicted_rate(point: Evidence) -> tuple[float, float]:
     return float(point.counted().curve(point.count.snr_db)), -point.count.snr_db
 
 
-def _shifted(figure: Figure, by_db: float) -> Figure:
+def shifted(figure: Figure, by_db: float) -> Figure:
+    """The figure and its interval, less so many dB."""
     assert figure.interval
     low, high = figure.interval
     return replace(figure, value=figure.value - by_db, interval=(low - by_db, high - by_db))

@@ -29,8 +29,8 @@ def judge_curves(
     target: float | None,
     *,
     is_bound: bool = True,
-) -> dict[str, Loss]:
-    """State each named curve's figures, from all its points. Gives their losses.
+) -> dict[str, Assessment]:
+    """State each named curve's figures, from all its points, and give them.
 
     Each point comes with its theory, or None. `is_bound` says that no DUT can beat that theory,
     or the `bound` that it has.
@@ -47,7 +47,7 @@ def judge_curves(
     from_theory = [loss for each in found.values() for loss in each.from_theory]
     from_bound = [loss for each in found.values() for loss in each.from_bound if is_bound]
     _state_left(notebook, from_theory, from_bound)
-    return {name: each.fitted for name, each in found.items()}
+    return found
 
 
 def state_shape(notebook: Notebook, found: Assessment, condition: str) -> None:

@@ -11,12 +11,14 @@ from typing import Any
 import numpy as np
 
 from dsp.errors import InputError
+from dsp.estimation import Occupancy, link_bandwidth
 from dsp.rates import Data
 from dsp.statistics import RateCurve
 from instruments.files.readers.error_rates import ErrorRates
-from procedures.charts.curve import AXIS_LABELS, RATE_LABELS, chart_curves
+from procedures.charts.curve import AXIS_LABELS, RATE_LABELS, chart_curves, save_best_possible
 from procedures.judging.assessment import Figure, assess
 from procedures.judging.evidence import BesideTheory, loss_columns
+from procedures.judging.gap import GAPS, BestPossible, judge_gaps
 from procedures.judging.judgement import (
     HIGH_BER,
     NO_THEORY,
@@ -27,7 +29,7 @@ from procedures.judging.judgement import (
 from procedures.notebook import Chart, Notebook, Series
 from procedures.points.point import Point, Row, Status, count_columns
 from procedures.points.scale import Scale
-from procedures.points.theory import Theory, theory_of
+from procedures.points.theory import LinkTheory, Theory, theory_of
 from procedures.results import LOSS, REQUIRED, SENSITIVITY
 
 
@@ -82,12 +84,27 @@ def _judge_against_snr(notebook: Notebook, rates: ErrorRates, scale: Scale, data
     ]
     _record(notebook, rates, scale, places, curve)
     x, by = f"{scale.axis}_db", "curve" if rates.curves else None
+    if best := _best_possible(notebook, rates, theory):
+        save_best_possible(notebook, [(None, best.on_axis)])
     if theory:
         chart_curves(notebook, [(None, link, curve, snrs)], by, x, label=theory.label)
     else:
         _chart(notebook, rates, scale.rate, x, AXIS_LABELS[scale.axis])
     curves = _by_curve(notebook, scale, curve)
-    judge_curves(notebook, curves, notebook.limits.target, is_bound=theory.is_bound)
+    found = judge_curves(notebook, curves, notebook.limits.target, is_bound=theory.is_bound)
+    if best:
+        judge_gaps(notebook, dict.fromkeys(found, best), found)
+
+
+def _best_possible(notebook: Notebook, rates: ErrorRates, theory: Theory) -> BestPossible | None:
+    """A table has no signal to measure, so only a stream of the link's own bits has a gap."""
+    link, dut = notebook.link, notebook.dut
+    is_links = isinstance(theory, LinkTheory) and not (dut and dut.has_own_signal)
+    if is_links and notebook.limits.target and not rates.counts_frames:
+        return BestPossible.of(notebook, link, Occupancy(link.bit_rate, link_bandwidth(link)))
+    for quantity in GAPS:
+        notebook.cannot_judge(quantity, "a table does not show the airtime and the bandwidth")
+    return None
 
 
 def _theory(notebook: Notebook, rates: ErrorRates, data: Data) -> Theory:
@@ -116,7 +133,7 @@ def _judge_against_power(notebook: Notebook, rates: ErrorRates, scale: Scale) ->
             f"{rates.source}: its axis is a power, not an SNR; give limits.target, the "
             f"{scale.rate.upper()} at which to read the sensitivity, or subtract the noise power"
         )
-    for quantity in LOSS, REQUIRED:
+    for quantity in LOSS, REQUIRED, *GAPS:
         reason = f"the axis of {rates.source} is a power; give limits.max_sensitivity_dbm"
         notebook.cannot_judge(quantity, reason)
     places = [{"level_dbm": level} for level in rates.axis_db.tolist()]

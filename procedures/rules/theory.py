@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from scipy import special
-
+from dsp.rates import capacity_ebn0_db
 from dsp.statistics import simultaneous
 from procedures.benches.interface import SnrBench
 from procedures.judging.evidence import BesideTheory, evidence_of, without_theory
@@ -86,19 +85,14 @@ def check_shannon(notebook: Notebook, bench: SnrBench | None, points: Sequence[P
 def _is_beyond_shannon(notebook: Notebook, bench: SnrBench | None, point: Point) -> bool:
     """Whether a count surely carries more than any channel can at its Eb/N0 (Shannon, 1948).
 
-    A code of any rate and bandwidth carries at most (Eb/N0) / ln 2 for each bit that is sent.
+    That limit is the one of an unbounded bandwidth, so it holds for any signal.
     """
     ebn0_db = _ebn0_db(notebook, bench, point)
     if any(element.random for element in notebook.link.channel):
         ebn0_db += _UP_FADE_DB
     for evidence in without_theory([point]) if ebn0_db < 0 else ():
         _, rate = evidence.count.interval(_SURE)
-        if point.scale.frames:
-            carried = 1 - rate
-        else:
-            rate = min(rate, 0.5)
-            carried = 1 - (special.entr(rate) + special.entr(1 - rate)) / math.log(2)
-        return bool(carried > 10 ** (ebn0_db / 10) / math.log(2))
+        return ebn0_db < capacity_ebn0_db(0.0, rate, frames=point.scale.frames)
     return False
 
 

@@ -28,7 +28,9 @@ class Judged:
         self.warn = self.warnings.append
         points = points_of(rows, confidence=confidence)
         curve = [(theory, point) for point in points]
-        self.loss = judge_curves(self, {"": curve}, self.limits.target, is_bound=is_bound)[""]
+        self.loss = judge_curves(self, {"": curve}, self.limits.target, is_bound=is_bound)[
+            ""
+        ].fitted
         check_data(self, points, self.limits.target)
 
     def result(self, name, value, *, high=None, **rest):

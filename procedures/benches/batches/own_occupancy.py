@@ -35,7 +35,7 @@ def _measured(sent: Transmission, frame_bits: int, bit_rate: float) -> Occupancy
     assert sent.own
     on, rate, bits = sent.own.on, sent.sample_rate, payload_bits(sent.message)
     offset = dc_offset(sent.own.samples, on)
-    samples = sent.own.samples - offset
+    samples = sent.own.samples - (offset if np.iscomplexobj(sent.own.samples) else offset.real)
     if abs(offset) ** 2 > _SLIGHT_OFFSET * on.power:
         frames = bits // frame_bits if frame_bits else 0
         with suppress(InputError):  # the bursts that were found with the offset still serve
