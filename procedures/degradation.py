@@ -12,6 +12,7 @@ from dsp.rates import Measure
 from dsp.statistics import Crossing, deviations, widened
 from procedures.benches.interface import SnrBench
 from procedures.judging.assessment import Figure
+from procedures.judging.gap import GAPS, best_possible, can_have_gap, state_gaps
 from procedures.judging.judgement import NO_THEORY, state_greatest
 from procedures.notebook import Notebook
 from procedures.points.family import Member, family
@@ -27,7 +28,7 @@ _REFERENCE = "reference_snr_db"
 _NO_CROSSING = "the curve does not cross the target"
 
 
-@measures(LOSS, REQUIRED, DEGRADATION, _REFERENCE)
+@measures(LOSS, REQUIRED, *GAPS, DEGRADATION, _REFERENCE)
 def degradation(
     notebook: Notebook, bench: SnrBench, *, target: Target | None = None, of: Measure = "ber"
 ) -> None:
@@ -44,8 +45,10 @@ def degradation(
         notebook.cannot_judge(LOSS, NO_THEORY)
         quantities.remove(LOSS)
     if notebook.limits.target not in (None, target) or of != "ber":
-        notebook.cannot_judge(REQUIRED, "it holds at limits.target, and the sweep has another")
+        for quantity in REQUIRED, *GAPS:
+            notebook.cannot_judge(quantity, "it holds at limits.target, and the sweep has another")
         quantities.remove(REQUIRED)
+    has_gap = can_have_gap(notebook)
     members = family(notebook, bench.follows_link)
     if isinstance(bench.theory, LinkTheory) and not frames:
         sweep = DegradationSweep(notebook, target, of, bench.theory.data)
@@ -58,8 +61,14 @@ def degradation(
 
     rows = {member.name: point.row for member in members for point in member.points(notebook)}
     note = f"at a rate of {target:g}, with {100 * notebook.measure.confidence:g} % confidence"
-    for quantity in quantities:
-        _state(notebook, quantity, rows, note)
+    figures = {quantity: _figures(quantity, rows, note) for quantity in quantities}
+    for quantity, found in figures.items():
+        if _is_whole(found) or notebook.limits.on(quantity):
+            state_greatest(notebook, quantity, found)
+    required = figures.get(REQUIRED)
+    if has_gap and required and (_is_whole(required) or any(map(notebook.limits.on, GAPS))):
+        best = best_possible(notebook, {each.name: each.link for each in members}, bench.occupancy)
+        state_gaps(notebook, best, required, figures.get(LOSS, {}), target)
 
 
 def _beside_prediction(
@@ -172,7 +181,7 @@ def _columns(quantity: Quantity, found: Crossing, shift_db: float = 0.0) -> dict
     return {name: db + shift_db for name, db in ends if math.isfinite(db)}
 
 
-def _state(notebook: Notebook, quantity: Quantity, rows: Mapping[str, Row], note: str) -> None:
+def _figures(quantity: Quantity, rows: Mapping[str, Row], note: str) -> dict[str, Figure]:
     """A value that theory puts out of reach has no loss, but it does need an unbounded SNR."""
     figures = {}
     for name, row in rows.items():
@@ -184,6 +193,8 @@ def _state(notebook: Notebook, quantity: Quantity, rows: Mapping[str, Row], note
             figures[name] = Figure(row[low], interval, row.get("note", note), is_bound=True)
         elif quantity is not LOSS or row["status"] != Status.SKIPPED:
             figures[name] = Figure(math.nan, note=row.get("note", "it was not measured"))
-    is_whole = not any(math.isnan(figure.value) for figure in figures.values())
-    if is_whole or notebook.limits.on(quantity):
-        state_greatest(notebook, quantity, figures)
+    return figures
+
+
+def _is_whole(figures: Mapping[str, Figure]) -> bool:
+    return not any(math.isnan(figure.value) for figure in figures.values())
