@@ -42,7 +42,10 @@ class Series:
 
 @dataclass(frozen=True)
 class Chart:
-    """A figure, as data: the report draws it from the run's folder alone."""
+    """A figure, as data: the report draws it from the run's folder alone.
+
+    With `panels`, those are drawn one above another, and `series` lists all of theirs.
+    """
 
     title: str
     x_label: str
@@ -50,6 +53,7 @@ class Chart:
     series: Sequence[Series]
     axes: Literal["linear", "log-y", "log-log", "square", "rayleigh"] = "linear"
     y_range: tuple[float, float] | None = None
+    panels: Sequence[Chart] = ()
 
 
 class Stated(Protocol):

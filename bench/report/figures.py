@@ -31,7 +31,7 @@ _MARKERS = "osD^PXph"
 _SHORT_LABEL = 36  # characters; a legend with a longer one would cover half the plot's width
 _LEAST_BARS = 4  # that there is room for, so that one bar does not fill the plot
 _DASH, _MOST_INTERLEAVED = 3.0, 5
-_ROW_INCHES = 0.2
+_ROW_INCHES, _PANEL_INCHES = 0.2, 2.6
 _BOUND = {"marker": "v", "markersize": 7, "markerfacecolor": "white", "linestyle": "none"}
 _RING = {"markersize": 12, "markerfacecolor": "none", "linestyle": "none", "gid": "ring"}
 _RINGS = [{"marker": marker, "color": INK} for marker in "osD"]
@@ -61,6 +61,8 @@ def draw_layers(
     """
     charts = [chart for chart, _ in layers.values()]
     chart = charts[0]
+    if chart.panels:
+        return _draw_panels(*next(iter(layers.values())), stamp)
     if any(other.y_range != chart.y_range for other in charts):
         chart = replace(chart, y_range=_widest([other.y_range for other in charts]))
     if any(other.title != chart.title for other in charts):
@@ -109,6 +111,21 @@ def draw_layers(
         kinds["upper bound"] = _line(color=MUTED, **_BOUND)
     dress(axes, chart, stamp)
     _add_legend(figure, axes, family | kinds, chart)
+    return figure
+
+
+def _draw_panels(chart: Chart, tables: Mapping[Any, Any], stamp: str) -> Figure:
+    """The panels share one legend, below them all."""
+    size = size_of(chart)[0], _PANEL_INCHES * len(chart.panels) + _ROW_INCHES
+    figure = Figure(size, dpi=160, layout="constrained", facecolor="white")
+    keys: dict[str, Artist] = {}
+    for number, panel in enumerate(chart.panels, start=1):
+        bare = replace(panel, series=[replace(series, label="") for series in panel.series])
+        axes = figure.add_subplot(len(chart.panels), 1, number)
+        draw_layers({"": (bare, tables)}, stamp if number == 1 else "", axes)
+        for series, colour in zip(panel.series, COLOURS, strict=False):
+            keys[series.label] = _key(series, colour, "o")
+    _add_legend(figure, axes, keys, chart)
     return figure
 
 
@@ -255,7 +272,7 @@ def _add_legend(figure: Figure, axes: Axes, keys: dict[str, Artist], chart: Char
         return
     handles, labels = list(keys.values()), [literal(label) for label in keys]
     look: dict[str, Any] = {"fontsize": 9.5, "labelcolor": INK}
-    dense = any(series.style in ("traces", "cloud") for series in chart.series)
+    dense = chart.panels or any(series.style in ("traces", "cloud") for series in chart.series)
     longest = max(map(len, labels))
     if dense or longest > _SHORT_LABEL or len(keys) > (4 if chart.axes == "linear" else 8):
         columns = max(1, min(4, 72 // (longest + 6)))

@@ -100,7 +100,8 @@ def overlaid(runs: Mapping[str, Run]) -> list[Drawing]:
     groups: dict[tuple[str, ...], dict[str, Run]] = {}
     for label, run in runs.items():
         for name, chart in run.record.charts.items():
-            if all(series.style in ("line", "dashed", "marks") for series in chart.series):
+            is_curve = all(series.style in ("line", "dashed", "marks") for series in chart.series)
+            if is_curve and not chart.panels:
                 kind = (name, chart.x_label, chart.y_label, chart.axes)
                 groups.setdefault(kind, {})[label] = run
     seen: Counter[str] = Counter()

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from bench.results.descriptions import quantity, sentence
+import math
+
+from bench.results.descriptions import quantity, sentence, stated
 from bench.results.record import Record
 from procedures.results import CAUSE
 
@@ -19,6 +21,9 @@ def main_cause(record: Record) -> str:
     if not (share := record.results.get(f"{_SHARE}{main.value}")):
         return sentence(f"Main cause: {main.value}" + f" ({main.note})" * bool(main.note))
     cost = quantity(share.value, share.unit)
+    if share.interval:  # it was counted, and not worked out from a capture
+        cost = f"at least {cost}" if math.isinf(share.interval[1]) else stated(share)
+        return f"Main cause: {main.value}, which costs {cost}. {sentence(share.note)}"
     return f"Main cause: {main.value} ({share.note}), which alone would cost {cost}."
 
 
@@ -29,7 +34,7 @@ def negligible(record: Record) -> dict[str, str]:
         for name, result in record.results.items()
         if result.of == CAUSE.name
         and isinstance(result.value, float)
-        and abs(result.value) < _LEAST_DB
+        and max(map(abs, result.interval or [result.value])) < _LEAST_DB
     }
 
 

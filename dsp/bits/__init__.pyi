@@ -1,5 +1,15 @@
 from .count import Count as Count
 from .count import phase_events as phase_events
+from .error_cycles import Period as Period
+from .error_cycles import Shape as Shape
+from .error_cycles import find_period as find_period
+from .error_cycles import phasor as phasor
+from .error_cycles import shape_in_frames as shape_in_frames
+from .error_time import Bursts as Bursts
+from .error_time import Timeline as Timeline
+from .error_time import bursts as bursts
+from .error_time import growth as growth
+from .error_time import settling as settling
 from .following import check_bits as check_bits
 from .forms import CLEAR_AGREEMENT as CLEAR_AGREEMENT
 from .forms import agreement as agreement
@@ -23,8 +33,8 @@ from .printed import PRINTABLE as PRINTABLE
 from .printed import is_text as is_text
 from .printed import shown_line as shown_line
 from .printed import without_colours as without_colours
+from .stray import stray_frames as stray_frames
 from .unknown import agreed_frames as agreed_frames
 from .unknown import count_against as count_against
 from .unknown import frame_text as frame_text
 from .unknown import frames_in as frames_in
-from .stray import stray_frames as stray_frames

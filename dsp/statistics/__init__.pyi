@@ -7,6 +7,9 @@ from .budget import mismatch_db as mismatch_db
 from .clustering import clumping as clumping
 from .clustering import degrees_of_freedom as degrees_of_freedom
 from .clustering import independent_events as independent_events
+from .cost import Cost as Cost
+from .cost import drawn_rates as drawn_rates
+from .cost import snrs_reaching as snrs_reaching
 from .crossing import SAME_DB as SAME_DB
 from .crossing import Crossing as Crossing
 from .crossing import find_crossing as find_crossing

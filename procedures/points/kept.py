@@ -8,10 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.bits import Places
+from procedures.notebook import Notebook
 
 KEPT = "error_places"  # the name of the run's arrays
 _SCALARS = "series", "snr_db", "visit", "number", "trials", "noise_start"
 _ARRAYS = "wrong", "lost", "damage"
+_MOST_BATCHES, _MOST_NUMBERS = 1024, 100_000  # after which no more of a point are kept
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,27 @@ class Kept:
     def size(self) -> int:
         """How many numbers it takes to keep."""
         return sum(getattr(self.places, name).size for name in _ARRAYS)
+
+
+class Keeper:
+    """Collects a point's batches, and adds them to those that the run has kept."""
+
+    def __init__(self, notebook: Notebook) -> None:
+        self._notebook, self._size = notebook, 0
+        self._batches: list[Kept] = []
+
+    def add(self, batch: Kept) -> None:
+        if len(self._batches) < _MOST_BATCHES and self._size < _MOST_NUMBERS:
+            self._batches.append(batch)
+            self._size += batch.size
+
+    def end_point(self) -> None:
+        """A point that was interrupted before it had its row is replaced."""
+        if batches := self._batches:
+            earlier = read_kept(self._notebook.load(KEPT))
+            others = [each for each in earlier if each.point != batches[0].point]
+            self._notebook.save(KEPT, **kept_arrays(others + batches))
+        self._batches, self._size = [], 0
 
 
 def kept_arrays(batches: Sequence[Kept]) -> dict[str, np.ndarray]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import threading
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 
@@ -17,16 +17,19 @@ from dsp.estimation import Occupancy
 from dsp.link import Link, burst_carrier, close_loop
 from dsp.noise import HIGHEST_IMPULSE, Band, highest_impulse, noise_samples
 from dsp.snr import noise_deviation
+from dsp.statistics import Loss
 from instruments.dut.software import Connection
+from instruments.roles import Digitizer
 from procedures.benches.batches.axis import check_axis
 from procedures.benches.batches.batch import ROUNDING_SHARE, Batch, rails_of
+from procedures.benches.batches.diagnosis import explain_batches
 from procedures.benches.batches.own_occupancy import own_occupancy
 from procedures.benches.batches.remarks import Remarks
 from procedures.benches.batches.signals import Signal, Transmission, payload_bits
 from procedures.benches.batches.traffic import Traffic
 from procedures.benches.interface import SnrBench, series_of
 from procedures.notebook import Notebook
-from procedures.points.kept import KEPT, Kept, kept_arrays, read_kept
+from procedures.points.kept import Keeper, Kept
 from procedures.points.point import Point, Purpose, Status
 from procedures.points.theory import theory_of
 
@@ -37,7 +40,6 @@ _MOST_UNBROKEN_SAMPLES = 1 << 25  # which take about 1 GB while they are made
 _LEAST_BATCHES = 2  # so that no point rests on one acquisition
 _LOWEST_WAV_RATE = 8000.0
 _FADING_PEAK = 3.0
-_MOST_KEPT = 1024, 100_000  # batches and numbers, after which no more of a point's are kept
 
 
 class ArithmeticBench(SnrBench):
@@ -57,7 +59,7 @@ class ArithmeticBench(SnrBench):
         self._pool = ThreadPoolExecutor(connection.workers, "batch")
         self._abandoned = threading.Event()
         self._pending: deque[tuple[Batch, Future[Count]]] = deque()
-        self._kept: list[Kept] | None = None  # of the present point, if any are wanted
+        self._keeper: Keeper | None = None
         # A second visit to an SNR gets new noise, also after a resume.
         self._visits = Counter(row.get("snr_measured_db") for row in notebook.rows)
         self._sample_rate = self._dut.sample_rate or 0.0
@@ -112,15 +114,30 @@ class ArithmeticBench(SnrBench):
             self._further_skip = trials - self._dut.skip
 
     def keep_places(self) -> None:
-        self._kept = []
+        self._keeper = Keeper(self.notebook)
+
+    def explain(
+        self, digitizer: Digitizer | None, link: Link, points: Sequence[Point], loss: Loss
+    ) -> None:
+        explain_batches(self, self._repeat, link, points, loss)
+
+    def _repeat(self, eased: Link, snr_db: float, kept: Sequence[Kept]) -> Iterator[Count]:
+        """These batches again with another link, and at their own SNR on their own noise."""
+        self.set_snr(snr_db)
+        self._visits[self._snr_db] -= 1  # so that no later count depends on this one
+        is_same = eased.noise == self.link.noise
+        noise = self._noise if is_same else noise_samples(eased.noise, self._band)
+        again = (
+            self.batch(one.number, one.trials, self._rng_of(one.visit, one.number), one.noise_start)
+            for one in kept
+        )
+        return self.count_each(replace(batch, eased=eased, noise=noise) for batch in again)
 
     def _with_count(self, point: Point, count: Count) -> Point:
         """A count may end inside a batch, but not so as to leave out the bits that were lost."""
         self._abandon()
-        if self._kept:
-            earlier = read_kept(self.notebook.load(KEPT))
-            others = [each for each in earlier if each.point != self._kept[0].point]
-            self.notebook.save(KEPT, **kept_arrays(others + self._kept))
+        if self._keeper:
+            self._keeper.end_point()
         if self._purpose is Purpose.CONTROL or (self._left.lost and not self._unbroken_wanted):
             count += self.count_rest()
         point = self._remarks.on(super()._with_count(point, count))
@@ -190,8 +207,8 @@ class ArithmeticBench(SnrBench):
         if link.noise.kind == "recording" and not self._is_complex:
             own, rate = self._dut.has_own_signal, first.sample_rate
             centre = self.in_band_hz() if own else burst_carrier(link, rate, is_complex=False)
-        band = Band(first.sample_rate, self._is_complex, centre, link.symbol_rate)
-        self._noise = noise_samples(link.noise, band)
+        self._band = Band(first.sample_rate, self._is_complex, centre, link.symbol_rate)
+        self._noise = noise_samples(link.noise, self._band)
         self._first_trials = len(first.message.sent)
         self._samples_per_trial = len(first.samples) / self._first_trials
         seconds = self._samples_per_trial / first.sample_rate
@@ -235,7 +252,6 @@ class ArithmeticBench(SnrBench):
         self._snr_db, self._visit = snr_db, visit
         self._started = self._finished = self._trials_started = self._trials_taken = 0
         self._left, self._trials_placed = Count(), 0
-        self._kept = None if self._kept is None else []
         point = Point(self.scale, x=snr_db, predicted=self.theory.rate(self.link, snr_db))
         rounding = self._connection.step**2 / 12 / self._rms**2
         most = max(ROUNDING_SHARE * self._noise_deviation(snr_db) ** 2, 1e-5)
@@ -268,12 +284,9 @@ class ArithmeticBench(SnrBench):
         return self._note_sent(gate)
 
     def _keep(self, batch: Batch, places: Places) -> None:
-        if self._kept is None or self._purpose is Purpose.CONTROL:
-            return
-        batches, numbers = _MOST_KEPT
-        if len(self._kept) < batches and sum(each.size for each in self._kept) < numbers:
+        if self._keeper and self._purpose is not Purpose.CONTROL:
             point = series_of(self.link), self._snr_db, self._visit
-            self._kept.append(Kept(*point, batch.number, batch.trials, batch.noise_start, places))
+            self._keeper.add(Kept(*point, batch.number, batch.trials, batch.noise_start, places))
 
     def _start_batch(self) -> None:
         trials = self._batch_trials(self._started)

@@ -78,7 +78,12 @@ class Batch:
         """It leaves `rng` where the batch's own link does, so that the noise is the same."""
         batch, at_first = (self.number, self.trials), copy.deepcopy(rng)
         sent = self.signal.at_input(self.link, batch, rng, abandoned)
-        return self.signal.at_input(self.eased, batch, at_first, abandoned) if self.eased else sent
+        if self.eased is None:
+            return sent
+        # Any channel pads the DUT's own signal, so a delay of nothing keeps it in its place.
+        is_bare = self.link.channel and not self.eased.channel
+        eased = self.eased.replace(channel=[{"kind": "delay"}]) if is_bare else self.eased
+        return self.signal.at_input(eased, batch, at_first, abandoned)
 
     def _check(self, sent: Transmission, output: Output, abandoned: threading.Event) -> Count:
         failure = output.failure if isinstance(output, Written) else None
