@@ -20,14 +20,11 @@ from procedures.benches.rack.calibration import Stimulus
 from procedures.benches.rack.observing import ADVICE, Observation, Observer, beyond_the_model
 from procedures.benches.rack.sources import upload
 from procedures.charts.eyes import draw_captured_eye
+from procedures.judging.causes import REST, Share, is_worth_explaining, state_shares
 from procedures.judging.evidence import evidence_of
-from procedures.notebook import Chart, Notebook, Series
+from procedures.notebook import Notebook
 from procedures.points.point import Point, Status, counted
-from procedures.results import CAUSE
 
-REST = "unexplained rest"
-_WORTH_EXPLAINING_DB = 0.15
-_LEAST_SHOWN_DB = 0.01
 _SYMBOLS = 1 << 16
 _NARROW_LOOP = 5e-5  # of the symbol rate
 
@@ -64,7 +61,7 @@ def explain_loss(
     notebook = bench.notebook
     erring = [point for point in counted(points) if point.errors]
     unlocked = [point for point in points if point.status is Status.NO_SYNC]
-    is_worth_it = erring and loss.low > 0 and loss.db > _WORTH_EXPLAINING_DB
+    is_worth_it = erring and is_worth_explaining(loss)
     if not (is_worth_it or (unlocked and not counted(points))):
         return
     seen = _observe(bench, digitizer, link, lowest_snr_db=points[0].asked)
@@ -173,13 +170,8 @@ def _state(notebook: Notebook, shares: Sequence[tuple[float, Cause]]) -> None:
     _, main = max(shares, key=lambda share: share[0])
     hint = "the signal at the digitizer does not show it; look inside the DUT"
     notebook.result("main_cause", main.name, note=hint if main.name == REST else "")
-    for db, cause in shares:
-        name = cause.name if cause.name == REST else f"loss from {cause.name}"
-        notebook.result(CAUSE.member(name), db, note=cause.note)
-    shown = {cause.name: db for db, cause in shares if abs(db) >= _LEAST_SHOWN_DB}
-    notebook.save("causes", cause=list(shown), loss_db=list(shown.values()))
-    bars = Series("cause", "loss_db", source="causes", style="bars")
-    notebook.chart("causes", Chart("What each cause would cost alone", "", "loss (dB)", [bars]))
+    costs = [Share(cause.name, db, cause.note) for db, cause in shares]
+    state_shares(notebook, costs, "What each cause would cost alone")
 
 
 def _power(samples: Samples) -> float:
