@@ -190,7 +190,9 @@ class Bench:
     only_for: str = ""  # the one procedure that it serves
 
 
-_BITS = dict.fromkeys(["lost frames", "false frames"], "a stream of bits has no frames")
+_BITS = dict.fromkeys(
+    ["lost frames", "false frames", "frames in noise"], "a stream of bits has no frames"
+)
 _FRAMES = dict.fromkeys(["lost bits", "slips"], "a frame that lacks a bit is a lost frame")
 _NO_LEVEL = {"insensitive": "only an RF generator sets a level in dBm"}
 _PATTERN = _BITS | dict.fromkeys(["leakage", "hum"], "the link's repeating pattern has no gaps")
@@ -226,6 +228,17 @@ _TONE = {"kind": "tone", "ci_db": 30, "offset": BIT_RATE / 8}
 
 RECIPES = {
     "ber-curve": Recipe(at_rf={"measure.snr": "6,8"}),
+    "acquisition": Recipe(
+        {
+            # The modem has no carrier recovery.
+            "procedure.acquisition": {"bursts": 12, "random_phase": False, "silence": 0},
+            "procedure.acquisition.noise_time": 1,
+            "limits.min_acquisition_probability": 0.5,
+            "limits.max_required_db": 8.0,
+            "measure.precision_db": 0.5,
+        },
+        ("function", "function, frames", "RF, frames"),
+    ),
     "soak": Recipe({"procedure.soak": {"duration": 10, "max_ber": 1e-3}}),
     "degradation": Recipe(
         {

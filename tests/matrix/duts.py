@@ -18,6 +18,7 @@ _SYNC = np.repeat(np.random.default_rng(1).choice([-1.0, 1.0], 64), SAMPLES_PER_
 _STREAM_PACKET_BITS = 512
 _LEAKAGE, _HUM = 10 ** (-17 / 20), 10 ** (-11 / 20)  # their peaks, over the signal's amplitude
 _HUM_HZ = 120
+_LOST_AT_START, _SQUELCH = 3, 6.0  # packets; standard deviations of the sync word's match in noise
 _DROPPED = 3300  # far from whole periods of PRBS11, whose loss looks like a small slip
 
 
@@ -49,6 +50,8 @@ class Dut:
     slips: bool = False
     bursts: bool = False
     false_frames: bool = False
+    starts_slowly: bool = False
+    has_squelch: bool = True
 
     # What the bench is told.
     from_recording: bool = False
@@ -82,7 +85,7 @@ class Dut:
         if self.is_stale:
             return self.recorded_data()
         rng = np.random.default_rng(zlib.crc32(samples[:16].tobytes()))
-        payloads = self._payloads(samples.real)
+        payloads = self._payloads(samples.real)[_LOST_AT_START * self.starts_slowly :]
         if self.coded:
             bits = np.unpackbits(np.argmax(payloads.reshape(-1, 16) @ _CODEWORDS.T, 1).astype("B"))
             peaks = np.zeros(len(bits), bool)
@@ -132,7 +135,8 @@ class Dut:
         slots = samples[start : start - 2 * length].reshape(-1, 2 * length)
         levels = slots[:, : len(_SYNC)] @ _SYNC / len(_SYNC)
         found = np.flatnonzero(levels > levels.max() / 2)
-        if not len(found):
+        is_noise = levels.max() < _SQUELCH * samples.std() / np.sqrt(len(_SYNC))
+        if not len(found) or (is_noise and self.has_squelch):
             return np.zeros((0, length - len(_SYNC)))
         sent = slice(found[0], found[-1] + 1)
         return slots[sent, len(_SYNC) : length] / levels[sent].mean()
@@ -166,7 +170,7 @@ _BELIED = "dut.bit_rate.*, but the (signal carries|link)"
 
 FAULTS = (
     Fault("lost bits", Dut(drops=True), f"lost.bits|loses too many bits|no row holds|{_NO_LOCK}"),
-    Fault("lost frames", Dut(drops=True), _MISSES),
+    Fault("lost frames", Dut(drops=True), f"{_MISSES}|no curve was found"),
     Fault(
         "stale output",
         Dut(is_stale=True, from_recording=True),
@@ -176,6 +180,18 @@ FAULTS = (
     Fault("error bursts", Dut(bursts=True), f"{_MISSES}|too uncertain|do not enclose|no-sync"),
     Fault("slips", Dut(slips=True), f"slipped|{_NO_LOCK}"),
     Fault("false frames", Dut(false_frames=True), "frames that were never sent"),
+    Fault(
+        "slow start",
+        Dut(starts_slowly=True),
+        f"acquisition probability .*({_MISSES})",
+        judged_by="acquisition_probability",
+    ),
+    Fault(
+        "frames in noise",
+        Dut(has_squelch=False),
+        "frames that were never sent",
+        judged_by="false_frames_per_hour",
+    ),
     # A wrong axis would hide the receiver's loss.
     Fault("leakage", Dut(in_gaps="leakage", loses_3_db=True), _MISSES, Dut(in_gaps="leakage")),
     Fault("hum", Dut(in_gaps="hum", loses_3_db=True), _MISSES, Dut(in_gaps="hum")),
