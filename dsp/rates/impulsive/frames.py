@@ -19,8 +19,9 @@ from dsp.link.input_noise import at_decisions, beyond_prediction, filter_energy
 from dsp.noise.filtering import averaged, input_mixture
 from dsp.noise.models import Gaussian
 from dsp.rates.clusters import cause_of_clusters
-from dsp.rates.faded_frames import faded_frames, without_slow_fade
-from dsp.rates.model.response import Data
+from dsp.rates.faded_frames import MOST_FADES, faded_frames, fades_in_frame, without_slow_fade
+from dsp.rates.model.response import Data, Reception
+from dsp.rates.noncoherent.dpsk import first_error_share
 from dsp.rates.prediction import check_target, checked_snrs, predict
 
 _PARTS, _REACH = 8, 6  # of a symbol; and the filter's, in symbols each way
@@ -48,8 +49,8 @@ def frame_error_rate(
         # The code doubles each error, but a frame is whole if the decisions under it are right.
         link, symbols = link.model_copy(update={"differential": False}), symbols + 1
     if not (bursts and are_frames_drawn(link)):
-        ser = np.minimum(predict(link, snrs, data=data).ser, 1 - 1e-12)
-        return -np.expm1(symbols * np.log1p(-ser))
+        ser = _first_errors(link, snrs, data) if bursts else predict(link, snrs, data=data).ser
+        return -np.expm1(symbols * np.log1p(-np.minimum(ser, 1 - 1e-12)))
     if steady := without_slow_fade(link):
         worse_db, counts, odds = faded_frames(link, symbols)
     else:
@@ -89,7 +90,25 @@ def beyond_frames(link: Link, bits: int) -> str:
         return "fades also bring errors together"
     if symbols > LONGEST_FRAME and are_frames_drawn(link):
         return f"a frame has over {LONGEST_FRAME:,} symbols"
-    return beyond_prediction(link) or cause_of_clusters(without_slow_fade(link) or link, symbols)
+    steady = without_slow_fade(link)
+    if steady and fades_in_frame(link, symbols) > MOST_FADES:
+        return f"a frame lasts over {MOST_FADES} fades"
+    if _errs_in_known_pairs(steady or link):
+        return ""
+    return beyond_prediction(link) or cause_of_clusters(steady or link, symbols)
+
+
+def _errs_in_known_pairs(link: Link) -> bool:
+    """Whether it is DPSK, with nothing but Gaussian noise to tie its errors together."""
+    scheme, is_gaussian = link.modulation, link.noise.kind == "gaussian"
+    is_plain = is_gaussian and not (link.channel or link.receiver.phase_error)
+    return is_plain and scheme.differential and not scheme.coherent and Reception(link).undistorted
+
+
+def _first_errors(link: Link, snrs: Reals, data: Data) -> Reals:
+    """The rate at which a symbol is wrong when the one before it was right."""
+    ser = predict(link, snrs, data=data).ser
+    return ser * first_error_share(link, snrs) if _errs_in_known_pairs(link) else ser
 
 
 def _symbols_in(link: Link, bits: int) -> int:
@@ -102,8 +121,7 @@ def _symbols_in(link: Link, bits: int) -> int:
 
 @lru_cache(maxsize=8)
 def _log_ser(link: Link, data: Data) -> Reals:
-    ser = predict(link, _TABLE_DB, data=data).ser
-    return np.log(np.clip(ser, 1e-300, 1 - 1e-12))
+    return np.log(np.clip(_first_errors(link, _TABLE_DB, data), 1e-300, 1 - 1e-12))
 
 
 @lru_cache(maxsize=4)

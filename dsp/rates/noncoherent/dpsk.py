@@ -6,9 +6,11 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
+from scipy import linalg, special
 
 from dsp.arrays import Reals
 from dsp.errors import InputError
+from dsp.link import Link
 from dsp.modulation.labels import distances
 from dsp.noise.models import Noise
 from dsp.noise.tails import TailTable
@@ -18,6 +20,7 @@ from dsp.rates.noncoherent.energies import Pairs, weaker_tone_wins
 
 _MOST_CORRELATION = 0.02
 _PHASES = 1024  # in half a turn
+_STEADY_SHARE_SNR = 100.0  # of BPSK; beyond it, the share of errors in pairs hardly changes
 _CERTAIN = np.zeros(2)
 
 
@@ -112,3 +115,22 @@ def _distorted(reception: Reception, loop: Received) -> Average:
         return np.mean([crossed.sum(axis=0) - both, bits / scheme.width], axis=1), _CERTAIN
 
     return average
+
+
+def first_error_share(link: Link, snr_db: Reals) -> Reals:
+    """The rate of errors that follow a right decision, over that of all, on an undistorted link.
+
+    Two decisions share each symbol's noise, so their errors often come as a pair.
+    """
+    levels = link.modulation.levels
+    angles = 2 * np.pi * np.fft.fftfreq(2 * _PHASES)
+    most = _STEADY_SHARE_SNR / np.sin(np.pi / levels) ** 2
+    snrs = np.minimum(10 ** (np.minimum(snr_db, 100) / 10), most)[:, None]
+    along = np.sqrt(snrs) * np.cos(angles)
+    density = np.sqrt(np.pi) * along * np.exp(along**2 - snrs) * special.erfc(-along)
+    density += np.exp(-snrs)
+    density /= density.sum(axis=1, keepdims=True)
+    steps = np.abs(np.fft.fftfreq(2 * _PHASES, 1 / (2 * _PHASES))) - _PHASES / levels
+    wrong = density @ linalg.circulant(np.clip(steps + 0.5, 0, 1))  # given one symbol's phase
+    single, double = np.sum(density * wrong, axis=1), np.sum(density * wrong**2, axis=1)
+    return (1 - double / single) / (1 - single)

@@ -29,6 +29,8 @@ def counted_frame_error_rate(link, snr_db):
     [
         {"scheme": "qpsk", "differential": True},
         {"scheme": "ncfsk8"},
+        {"scheme": "dbpsk"},
+        {"scheme": "dqpsk"},
         {"scheme": "psk8", "bit_map": range(8)},
         {"scheme": "prs3", "split": "optimum"},
         {"scheme": "qpsk", "channel": [{"kind": "tone", "ci_db": 10, "offset": 125}]},
@@ -73,12 +75,12 @@ def test_a_longer_frame_meets_more_fades_as_the_channel_makes_them(bits):
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
-        ({"channel": [{"kind": "rayleigh", "doppler": 5}]}, "fades"),
-        ({"scheme": "qam16", "channel": [{"kind": "rayleigh", "doppler": 1}]}, "fades"),
+        ({"channel": [{"kind": "rayleigh", "doppler": 20}]}, "fades"),
+        ({"scheme": "qam16", "channel": [{"kind": "rayleigh", "doppler": 2}]}, "fades"),
         ({"channel": [{"kind": "tone", "ci_db": 10}]}, "tone element"),
         ({"channel": [{"kind": "tone", "ci_db": 10, "offset": 250}]}, "tone element"),
         ({"channel": [{"kind": "interferer", "ci_db": 10, "symbol_rate": 20}]}, "interferer"),
-        ({"scheme": "dbpsk"}, "in pairs"),
+        ({"scheme": "dbpsk", "receiver": {"timing_error": 0.1}}, "in pairs"),
         ({"scheme": "prs3", "receiver": {"detector": "viterbi"}}, "sequence detector"),
         ({"channel": [ECHO], "receiver": {"equalizer": {}}}, "equalizer"),
         ({"receiver": {"timing_error": 0.3}}, "eye is shut"),
