@@ -57,8 +57,8 @@ def between(runs: Mapping[str, Run]) -> Comparison | None:
             f"{len(truths[1].counted):,} in {second_name}, so they do not compare: missing a weak "
             "frame makes a curve look better. Name one run in the other's dut.theory."
         )
-    elif found := _paired(pairing, second) or _unpaired(pairing, first, second):
-        db, low, high, basis = found
+    elif found := [*filter(None, [_paired(pairing, second), _unpaired(pairing, first, second)])]:
+        db, low, high, basis = min(found, key=lambda each: each[2] - each[1])
         summary = (
             f"The loss of {second_name} against {first_name} is "
             f"{descriptions.quantity(db, 'dB')} ({descriptions.span(low, high, 'dB')}) {basis}."
@@ -90,9 +90,9 @@ def _unpaired(pairing: Pairing, first: Run, second: Run) -> _Difference | None:
     earlier_db, later_db = float(before.value), float(after.value)
     below = math.hypot(later_db - after.interval[0], before.interval[1] - earlier_db)
     above = math.hypot(after.interval[1] - later_db, earlier_db - before.interval[0])
-    cause = "too few of their batches" if pairing.pairs else "none of their batches"
+    cause = "the same samples give no narrower interval" if pairing.pairs else "the samples differ"
     db = later_db - earlier_db
-    return db, db - below, db + above, f"at the target, unpaired: {cause} had the same samples"
+    return db, db - below, db + above, f"at the target, unpaired, since {cause}"
 
 
 def _compared(names: tuple[str, str], summary: str, pairing: Pairing, run: Run) -> Comparison:

@@ -9,7 +9,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from dsp.bits.count import Count
-from dsp.bits.frames import kiss_frames, split_by_pattern
+from dsp.bits.frames import kiss_frames
 from dsp.bits.places import Places
 from dsp.bits.printed import COLOUR
 
@@ -22,26 +22,34 @@ _FRAME_LINE = re.compile(rb"^(?:%s|%s)\r?$" % (_MONITOR_LINE, _HEX_LINE), re.MUL
 _SHOWN_BYTES = 200
 
 
-def frames_in(output: bytes | list[bytes], *, find: str | None, kiss: bool) -> list[bytes]:
-    r"""The frames of any length in a DUT's output. A list is split already.
+def frames_in(
+    output: bytes | list[bytes], *, find: str | None = None, kiss: bool = False, size: int = 0
+) -> list[bytes]:
+    r"""The frames in a DUT's output. A list is split already.
 
-    Without `find`, a frame is a line in AX.25's monitor format, or a line of hex alone.
+    Without `find`, a frame is a line in AX.25's monitor format or a line of hex alone. Failing
+    those, output that is a whole number of frames of `size` bytes is cut into them.
 
-    >>> frames_in(b"v1.7\n\x1b[32m[0] N0CALL>CQ:hello\n1 decoded\n", find=None, kiss=False)
+    >>> frames_in(b"v1.7\n\x1b[32m[0] N0CALL>CQ:hello\n1 decoded\n")
     [b'N0CALL>CQ:hello']
     """
     if isinstance(output, list):
         return [frame for frame in output if frame]
     if kiss:
         frames = kiss_frames(output)
-        return (
-            [part for each in frames for part in split_by_pattern(each, find)] if find else frames
-        )
-    if not (find and _NAMES_COLOUR.search(find)):
-        output = _COLOUR.sub(b"", output)
+        return [part for frame in frames for part in _matches(find, frame)] if find else frames
+    plain = _COLOUR.sub(b"", output)
     if find:
-        return split_by_pattern(output, find)
-    return [monitored or in_hex for monitored, in_hex in _FRAME_LINE.findall(output)]
+        return _matches(find, output if _NAMES_COLOUR.search(find) else plain)
+    lines = [monitored or in_hex for monitored, in_hex in _FRAME_LINE.findall(plain)]
+    if lines or not size or len(output) % size:
+        return lines
+    return [output[start : start + size] for start in range(0, len(output), size)]
+
+
+def _matches(pattern: str, data: bytes) -> list[bytes]:
+    """They do not overlap, since each match is taken for a frame."""
+    return [frame for frame in re.findall(pattern.encode(), data, re.MULTILINE) if frame]
 
 
 def agreed_frames(decodes: Sequence[Sequence[bytes]]) -> list[bytes]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -228,6 +229,12 @@ def read_recording(dut: Dut, bit_rate: float) -> tuple[Samples, float]:
         refuse_over(most, len(samples) * wanted / rate, wanted, bit_rate)
         return resample(samples, rate, wanted), wanted
     return samples, rate
+
+
+def recording_digest(dut: Dut) -> int:
+    """The recording's digest, taken before any arithmetic that another machine may round apart."""
+    samples, _ = _recorded(Path(dut.folder or ".", str(dut.recording)), dut.sample_format)
+    return zlib.crc32(samples.tobytes())
 
 
 def _recorded(path: Path, sample_format: str | None) -> tuple[Samples, float | None]:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import threading
-import zlib
 from collections import Counter
+from contextlib import suppress
 
 import numpy as np
 
@@ -18,8 +18,16 @@ from dsp.units import format_quantity
 from instruments.dut.program import Written
 from instruments.dut.settings import Dut
 from instruments.dut.software import Connection, Output
+from instruments.errors import DropoutError
 from procedures.benches.batches.misreads import on_other_stream, other_stream, what_was_written
-from procedures.benches.batches.signals import OwnSamples, OwnSignal, Transmission, read_recording
+from procedures.benches.batches.played import MOST_TRIES
+from procedures.benches.batches.signals import (
+    OwnSamples,
+    OwnSignal,
+    Transmission,
+    read_recording,
+    recording_digest,
+)
 from procedures.benches.batches.traffic import FrameTraffic, Message, as_written
 from procedures.notebook import Notebook
 from procedures.points.earlier import EARLIER_TRUTH, TRUTH, Truth
@@ -106,8 +114,7 @@ class _Decoder:
         decoded = agreed_frames(decodes)
         self._refuse_varying(decoded, decodes, banners)
         seen = banners.union(*decodes)
-        digest = zlib.crc32(self._own.samples.tobytes())
-        return self._with_counted(Truth(digest, decoded, [], sorted(seen)))
+        return self._with_counted(Truth(recording_digest(dut), decoded, [], sorted(seen)))
 
     def _refuse_varying(
         self, decoded: list[bytes], decodes: list[list[bytes]], banners: set[bytes]
@@ -127,6 +134,8 @@ class _Decoder:
     def _with_counted(self, own: Truth) -> Truth:
         """Against an earlier run, its frames are counted, so that missing a weak one is no gain."""
         counted = own.decoded[self._dut.skip :]
+        if not set(counted).isdisjoint(own.decoded[: self._dut.skip]):
+            raise InputError("dut.skip leaves out a frame that equals a later one; set it to 0")
         if (saved := self._notebook.load(EARLIER_TRUTH)) is not None:
             earlier = Truth.of(saved)
             if earlier.recording != own.recording:
@@ -153,8 +162,9 @@ class _Decoder:
         advice = "check dut.receive and dut.frames.find"
         if not dut.framing.find and dut.data == "frames":
             advice = (
-                "check dut.receive. Frames that are not lines of hex or in AX.25's monitor format "
-                r"need a dut.frames.find that picks them out, as find = 'data=(\S+)' would"
+                "check dut.receive. Unless the frames are lines of hex or in AX.25's monitor "
+                "format, give their length as dut.frames.bytes, or a dut.frames.find that picks "
+                r"them out, as find = 'data=(\S+)' would"
             )
         said = what_was_written(dut, written).removeprefix("nothing was counted: ")
         return InputError(
@@ -168,6 +178,9 @@ class _Decoder:
         margin = max(math.ceil(bits * rate / bit_rate), least)
         padded = np.pad(samples, (int(self._rng.integers(margin // 8, margin)), margin))
         padded += self._noise(len(padded), _DITHER * self._rms)
+        for _ in range(MOST_TRIES - 1):
+            with suppress(DropoutError):  # which would cost the truth a frame
+                return self._connection.exchange(padded, rate, threading.Event())
         return self._connection.exchange(padded, rate, threading.Event())
 
     def _noise(self, length: int, deviation: float) -> Samples:
@@ -179,7 +192,8 @@ class _Decoder:
 
 def _frames(dut: Dut, output: Output) -> list[bytes]:
     received = output if isinstance(output, list) else as_written(output).data
-    return frames_in(received, find=dut.framing.find, kiss=dut.data == "kiss")
+    size = dut.frames.bytes if dut.frames else 0
+    return frames_in(received, find=dut.framing.find, kiss=dut.data == "kiss", size=size)
 
 
 def _greatest_power(samples: Samples, length: int) -> float:
