@@ -8,6 +8,7 @@ from procedures.charts.curve import save_best_possible
 from procedures.judging.evidence import loss_columns
 from procedures.judging.gap import GAPS, best_possible, can_have_gap, judge_gaps
 from procedures.judging.judgement import NO_THEORY, judge_curves
+from procedures.judging.paired import judge_pairs
 from procedures.notebook import Notebook
 from procedures.points.family import family
 from procedures.results import LOSS, REQUIRED, SHAPE, measures
@@ -41,6 +42,7 @@ def ber_curve(
         notebook.limits.target,
         is_bound=bench.theory.is_bound,
     )
+    judge_pairs(notebook, found[curves[0].name].fitted)
     if has_gap:
         best = best_possible(
             notebook, {curve.name: curve.link for curve in curves}, bench.occupancy

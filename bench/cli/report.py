@@ -110,6 +110,7 @@ def _redrawn(run: Run) -> Run:
 def _print_summary(runs: list[Run]) -> None:
     from bench.cli.measuring import verdict_line
     from bench.report import lot
+    from bench.report.pairs import between
     from bench.results.verdict import headline
 
     if len(runs) == 1:
@@ -129,6 +130,8 @@ def _print_summary(runs: list[Run]) -> None:
         stdout.print(f"Yield{stamp}: {found.share} ({found.interval}). {found.details}")
     for trend in lot.trends_of(runs):
         stdout.print(trend.summary)
+    if comparison := between(_named(runs)):
+        stdout.print(comparison.summary)
 
 
 def _write(runs: list[Run], file: Path, title: str, figure: str | None) -> str:

@@ -46,6 +46,10 @@ def _snr(config: Mapping[str, Any]) -> dict[str, str]:
         rate, _, on_carrier = fixed
         band = f"the Nyquist bandwidth, {format_quantity(rate / (2 - on_carrier), 'Hz')}. "
         band += "It equals Es/N0" if on_carrier else "It equals 2 Es/N0"
+    dut = config.get("dut", {})
+    if "recording" in dut and "recording_data" not in dut:
+        power = "The power of the recording's loudest stretch, its own noise included,"
+        return {"SNR": f"{power} over the power of the added noise in {band}."}
     return {"SNR": f"The mean signal power at the DUT's input over the noise power in {band}."}
 
 

@@ -12,7 +12,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from bench.config import flatten
-from bench.report import lot
+from bench.report import lot, pairs
 from bench.report.definitions import definitions_of
 from bench.report.objections import unheeded_objections
 from bench.report.pictures import Picture, is_predicted
@@ -57,6 +57,7 @@ def run_page(run: Run, pictures: Sequence[Picture]) -> str:
         pictures=_in_reading_order([each for each in pictures if not is_predicted(each.chart)]),
         predicted=[each for each in pictures if is_predicted(each.chart)],
         definitions=definitions_of(run),
+        comparison=pairs.with_earlier(run) if run.finished else None,
         columns=columns,
         fine_print=[name for name in run.table.columns if name not in (*columns, "note")],
         notes={text: number for number, text in enumerate(notes, start=1)},
@@ -93,6 +94,7 @@ def overlay_page(runs: Mapping[str, Run], pictures: Sequence[Picture], title: st
         headline=headline,
         interval_name=intervals.pop() if len(intervals) == 1 else "Interval",
         differences=_differences(runs),
+        comparison=pairs.between(runs),
         definitions=dict(each for each in meanings[0] if all(each in rest for rest in meanings)),
         refresh=None,
     )

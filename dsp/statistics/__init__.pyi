@@ -32,6 +32,10 @@ from .loss import fit_loss as fit_loss
 from .loss import loss_from_ratios as loss_from_ratios
 from .loss import point_loss as point_loss
 from .loss import trend_end as trend_end
+from .pairing import CELLS as CELLS
+from .pairing import PairedPoint as PairedPoint
+from .pairing import mean_paired_loss as mean_paired_loss
+from .pairing import paired_loss as paired_loss
 from .sequential import SequentialTest as SequentialTest
 from .shape import find_floor as find_floor
 from .shape import find_upturn as find_upturn

@@ -11,6 +11,7 @@ from dsp.errors import InputError
 from dsp.link import Link
 from procedures.benches.interface import SnrBench
 from procedures.charts.curve import chart_curves, planned_snrs
+from procedures.points.earlier import Earlier
 from procedures.points.family import Member
 from procedures.points.point import Point, Purpose, Status, counted
 from procedures.points.scale import Scale
@@ -45,7 +46,8 @@ class CurvePlan:
             self.snrs = [self._scale.from_link(snr_db) for snr_db in self.snrs]
         else:
             grid = find_grid(bench, self.link, bench.notebook.limits.target, f"grid-{number}")
-            self.snrs = grid.first_points()
+            earlier = Earlier.of(bench.notebook)
+            self.snrs = earlier.plan(grid.first_points(), needs_lock=not self._scale.frames)
         if rules.precision_db and rules.snr is None and bench.plans_from_theory:
             self.snrs = _up_to_target(bench, self.link, self.snrs)
         found = rules.snr is None and not bench.plans_from_theory

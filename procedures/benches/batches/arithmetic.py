@@ -29,6 +29,7 @@ from procedures.benches.batches.signals import Signal, Transmission, payload_bit
 from procedures.benches.batches.traffic import Traffic
 from procedures.benches.interface import SnrBench, series_of
 from procedures.notebook import Notebook
+from procedures.points.earlier import Earlier
 from procedures.points.kept import Keeper, Kept
 from procedures.points.point import Point, Purpose, Status
 from procedures.points.theory import theory_of
@@ -65,7 +66,7 @@ class ArithmeticBench(SnrBench):
         self._sample_rate = self._dut.sample_rate or 0.0
         self._left, self._unbroken_wanted = Count(), 0
         self._further_skip = 0
-        self._remarks = Remarks(notebook)
+        self._remarks, self._earlier = Remarks(notebook), Earlier.of(notebook)
 
     def spread_over(self, cluster: Executor, workers: int) -> None:
         """Run the batches on other machines, which need the DUT's programs at the same paths."""
@@ -232,8 +233,13 @@ class ArithmeticBench(SnrBench):
         if (saved := self.notebook.load("level")) is None:
             crest = np.abs(rails_of(first.samples)).max() / math.sqrt(first.power)
             crest *= _FADING_PEAK if any(each.random for each in self.link.channel) else 1.0
-            noise = self._noise_deviation(min(lowest_snr_db, self.scale.snr_over_ebn0_db))
-            saved = {"rms": np.array(float(f"{0.9 / (crest + self._room_for(noise)):.2g}"))}
+            zero_db = self.scale.snr_over_ebn0_db
+            own, most = (
+                float(f"{0.9 / (crest + self._room_for(self._noise_deviation(snr_db))):.2g}")
+                for snr_db in (min(lowest_snr_db, zero_db), zero_db)
+            )
+            earlier = self._earlier.rms  # at which this run gets the same samples
+            saved = {"rms": np.array(earlier if earlier and earlier <= most else own)}
             self.notebook.save("level", **saved)
             self.notebook.result("signal_rms", float(saved["rms"]), note="of the DUT's full scale")
         return float(saved["rms"])
@@ -263,7 +269,9 @@ class ArithmeticBench(SnrBench):
         return point
 
     def _may_end(self) -> bool:
-        return self._finished >= _LEAST_BATCHES
+        """A point takes all the batches that an earlier run counted there, to be paired with it."""
+        paired = self._earlier.batches.get(self._snr_db, 0) if self._purpose is Purpose.CURVE else 0
+        return self._finished >= max(_LEAST_BATCHES, paired)
 
     def _next_gate(self, trials: int, errors: int | None) -> Count:
         """The rest of the present batch, or the next one, as far as `trials`."""
