@@ -1,0 +1,99 @@
+"""When each frame or bit of a burst is on the air, from the moment that its signal starts."""
+
+from __future__ import annotations
+
+import copy
+import threading
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dsp.arrays import Reals
+from procedures.benches.batches.batch import Batch
+from procedures.benches.batches.signals import OwnSamples, Transmission
+
+_LONGER = 3  # a second transmission has so many times the data, and the same preamble
+_CLEAR_DIFFERENCE = 0.5  # of the signal's rms
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    """A bit's time is its start, and a frame's time is its end. Times are in seconds.
+
+    `spans` has the start and end of each stretch in which the signal is on. Of that time, a
+    preamble takes `lead`, and then each frame or bit takes `pace`.
+    """
+
+    spans: Reals
+    count: int
+    frames: bool
+    lead: float
+    pace: float
+
+    @property
+    def seconds(self) -> float:
+        """The whole burst's length."""
+        return float(self.spans[-1, 1])
+
+    def of(self, numbers: ArrayLike) -> Reals:
+        """The times of the frames or bits with these numbers, where an infinite one never comes."""
+        numbers = np.asarray(numbers, float)
+        passed = np.minimum(numbers + self.frames, self.count).astype(int)
+        per_frame, spare = divmod(len(self.spans), self.count)
+        if self.frames and not spare:
+            times = self.spans[passed * per_frame - 1, 1]
+        else:
+            times = np.interp(
+                self.lead + passed * self.pace, _on_times(self.spans), self.spans.flat
+            )
+        return np.where(np.isfinite(numbers), times, np.inf)
+
+
+def timings_of(batch: Batch, frames: bool) -> tuple[Timing, Timing]:
+    """The earliest and the latest timing that bursts like this one can have.
+
+    They differ for a recording with no gap between its frames, whose preamble cannot be seen.
+    """
+    sent = transmission_of(batch)
+    count, own = len(sent.message.sent), sent.own
+    spans = own.on.spans / own.sample_rate if own else np.array([[0.0, sent.on_seconds]])
+    even = Timing(spans - spans[0, 0], count, frames, 0.0, sent.on_seconds / count)
+    if own is None:
+        return even, even
+
+    def at_pace(pace: float) -> Timing:
+        pace = min(max(pace, batch.traffic.bits_per_trial / batch.bit_rate), even.pace)
+        return replace(even, lead=sent.on_seconds - count * pace, pace=pace)
+
+    if own.send is None:
+        return even, at_pace(0.0)
+    longer = transmission_of(replace(batch, number=batch.number + 1, trials=_LONGER * batch.trials))
+    timing = at_pace((longer.on_seconds - sent.on_seconds) / (len(longer.message.sent) - count))
+    # That lead also holds whatever follows the data, which does not delay a stream's first bits.
+    assert longer.own
+    if not frames and (lead := _first_difference(own, longer.own)) < timing.lead:
+        is_repeatable = _first_difference(own, own.send(sent.message)) > lead
+        timing = replace(timing, lead=lead) if is_repeatable else timing
+    return timing, timing
+
+
+def transmission_of(batch: Batch) -> Transmission:
+    """The signal of a batch, which is not sent."""
+    rng = copy.deepcopy(batch.rng)
+    return batch.signal.at_input(batch.link, (batch.number, batch.trials), rng, threading.Event())
+
+
+def _on_times(spans: Reals) -> Reals:
+    """For each edge of the spans in turn, how long the signal has been on by then."""
+    lengths = np.diff(spans).ravel()
+    ends = np.cumsum(lengths)
+    return np.column_stack([ends - lengths, ends]).ravel()
+
+
+def _first_difference(one: OwnSamples, other: OwnSamples) -> float:
+    """How long a signal has been on when it first differs from another, as its data begin."""
+    first, second = (each.on.without_gaps(each.samples) for each in (one, other))
+    shared = min(len(first), len(second))
+    differs = np.abs(first[:shared] - second[:shared]) > _CLEAR_DIFFERENCE * one.on.power**0.5
+    return int(np.argmax(np.r_[differs, True])) / one.sample_rate
