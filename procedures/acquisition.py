@@ -14,7 +14,7 @@ from dsp.errors import InputError
 from dsp.units import Decibels, Ratio, Seconds
 from instruments.dut.settings import FUNCTION
 from procedures.benches.batches.cold_start import NO_WITNESS, RIGHT_BITS, STRAY_BYTES
-from procedures.benches.batches.cold_trials import ColdTrials
+from procedures.benches.batches.cold_trials import ColdTrials, burst_bench
 from procedures.benches.interface import SnrBench
 from procedures.charts.acquisition import chart_false_frames, chart_starts
 from procedures.judging.acquisition import (
@@ -29,7 +29,7 @@ from procedures.judging.acquisition import (
 from procedures.notebook import Notebook
 from procedures.points.point import Status
 from procedures.results import ACQUISITION, ACQUISITION_TIME, FALSE_RATE, REQUIRED, measures
-from procedures.search.working_point import working_snr
+from procedures.search.working_point import set_up_to_work, working_snr
 
 _BURSTS, _NOISE = "bursts", "noise"  # the two parts of a run
 _ROWS = 5  # of each part, or more if they would be long
@@ -62,6 +62,8 @@ def acquisition(
     """Send separate bursts to a cold receiver, and then count its false frames in noise alone."""
     if notebook.measure.sweep:
         raise InputError("acquisition cannot sweep; make one run for each value")
+    bench = burst_bench(bench)
+    set_up_to_work(bench)
     cold = ColdTrials(bench, silence, warm_up, random_phase)
     longest = notebook.limits.on(ACQUISITION_TIME).get(f"max_{ACQUISITION_TIME.key}")
     cold.last_for(max(within or 0.0, longest or 0.0))

@@ -237,17 +237,18 @@ def test_noise_alone_is_fresh_and_as_strong_as_beside_the_signal(acquire, throug
     alone, beside = [], []
 
     def receive(samples):
-        if frames := Packets(0).receive(samples):
+        frames = Packets(0).receive(samples)
+        if frames and alone:
             beside.append(samples[-4000:])
-        elif len(samples) > 5 * SAMPLE_RATE:
+        elif not frames and len(samples) > 7 * SAMPLE_RATE:
             alone.append(samples)
         return frames
 
     keys = packet_keys(Packets(), bursts=2, noise_time=16) | {"measure.frames": 20}
     acquire(keys | through | {"dut.receive": receive})
-    first, second = alone[-2:]
-    assert second.std() == pytest.approx(beside[-1].std(), rel=0.05)
-    assert abs(np.corrcoef(first, second)[0, 1]) < 0.03
+    first, second = alone[0], alone[-1]
+    assert second.std() == pytest.approx(beside[0].std(), rel=0.05)
+    assert abs(np.corrcoef(first[:50_000], second[:50_000])[0, 1]) < 0.03
 
 
 def test_a_repeating_pattern_is_refused(acquire):

@@ -26,29 +26,34 @@ _MEMORY_SHARE, _LONGEST_PLAYED_SECONDS = 0.5, 15.0
 _LEAST_PIECES, _BURSTS_IN_A_PIECE = 10, 8  # of noise: to show clusters, and to have room for them
 
 
-class ColdTrials:
-    """Making one sets the bench up. `trials` is the number of frames or bits in a burst."""
+def burst_bench(bench: SnrBench) -> ArithmeticBench:
+    """The same bench, or `InputError` if it cannot send separate bursts of known data."""
+    if not isinstance(bench, ArithmeticBench):
+        raise InputError(
+            "acquisition sends separate bursts, and this bench repeats a pattern without end, "
+            "whose counter cannot tell when the data began; it needs dut.receive, a sound card, "
+            "or an RF generator with frames or the DUT's own signal"
+        )
+    if bench.notebook.dut and bench.notebook.dut.has_unknown_content:
+        raise InputError(
+            "dut.recording_data is missing: acquisition must know which frame was sent first"
+        )
+    return bench
 
-    def __init__(self, bench: SnrBench, silence: float, warm_up: float, random_phase: bool) -> None:
+
+class ColdTrials:
+    """The bench must be set up. `trials` is the number of frames or bits in a burst."""
+
+    def __init__(
+        self, bench: ArithmeticBench, silence: float, warm_up: float, random_phase: bool
+    ) -> None:
         notebook, dut = bench.notebook, bench.notebook.dut
-        if not (isinstance(bench, ArithmeticBench) and dut):
-            raise InputError(
-                "acquisition sends separate bursts, and this bench repeats a pattern without end, "
-                "whose counter cannot tell when the data began; it needs dut.receive, or frames "
-                "or the DUT's own signal through a sound card or an RF generator"
-            )
-        if dut.has_unknown_content:
-            raise InputError(
-                "dut.recording_data is missing: acquisition must know which frame was sent first"
-            )
+        assert dut
         self.bench, self.notebook, self.dut, self.frames = bench, notebook, dut, bench.scale.frames
         self._keys = {"silence": silence, "warm_up": warm_up, "random_phase": random_phase}
         self.trials = _USUAL_TRIALS[self.frames]
-        self._clean_db = _CLEAN_EBN0_DB + bench.scale.snr_over_ebn0_db
-        given = map(bench.scale.to_snr, notebook.measure.snr or ())
-        bench.set_up(notebook.link, min([self._clean_db, *given]))
         with notebook.aside():
-            bench.set_snr(self._clean_db)
+            bench.set_snr(_CLEAN_EBN0_DB + bench.scale.snr_over_ebn0_db)
         model = bench.batch(0, self.trials, notebook.rng("model"))
         self._traffic = type(model.traffic)(dut.model_copy(update={"skip": 0}))
         self._model, self.noise_seconds = transmission_of(model), model.noise.seconds
