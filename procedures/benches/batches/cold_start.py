@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 import threading
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -13,7 +14,7 @@ from scipy import fft
 
 from dsp.arrays import Samples
 from dsp.bits import Count, Places, stray_frames
-from instruments.dut.program import Written
+from instruments.dut.program import DutError, Written
 from instruments.dut.settings import FUNCTION, Dut
 from instruments.dut.software import Output
 from procedures.benches.batches.batch import Batch
@@ -55,7 +56,8 @@ class Burst(Batch):
         elif self.dut.receive == FUNCTION and not self.connection.step:
             noise = self.noise.draw(len(sent.samples), rng, self.noise_start)
             noise *= self.deviation
-            self.connection.exchange(noise, sent.sample_rate, stop)
+            with suppress(DutError):  # nothing is measured here
+                self.connection.exchange(noise, sent.sample_rate, stop)
 
     def _margins(self, sample_rate: float, rng: np.random.Generator) -> tuple[int, int]:
         """A program's signal may come at once, so that no lead-in of noise hides a slow start."""
