@@ -13,9 +13,13 @@ from procedures.judging.assessment import Assessment, Figure, shifted
 from procedures.judging.judgement import state_greatest
 from procedures.notebook import Notebook
 from procedures.points.scale import Scale
-from procedures.results import GAP, REQUIRED_PAYLOAD
+from procedures.results import GAP, REQUIRED_PAYLOAD, Quantity
 
-GAPS = REQUIRED_PAYLOAD, GAP
+_OVERHEAD = Quantity("gap_from_overhead_db", unit="dB")
+_MODULATION = Quantity("gap_from_modulation_db", unit="dB")
+_IMPLEMENTATION = Quantity("gap_from_implementation_db", unit="dB")
+_MODEM = Quantity("gap_from_modem_db", unit="dB")  # the last two, where no theory parts them
+GAPS = REQUIRED_PAYLOAD, GAP, _OVERHEAD, _MODULATION, _IMPLEMENTATION, _MODEM
 
 # Neither the normal approximation nor a 99 % bandwidth makes a strict bound.
 _CLEARLY_BEYOND_DB = 1.0
@@ -140,19 +144,19 @@ def _state_parts(notebook: Notebook, best: BestPossible, gap: Figure, loss: Figu
     """Split a measured gap as far as is known. The parts add up to it."""
     overhead_db = max(best.overhead_db, 0.0)  # a stated bit rate may be a little low
     note = "preambles, headers, checksums and filler, beside the stated bit rate"
-    notebook.result("gap_from_overhead_db", overhead_db, "dB", note=note)
+    notebook.result(_OVERHEAD, overhead_db, note=note)
     channel = "" if best.is_for_this_channel else ", and the channel"
     reference = notebook.dut and notebook.dut.reference
     is_ideal = not (reference and reference.source.startswith(_NO_IDEAL))
     if not (loss and math.isfinite(loss.value) and is_ideal):
         rest = shifted(gap, overhead_db)
         note = f"its modulation, code and implementation together{channel}"
-        notebook.result("gap_from_modem_db", rest.value, "dB", interval=rest.interval, note=note)
+        notebook.result(_MODEM, rest.value, interval=rest.interval, note=note)
         return
     # A dc offset counts in the loss, and not in the gap.
     own = shifted(loss, -10 * math.log10(best.occupancy.power_share))
     design_db = gap.value - overhead_db - own.value
     note = f"what the theory needs for the modulation and any code{channel}"
-    notebook.result("gap_from_modulation_db", design_db, "dB", note=note)
+    notebook.result(_MODULATION, design_db, note=note)
     note = "the DUT's distance from its theory"
-    notebook.result("gap_from_implementation_db", own.value, "dB", interval=own.interval, note=note)
+    notebook.result(_IMPLEMENTATION, own.value, interval=own.interval, note=note)

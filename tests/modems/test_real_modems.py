@@ -4,11 +4,13 @@ docs/methods/validation.md has them.
 """
 
 import ctypes.util
+import string
 import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import optimize, signal, stats
 from scipy.io import wavfile
 
 import bench
@@ -40,6 +42,44 @@ def check(run, required_db):
     assert (run.verdict, run.simulated) == ("pass", False)
 
 
+def output_of(command, data):
+    return subprocess.run(
+        command.split(), input=data, capture_output=True, check=True, cwd=EXAMPLES
+    )
+
+
+def check_gap(run, samples, sample_rate, bits, frames=0):
+    """Against a separate calculation from the modem's samples, which carry so many bits."""
+    samples, config = samples.astype(float), run.record.config
+    band = config["measure"].get("noise_bandwidth") or config["dut"]["bit_rate"]
+    changes = np.flatnonzero(np.diff(np.r_[False, samples == 0, False])).reshape(-1, 2)
+    silences = np.diff(changes).ravel()
+    seconds = (len(samples) - silences[silences > 20].sum()) / sample_rate
+    payload_db = run.results["required_db"].value + 10 * np.log10(band * seconds / bits)
+
+    hertz, density = signal.welch(samples, sample_rate, nperseg=8192)
+    width = np.ptp(np.interp([0.005, 0.995], np.cumsum(density) / density.sum(), hertz))
+    k, n = bits / (frames or 1), 2 * width * seconds / (frames or 1)
+    target = config["limits"]["target"]
+
+    def spare_bits(ebn0_db):
+        snr = 2 * k / n * 10 ** (ebn0_db / 10)
+        if not frames:
+            return n * np.log2(1 + snr) / 2 - k * (1 - stats.entropy([target, 1 - target], base=2))
+        spread = np.sqrt(n * snr * (snr + 2) / 2) / (snr + 1) / np.log(2)
+        return n * np.log2(1 + snr) / 2 - stats.norm.isf(target) * spread + np.log2(n) / 2 - k
+
+    gap_db = payload_db - optimize.brentq(spare_bits, -5, 20)
+    assert run.results["required_payload_db"].value == pytest.approx(payload_db, abs=0.05)
+    assert run.results["gap_db"].value == pytest.approx(gap_db, abs=0.05)
+
+
+def random_lines(length, count):
+    rng = np.random.default_rng(1)
+    letters = np.frombuffer((string.ascii_letters + string.digits).encode(), np.uint8)
+    return [rng.choice(letters, length).tobytes() + b"\n" for _ in range(count)]
+
+
 def test_gnu_radio(gnu_radio, measure_modem):
     check(measure_modem("gnuradio_qpsk"), 8.44)
 
@@ -66,16 +106,46 @@ def test_spandsp_v29_errs_in_clusters(need, measure_modem):
     need("spandsp", bool(ctypes.util.find_library("spandsp")))
     check(run := measure_modem("spandsp_v29"), 14.30)
     assert run.points.clumping.median() > 3
+    bits = np.random.default_rng(1).integers(0, 2, 1_000_000, np.uint8)
+    sent = output_of("python3 spandsp_v29.py transmit", bits.tobytes()).stdout
+    check_gap(run, np.frombuffer(sent, np.int16), 8000, len(bits))
 
 
-def test_minimodem(need, measure_modem):
+def test_minimodem(need, measure_modem, tmp_path):
     need("minimodem")
-    check(measure_modem("minimodem"), 12.75)
+    check(run := measure_modem("minimodem"), 12.75)
+    output_of(
+        f"minimodem --tx -R 48000 -f {tmp_path}/sent.wav 1200", b"".join(random_lines(32, 100))
+    )
+    check_gap(run, wavfile.read(tmp_path / "sent.wav")[1], 48000, 100 * 256, frames=100)
 
 
-def test_dire_wolf(need, measure_modem):
+def test_dire_wolf(need, measure_modem, tmp_path):
     need("atest")
-    check(measure_modem("direwolf"), 12.35)
+    check(run := measure_modem("direwolf"), 12.35)
+    lines = b"".join(b"N0CALL>TEST:" + line for line in random_lines(64, 50))
+    output_of(f"gen_packets -B 1200 -r 48000 -o {tmp_path}/sent.wav -", lines)
+    check_gap(run, wavfile.read(tmp_path / "sent.wav")[1], 48000, 50 * 512, frames=50)
+
+
+def test_freedv_datac3(need, measure_modem):
+    need("codec2", bool(ctypes.util.find_library("codec2")))
+    run = measure_modem("freedv_datac3", {"measure.frames": 60}, snr="-3.75,-3", seed=1)
+    low, high = run.results["required_payload_db"].interval
+    assert low < 6.75 < high < low + 1
+    assert run.verdict == "pass"
+    payloads = np.random.default_rng(1).bytes(50 * 126)
+    sent = output_of("python3 freedv_datac3.py transmit", payloads).stdout
+    check_gap(run, np.frombuffer(sent, np.int16), 8000, 50 * 1008, frames=50)
+
+
+def test_liquid_s_flexframe_in_fading_lies_within_its_interval_of_theory(need, measure_modem):
+    need("liquid-dsp", bool(ctypes.util.find_library("liquid")))
+    keys = {"link.channel": [{"kind": "rayleigh", "doppler": 5}]}
+    keys |= {"measure.frames": 2000, "measure.errors": 2000}
+    run = measure_modem("liquid_flexframe", keys, snr="15,18.5", seed=1)
+    low, high = run.results["loss_db"].interval
+    assert low < 0 < high < low + 2.5
 
 
 def test_a_recording_of_dire_wolf_s_bursts_in_hiss(need, measure_modem, tmp_path):
