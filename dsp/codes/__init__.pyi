@@ -1,5 +1,12 @@
-from .descriptions import Bch as Bch
-from .descriptions import BlockCode as BlockCode
-from .descriptions import Code as Code
-from .descriptions import Convolutional as Convolutional
-from .descriptions import ReedSolomon as ReedSolomon
+from .block import Bch as Bch
+from .block import BlockCode as BlockCode
+from .block import ReedSolomon as ReedSolomon
+from .code import Code as Code
+from .convolutional import Convolutional as Convolutional
+from .descriptions import block_bits as block_bits
+from .descriptions import coded_length as coded_length
+from .descriptions import codes_of as codes_of
+from .descriptions import decode as decode
+from .descriptions import encode as encode
+from .descriptions import overall_rate as overall_rate
+from .trellis import DistanceSpectrum as DistanceSpectrum

@@ -1,79 +1,90 @@
-"""The tables of `[[link.code]]`. A link lists its codes with the outermost first."""
+"""A link's `code`: a preset or a list of codes, with the outermost first."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import Any, Literal
+from typing import Any
 
-from pydantic import Field
+import numpy as np
+from numpy.typing import ArrayLike
 
-from dsp.spec import Kinded
-
-
-class Code(Kinded):
-    """An error-correcting code."""
-
-    @property
-    def code_rate(self) -> Fraction:
-        """Information bits for each coded bit."""
-        raise NotImplementedError
+from dsp.arrays import Bits
+from dsp.codes.block import CCSDS_FIELD, ReedSolomon
+from dsp.codes.code import Code
+from dsp.codes.convolutional import Convolutional
+from dsp.errors import InputError, nearest_hint
+from dsp.spec import SpecError
 
 
-class Convolutional(Code):
-    """A feed-forward convolutional code, with its generators in octal."""
-
-    kind: Literal["convolutional"] = "convolutional"
-    constraint_length: int = Field(default=7, ge=3, le=9)
-    polynomials: tuple[str, ...] = ("171", "133")
-    rate: str | None = None  # after puncturing
-    decisions: Literal["soft", "hard"] = "soft"
-
-    @property
-    def code_rate(self) -> Fraction:
-        return Fraction(self.rate) if self.rate else Fraction(1, len(self.polynomials))
+def _ccsds() -> tuple[Code, ...]:
+    outer = ReedSolomon(field_polynomial=CCSDS_FIELD, first_root=112, root_step=11, dual_basis=True)
+    return outer, Convolutional(inverted=(False, True))
 
 
-class BlockCode(Code):
-    """Words of `n` symbols, of which `k` are information. `depth` words are interleaved."""
-
-    n: int = Field(gt=1)
-    k: int = Field(gt=0)
-    depth: int = Field(default=1, ge=1)
-
-    @property
-    def code_rate(self) -> Fraction:
-        return Fraction(self.k, self.n)
-
-
-class ReedSolomon(BlockCode):
-    """A Reed-Solomon code on bytes."""
-
-    kind: Literal["reed-solomon"] = "reed-solomon"
-    n: int = Field(default=255, gt=2, le=255)
-    k: int = Field(default=223, gt=0)
-
-
-class Bch(BlockCode):
-    """A binary BCH code."""
-
-    kind: Literal["bch"] = "bch"
-
-
-PRESETS: dict[str, tuple[Code, ...]] = {"ccsds": (ReedSolomon(), Convolutional())}
+PRESETS = {"ccsds": _ccsds}
 
 
 def codes_of(given: Any) -> tuple[Code, ...]:
-    """The codes that a preset's name, one table or a list of tables describes."""
-    if isinstance(given, str) and given.lower() in PRESETS:
-        return PRESETS[given.lower()]
-    tables = [given] if isinstance(given, str | Mapping | Code) else given
-    return tuple(Code.from_table(table) for table in tables)
+    """The codes that a preset's name, a kind, one table or a list of tables describes."""
+    if isinstance(given, str):
+        if given.lower() in PRESETS:
+            return PRESETS[given.lower()]()
+        if given not in Code.kinds():
+            hint = nearest_hint(given, [*PRESETS, *sorted(Code.kinds())])
+            raise InputError(f"{given!r} is unknown; {hint}")
+    if isinstance(given, Mapping) and any(str(key).isdecimal() for key in given):
+        raise InputError("there is no list of codes to change; give link.code first")
+    tables = given if isinstance(given, list | tuple) else [given]
+    codes = tuple(_code_at(place, table) for place, table in enumerate(tables))
+    if any(isinstance(code, Convolutional) for code in codes[:-1]):
+        raise InputError(
+            "a convolutional code needs the receiver's own decisions, so there can be only one, "
+            "and it comes last; list the outermost code first"
+        )
+    return codes
+
+
+def _code_at(place: int, table: Any) -> Code:
+    try:
+        return Code.from_table(table)
+    except SpecError as error:
+        raise SpecError(f"{place}.{error.key}".rstrip("."), error.reason) from None
 
 
 def overall_rate(codes: tuple[Code, ...]) -> Fraction:
     """The rate of concatenated codes; 1 with none."""
-    rate = Fraction(1)
+    return math.prod((code.code_rate for code in codes), start=Fraction(1))
+
+
+def block_bits(codes: tuple[Code, ...]) -> int:
+    """The fewest information bits that fill whole blocks of every code."""
+    bits = 1
+    for place, code in enumerate(codes):
+        bits *= code.block_bits // math.gcd(code.block_bits, coded_length(codes[:place], bits))
+    return bits
+
+
+def coded_length(codes: tuple[Code, ...], bits: int) -> int:
+    """How many coded bits `encode` makes from this many information bits."""
     for code in codes:
-        rate *= code.code_rate
-    return rate
+        bits = code.coded_length(bits)
+    return bits
+
+
+def encode(codes: tuple[Code, ...], bits: ArrayLike) -> Bits:
+    """Encode each row with each code in turn."""
+    for code in codes:
+        bits = code.encode(bits)
+    return np.asarray(bits, np.uint8)
+
+
+def decode(codes: tuple[Code, ...], soft_values: ArrayLike) -> Bits:
+    """Decode each row of ln(P0/P1). An outer code gets the inner one's hard decisions."""
+    if not codes:
+        return (np.asarray(soft_values) < 0).astype(np.uint8)
+    bits = codes[-1].decode(soft_values)
+    for code in reversed(codes[:-1]):
+        bits = code.decode(-bits.view(np.int8))
+    return bits
