@@ -13,7 +13,7 @@ from dsp.arrays import Reals
 from dsp.errors import InputError
 from dsp.units import Decibels, Ratio, Seconds
 from instruments.dut.settings import FUNCTION
-from procedures.benches.batches.cold_start import NO_WITNESS, RIGHT_BITS, STRAY_BYTES
+from procedures.benches.batches.cold_start import NO_WITNESS, RIGHT_BITS, STRAY_BYTES, start_times
 from procedures.benches.batches.cold_trials import ColdTrials, burst_bench
 from procedures.benches.interface import SnrBench
 from procedures.charts.acquisition import chart_false_frames, chart_starts
@@ -93,7 +93,7 @@ def acquisition(
             notebook.record(planned, **_send_noise(cold, planned, samples))
 
     _state_starts(cold, within or (None if cold.frames else longest), share)
-    if len(frames := _kept(notebook, _NOISE)):
+    if len(frames := _kept(notebook, _NOISE, "frames")):
         state_false_frames(notebook, frames, len(frames) * piece_seconds)
         if frames.any():
             chart_false_frames(notebook, frames, len(frames) * piece_seconds)
@@ -159,14 +159,16 @@ def _numbers(row: Mapping[str, Any]) -> range:
 
 
 def _send_bursts(cold: ColdTrials, planned: Mapping[str, Any]) -> dict[str, Any]:
-    firsts, turned, numbers = [], 0, _numbers(planned)
+    firsts, times, turned = [], [], 0
+    numbers = _numbers(planned)
     for first, count in cold.first_rights(numbers):
         if count.fault:
             return {"status": count.fault}
         firsts.append(first)
+        times.append(start_times(count))
         turned += bool({"inverted_bits", "rotated_bits"} & count.events.keys())
         cold.notebook.progress(len(firsts) / len(numbers))
-    cold.notebook.save(_file_of(planned), values=firsts)
+    cold.notebook.save(_file_of(planned), first=firsts, times=times)
     columns = {"at_once": firsts.count(0), "never": firsts.count(math.inf)}
     return columns if cold.frames else columns | {"in_other_phase": turned}
 
@@ -182,7 +184,7 @@ def _send_noise(cold: ColdTrials, planned: Mapping[str, Any], samples: int) -> d
             return {"status": count.fault}
         frames.append(count.events[STRAY_BYTES] / cold.dut.framing.bytes)
         cold.notebook.progress(len(frames) / len(numbers))
-    cold.notebook.save(_file_of(planned), values=frames)
+    cold.notebook.save(_file_of(planned), frames=frames)
     seconds = round(len(frames) * samples / cold.sample_rate, 6)
     return {"noise_s": seconds, "false_frames": sum(frames)}
 
@@ -191,18 +193,18 @@ def _file_of(row: Mapping[str, Any]) -> str:
     return f"{row['part']}-{row['first']}"
 
 
-def _kept(notebook: Notebook, part: str) -> Reals:
-    """Each burst's first right frame or bit, or each piece's false frames."""
+def _kept(notebook: Notebook, part: str, name: str) -> Reals:
+    """What was saved under this name for each burst, or for each piece of noise."""
     rows = (row for row in notebook.rows if row["part"] == part and row["status"] == Status.OK)
     saved = [notebook.load(_file_of(row)) for row in rows]
     if None in saved:
         raise InputError(f"a file {part}-*.npz of the run is missing; start a new run")
-    return np.concatenate([np.zeros(0), *(each["values"] for each in saved if each)])
+    return np.concatenate([each[name] for each in saved if each] or [np.zeros(0)])
 
 
 def _is_surely_over_limit(notebook: Notebook, piece_seconds: float) -> bool:
     most = notebook.limits.on(FALSE_RATE).get(f"max_{FALSE_RATE.key}")
-    if most is None or len(frames := _kept(notebook, _NOISE)) < 2 * _ROWS:
+    if most is None or len(frames := _kept(notebook, _NOISE, "frames")) < 2 * _ROWS:
         return False
     return false_rate_interval(frames, len(frames) * piece_seconds, _SURE)[0] > most
 
@@ -219,11 +221,11 @@ def _state_conditions(cold: ColdTrials, snr_db: float, silence: float) -> None:
 
 def _state_starts(cold: ColdTrials, within: float | None, share: float) -> None:
     notebook = cold.notebook
-    if not len(firsts := _kept(notebook, _BURSTS)):
+    if not len(firsts := _kept(notebook, _BURSTS, "first")):
         return
-    early, late = cold.timings()
+    late, times = cold.timings[1], _kept(notebook, _BURSTS, "times")
     worth = min(cold.noise_seconds / (len(firsts) * cold.burst_seconds), 1.0)
-    starts = Starts(early.of(firsts), late.of(firsts), late.seconds, worth)
+    starts = Starts(times[:, 0], times[:, 1], late.seconds, worth)
     if within:
         surely, perhaps = (int((each <= within).sum()) for each in (starts.latest, starts.earliest))
         what = f"right data within {seconds_text(within)}"
@@ -232,7 +234,7 @@ def _state_starts(cold: ColdTrials, within: float | None, share: float) -> None:
         what = "their first frame"
     else:
         surely = perhaps = int((firsts <= _PROMPT_BITS).sum())
-        time = seconds_text(float(late.of(_PROMPT_BITS)))
+        time = seconds_text(late.of(_PROMPT_BITS))
         what = f"right data within {time}, which is {_PROMPT_BITS:,} bits into their data"
     if turned := sum(row.get("in_other_phase") or 0 for row in notebook.rows):
         what += f"; {turned:,} came inverted or rotated, and the checker undid it"

@@ -63,6 +63,8 @@ def state_time(notebook: Notebook, starts: Starts, share: float, until: str) -> 
         note += f"; the median is {seconds_text(median)}"
     if never := int(np.isinf(starts.latest).sum()):
         note += f"; {never:,} gave no right data in {seconds_text(starts.burst_seconds)}"
+    elif math.isinf(high):
+        note += f"; {len(starts.latest):,} bursts are too few to bound it"
     if not np.array_equal(starts.earliest, starts.latest):
         note += "; the recording does not show how long its preamble is"
     interval = min(max(low, 0.0), starts.burst_seconds), high

@@ -150,6 +150,15 @@ def test_a_recording_s_interval_holds_the_true_time(acquire, tmp_path, has_gaps)
     assert high - low < (1e-3 if has_gaps else 0.3)
 
 
+def test_each_burst_is_timed_by_its_own_gaps(acquire):
+    def transmit(data):
+        return np.insert(Packets().transmit(data), PERIOD, np.zeros(4 * data[-1]))
+
+    keys = packet_keys(Packets(first_lost=1), bursts=100) | {"dut.transmit": transmit}
+    low, high = acquire(keys).results[TIME].interval
+    assert low < FIRST_FRAME_S + (PERIOD + 4 * 230) / SAMPLE_RATE < high < low + 0.025
+
+
 def test_a_function_that_stays_warm_is_refused(acquire):
     calls = []
 

@@ -13,17 +13,19 @@ import numpy as np
 from scipy import fft
 
 from dsp.arrays import Samples
-from dsp.bits import Count, Places, stray_frames
+from dsp.bits import Count, stray_frames
 from instruments.dut.program import DutError, Written
 from instruments.dut.settings import FUNCTION, Dut
 from instruments.dut.software import Output
 from procedures.benches.batches.batch import Batch
 from procedures.benches.batches.signals import Transmission
+from procedures.benches.batches.timing import Timing
 from procedures.benches.batches.traffic import as_written
 
 RIGHT_BITS = 100  # in a row, which count as right data
 STRAY_BYTES, NO_WITNESS = "stray_bytes", "no-witness"
 
+_TIMES, _NANOSECONDS = ("earliest_ns", "latest_ns"), 1e9
 _RINGING = 32  # samples, into which a delay by a part of one may spread the signal's end
 _WITNESS_TRIES = 8
 
@@ -39,6 +41,7 @@ class Burst(Batch):
     silence: float
     warm_up: float
     random_phase: bool
+    timings: tuple[Timing, ...] = ()  # the earliest and the latest, if its start is to be timed
 
     @classmethod
     def of(cls, batch: Batch, **keys: Any) -> Self:
@@ -66,11 +69,22 @@ class Burst(Batch):
             lead = int(rng.integers(lead))
         return lead + round(self.warm_up * sample_rate), tail
 
+    def _check(self, sent: Transmission, output: Output, abandoned: threading.Event) -> Count:
+        count = super()._check(sent, output, abandoned)
+        if math.isinf(first := first_right(count, self.dut.counts_frames)):
+            return count
+        times = (round(_NANOSECONDS * each.fitted_to(sent).of(first)) for each in self.timings)
+        return replace(count, events=count.events | dict(zip(_TIMES, times, strict=False)))
+
+
+def start_times(count: Count) -> list[float]:
+    """The earliest and the latest time that a burst's first right data can have had."""
+    return [count.events.get(name, math.inf) / _NANOSECONDS for name in _TIMES]
+
 
 def first_right(count: Count, frames: bool) -> float:
     """The number of a burst's first delivered frame, or of the first of `RIGHT_BITS` right bits."""
-    places: Places | None = count.places
-    if places is None:
+    if (places := count.places) is None:
         return math.inf
     is_bad = np.zeros(places.counted.stop, bool)
     is_bad[places.wrong] = True

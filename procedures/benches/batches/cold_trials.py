@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import cached_property
 
 from dsp.bits import Count
 from dsp.errors import InputError
@@ -100,10 +101,12 @@ class ColdTrials:
 
     def first_rights(self, numbers: Iterable[int]) -> Iterator[tuple[float, Count]]:
         """For each of these bursts, the number of its first right frame or bit, and its count."""
-        return self._first_rights(self._burst("burst", number) for number in numbers)
+        bursts = (replace(self._burst("burst", each), timings=self.timings) for each in numbers)
+        return self._first_rights(bursts)
 
+    @cached_property
     def timings(self) -> tuple[Timing, Timing]:
-        """The earliest and the latest timing that the bursts can have."""
+        """The earliest and the latest timing that the bursts can have, once their length is set."""
         return timings_of(self._burst("model", 0), self.frames)
 
     def noise_pieces(self, seconds: float) -> tuple[int, int]:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import copy
+import math
 import threading
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from dsp.arrays import Reals
 from procedures.benches.batches.batch import Batch
@@ -36,18 +36,21 @@ class Timing:
         """The whole burst's length."""
         return float(self.spans[-1, 1])
 
-    def of(self, numbers: ArrayLike) -> Reals:
-        """The times of the frames or bits with these numbers, where an infinite one never comes."""
-        numbers = np.asarray(numbers, float)
-        passed = np.minimum(numbers + self.frames, self.count).astype(int)
+    def of(self, number: float) -> float:
+        """The time of the frame or bit with this number, where an infinite one never comes."""
+        if math.isinf(number):
+            return math.inf
+        passed = min(int(number) + self.frames, self.count)
         per_frame, spare = divmod(len(self.spans), self.count)
         if self.frames and not spare:
-            times = self.spans[passed * per_frame - 1, 1]
-        else:
-            times = np.interp(
-                self.lead + passed * self.pace, _on_times(self.spans), self.spans.flat
-            )
-        return np.where(np.isfinite(numbers), times, np.inf)
+            return float(self.spans[passed * per_frame - 1, 1])
+        on_time = self.lead + passed * self.pace
+        return float(np.interp(on_time, _on_times(self.spans), self.spans.ravel()))
+
+    def fitted_to(self, sent: Transmission) -> Timing:
+        """The timing of another burst, whose gaps and preamble may be longer or shorter."""
+        longer = sent.on_seconds - float(np.diff(self.spans).sum())
+        return replace(self, spans=_spans_of(sent), lead=self.lead + longer)
 
 
 def timings_of(batch: Batch, frames: bool) -> tuple[Timing, Timing]:
@@ -57,8 +60,7 @@ def timings_of(batch: Batch, frames: bool) -> tuple[Timing, Timing]:
     """
     sent = transmission_of(batch)
     count, own = len(sent.message.sent), sent.own
-    spans = own.on.spans / own.sample_rate if own else np.array([[0.0, sent.on_seconds]])
-    even = Timing(spans - spans[0, 0], count, frames, 0.0, sent.on_seconds / count)
+    even = Timing(_spans_of(sent), count, frames, 0.0, sent.on_seconds / count)
     if own is None:
         return even, even
 
@@ -82,6 +84,12 @@ def transmission_of(batch: Batch) -> Transmission:
     """The signal of a batch, which is not sent."""
     rng = copy.deepcopy(batch.rng)
     return batch.signal.at_input(batch.link, (batch.number, batch.trials), rng, threading.Event())
+
+
+def _spans_of(sent: Transmission) -> Reals:
+    if sent.own is None:
+        return np.array([[0.0, sent.on_seconds]])
+    return np.asarray((sent.own.on.spans - sent.own.on.spans[0, 0]) / sent.sample_rate)
 
 
 def _on_times(spans: Reals) -> Reals:
