@@ -27,6 +27,7 @@ class Occupancy:
     payload_rate: float  # bits for each second that the signal is on
     bandwidth: float
     frame_bits: int = 0  # of payload; 0 for a stream of bits
+    are_frames_apart: bool = False  # each in a burst of its own, so that no code spans several
     all_over_on: float = 1.0  # the signal's whole energy, over that while it is on
     power_share: float = 1.0  # of the power that an SNR counts, which includes any dc offset
 
@@ -43,6 +44,12 @@ class Occupancy:
         if not self.frame_bits:
             return capacity_ebn0_db(self.bits_per_dimension, rate)
         return best_frame_ebn0_db(self.frame_bits, self.frame_bits / self.bits_per_dimension, rate)
+
+    def least_ebn0_db(self, rate: float) -> float:
+        """The same, but capacity for frames that may share a code, and so beat their own limit."""
+        if self.are_frames_apart:
+            return self.best_ebn0_db(rate)
+        return capacity_ebn0_db(self.bits_per_dimension, rate, frames=bool(self.frame_bits))
 
 
 def link_bandwidth(link: Link) -> float:

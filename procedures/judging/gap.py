@@ -127,13 +127,14 @@ def state_gaps(
     payloads = {name: best[name].payload(figure) for name, figure in required.items()}
     state_greatest(notebook, REQUIRED_PAYLOAD, payloads)
     state_greatest(notebook, GAP, gaps)
-    for name, gap in gaps.items():
-        is_beyond = gap.interval and gap.interval[1] < -_CLEARLY_BEYOND_DB
+    for name, payload in payloads.items():
+        least_db = best[name].occupancy.least_ebn0_db(target)
+        is_beyond = payload.interval and payload.interval[1] < least_db - _CLEARLY_BEYOND_DB
         if is_beyond and best[name].is_for_this_channel:
             notebook.fail(
                 GAP.name,
-                f"the DUT is {-gap.value:.1f} dB beyond Shannon's limit for its payload, airtime "
-                "and bandwidth, which no receiver can be: does it get all the noise?",
+                f"the DUT is {least_db - payload.value:.1f} dB beyond Shannon's limit for its "
+                "payload, airtime and bandwidth: does it get all the noise?",
             )
     if gaps and all(math.isfinite(gap.value) and not gap.is_bound for gap in gaps.values()):
         name = max(gaps, key=lambda name: gaps[name].value)

@@ -34,10 +34,10 @@ def _measured(sent: Transmission, frame_bits: int, bit_rate: float) -> Occupancy
     """What lies between a transmitter's bursts is its own energy. In a recording, it is hiss."""
     assert sent.own
     on, rate, bits = sent.own.on, sent.sample_rate, payload_bits(sent.message)
+    frames = bits // frame_bits if frame_bits else 0
     offset = dc_offset(sent.own.samples, on)
     samples = sent.own.samples - (offset if np.iscomplexobj(sent.own.samples) else offset.real)
     if abs(offset) ** 2 > _SLIGHT_OFFSET * on.power:
-        frames = bits // frame_bits if frame_bits else 0
         with suppress(InputError):  # the bursts that were found with the offset still serve
             on = find_on_time(samples, max(bits - NUMBER_BITS * frames, 1), rate / bit_rate, frames)
     is_recording = sent.own.send is None
@@ -49,6 +49,7 @@ def _measured(sent: Transmission, frame_bits: int, bit_rate: float) -> Occupancy
         payload_rate=bits * rate / on.length,
         bandwidth=signal_bandwidth(samples, rate, on if is_recording else None),
         frame_bits=frame_bits,
+        are_frames_apart=0 < frames <= len(on.spans),
         all_over_on=1.0 if is_recording else energy / on_energy,
         power_share=on_energy / on.length / sent.power,
     )

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from dsp import Link
-from dsp.estimation import dc_offset, link_bandwidth, signal_bandwidth
+from dsp.estimation import Occupancy, dc_offset, link_bandwidth, signal_bandwidth
 from dsp.modems import modem_of
 from dsp.modulation import OnTime
 
@@ -59,3 +59,9 @@ def test_an_offset_lies_in_the_gaps_too():
     samples = np.pad(burst, (0, len(burst)))
     assert dc_offset(samples, always_on(burst)) == pytest.approx(0, abs=1e-9)
     assert dc_offset(samples + 0.2, always_on(burst)) == pytest.approx(0.2)
+
+
+def test_short_frames_that_may_share_a_code_are_held_only_to_capacity():
+    together, apart = (Occupancy(1000, 1000, 64, is_apart) for is_apart in (False, True))
+    assert together.best_ebn0_db(1e-4) == apart.least_ebn0_db(1e-4) == pytest.approx(2.98, abs=0.01)
+    assert together.least_ebn0_db(1e-4) == pytest.approx(0, abs=0.01)
