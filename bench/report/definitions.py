@@ -25,6 +25,11 @@ def definitions_of(run: Run) -> dict[str, str]:
         terms["Implementation loss"] = (
             "How many dB more signal the DUT needs than its theory does for the same error rate."
         )
+    if "gap_db" in record.results:
+        terms["Gap to the best possible"] = (
+            "How many dB more the DUT needs than any modem of the same payload, airtime and 99 % "
+            "bandwidth would in Gaussian noise. Only payload bits count, and all the energy."
+        )
     if "sensitivity_dbm" in record.results:
         terms["Sensitivity"] = (
             "The mean signal power at the DUT's input at which its error rate equals the target. "
