@@ -22,8 +22,9 @@ def main_cause(record: Record) -> str:
         return sentence(f"Main cause: {main.value}" + f" ({main.note})" * bool(main.note))
     cost = quantity(share.value, share.unit)
     if share.interval:  # it was counted, and not worked out from a capture
-        cost = f"at least {cost}" if math.isinf(share.interval[1]) else stated(share)
-        return f"Main cause: {main.value}, which costs {cost}. {sentence(share.note)}"
+        bound = f"at least {cost}" if share.value else "more than these points can show"
+        cost = bound if math.isinf(share.interval[1]) else stated(share)
+        return f"Main cause: {main.value}, which costs {cost} {share.note}."
     return f"Main cause: {main.value} ({share.note}), which alone would cost {cost}."
 
 

@@ -13,10 +13,10 @@ from scipy import fft, special
 from dsp.arrays import Integers, Reals, Samples
 from dsp.bits.error_time import BY_CHANCE, LEAST_RATIO, Timeline
 
-_LONGEST_SEGMENT, _MOST_SEGMENTS, _LEAST_ERRORS, _LEAST_CYCLES = 1 << 16, 96, 4, 5
+_LONGEST_SEGMENT, _MOST_SEGMENTS, _LEAST_ERRORS, _LEAST_CYCLES = 1 << 16, 96, 4, 3
 _GUARD, _NEIGHBOURS = 3, 32  # half-bins on each side of a line: left out, and giving its floor
 _HARMONICS, _LINE_BY_CHANCE = 64, 1e-5
-_LEAST_DEPTH = 0.08  # of a line, as a share of the errors; a ramp of 1.7 to 1 has that
+_LEAST_DEPTH = 0.05  # of a line, as a share of the errors; a ramp of 1.4 to 1 has that
 _MOST_FITTED = 40_000  # errors
 _AS_LIKELY = 3.0  # the log-likelihood that a rounder period may give away
 _LOPSIDED = 2.6  # standard errors

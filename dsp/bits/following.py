@@ -74,13 +74,21 @@ def check_bits(
 
 
 def _wrong_before_lock(streams: Streams, stretches: list[Stretch]) -> Integers:
-    """The wrong bits among the first, which are skipped or lost, in the first lock's alignment."""
+    """The wrong bits among the first, which are skipped or lost. A slip among them is no error."""
     if not stretches:
         return np.zeros(0, np.int64)
-    first = stretches[0]
-    absent = min(max(-first.alignment.lag, 0), first.start)
-    wrong = np.flatnonzero(streams.wrong(first.alignment, absent, first.start))
-    return np.concatenate([np.arange(0, absent, 2), absent + wrong])
+    counted = stretches[0]
+    received = range(max(counted.start + counted.alignment.lag, 0))
+    early = _joined(_stretches(streams, range(counted.start), received))
+    if all(each.alignment == counted.alignment for each in early):
+        early = [replace(counted, stop=counted.start)]
+    absent = min(max(-early[0].alignment.lag, 0), early[0].start)
+    early[0] = replace(early[0], start=absent)
+    wrong = (
+        each.start + np.flatnonzero(streams.wrong(each.alignment, each.start, each.stop))
+        for each in early
+    )
+    return np.concatenate([np.arange(0, absent, 2), *wrong])
 
 
 def _lost_blocks(bits: int) -> Integers:

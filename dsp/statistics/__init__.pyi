@@ -9,6 +9,7 @@ from .clustering import degrees_of_freedom as degrees_of_freedom
 from .clustering import independent_events as independent_events
 from .cost import Cost as Cost
 from .cost import drawn_rates as drawn_rates
+from .cost import is_known as is_known
 from .cost import snrs_reaching as snrs_reaching
 from .crossing import SAME_DB as SAME_DB
 from .crossing import Crossing as Crossing

@@ -6,15 +6,17 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
-from dsp.arrays import Reals
+from dsp.arrays import Integers, Reals
 from dsp.statistics.loss import straightened
 
-_DRAWS = 2000
-_APART = 3.0  # standard errors between two points that show the curve's slope
-_ROUGHEST = 0.5  # the standard error of the log of a rate that is worth joining
+_DRAWS = 4000
+_APART = 2.5  # standard errors between two points that show the curve's slope
+_ROUGHEST = 1.0  # the standard error of the log of a rate that is worth joining
+_FULLEST = 0.97  # of the trials wrong, beyond which a rate says little of the SNR
 _REACH_DB = 1.0  # how far the curve is carried on beyond its points
-_SURE = 3.1  # standard errors, which chance exceeds once in a thousand
+_BY_CHANCE = 0.002
 
 
 @dataclass(frozen=True)
@@ -30,9 +32,9 @@ class Cost:
     @classmethod
     def of(cls, draws_db: Reals, rate: float, confidence: float) -> Cost:
         tail = (1 - confidence) / 2
-        shares = [tail, 0.16, 0.5, 1 - tail]
-        low, below, db, high = np.quantile(draws_db, shares, method="nearest").tolist()
-        return cls(db, low, high, min(low, db - _SURE * (db - below)), rate)
+        shares = [0.5, tail, 1 - tail, _BY_CHANCE]
+        db, low, high, surely = np.quantile(draws_db, shares, method="nearest").tolist()
+        return cls(db, low, high, surely, rate)
 
     @classmethod
     def at_least(cls, db: float, rate: float) -> Cost:
@@ -50,13 +52,20 @@ def drawn_rates(trials: Reals, errors: Reals, rng: np.random.Generator) -> Reals
     return np.asarray(np.minimum((errors @ weights + unseen) / (trials @ weights + 0.5), 1.0))
 
 
-def snrs_reaching(snrs_db: Reals, curve: Reals, rates: Reals, through: int) -> Reals | None:
+def is_known(rates: Reals) -> bool:
+    """Whether these draws of one rate rest on some errors, and on some right trials."""
+    return bool(np.log(rates).std() < _ROUGHEST and np.median(rates) < _FULLEST)
+
+
+def snrs_reaching(
+    snrs_db: Reals, curve: Reals, rates: Reals, through: int, *, frames: bool
+) -> Reals | None:
     """Where each draw of a curve has that draw of `rates`; None if the curve does not show it.
 
-    `curve` has a row of draws for each of the rising SNRs. The point `through` is always used.
+    `curve` has a row of draws for each of the rising SNRs. It is joined up from `through`.
     """
-    heights, wanted = straightened(curve), straightened(rates)
-    used = _clearly_apart(curve, through)
+    heights, wanted = map(_probit if frames else straightened, (curve, rates))
+    used = _clearly_apart(heights, np.flatnonzero([is_known(each) for each in curve]), through)
     if len(used) < 2:
         return None
     snrs, heights = snrs_db[used], heights[used]
@@ -67,15 +76,21 @@ def snrs_reaching(snrs_db: Reals, curve: Reals, rates: Reals, through: int) -> R
     return np.asarray(found) if is_near else None
 
 
-def _clearly_apart(curve: Reals, through: int) -> list[int]:
-    """The well-counted points on each side of one, each clearly beyond the one before it."""
-    heights = straightened(curve)
-    is_known = np.maximum(np.log(curve).std(axis=1), heights.std(axis=1)) < _ROUGHEST
-    used = [through]
-    for way, stop in ((1, len(curve)), (-1, -1)):
-        last = through
-        for point in range(through + way, stop, way):
+def _probit(rates: Reals) -> Reals:
+    """Nearly a straight line against dB, for a frame error ratio."""
+    return np.asarray(-special.ndtri(np.minimum(rates, 1 - 1e-9)))
+
+
+def _clearly_apart(heights: Reals, known: Integers, through: int) -> list[int]:
+    """The known point that is nearest to one, and those on each side that clearly lie beyond it."""
+    if not len(known):
+        return []
+    first = int(known[np.argmin(abs(known - through))])
+    used = [first]
+    for way, points in ((1, known[known > first]), (-1, known[known < first][::-1])):
+        last = first
+        for point in points.tolist():
             rise = way * (heights[point] - heights[last])
-            if is_known[point] and rise.mean() > _APART * rise.std():
+            if rise.mean() > _APART * rise.std():
                 used.append(last := point)
     return sorted(used)

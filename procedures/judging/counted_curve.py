@@ -79,12 +79,16 @@ class CountedCurve:
         edges = self.edges(counts[0])
         return self.drawn(*(map(in_blocks, each, edges) for each in counts))
 
+    def reaching(self, curve: Reals, at: int, rates: Reals) -> Reals | None:
+        """The SNRs at which a curve, joined up from one of its points, has these rates."""
+        return snrs_reaching(self.snrs, curve, rates, at, frames=self.points[at].point.scale.frames)
+
     def gap(self, curve: Reals, at: int, rates: Reals) -> Reals | None:
         """How far beyond one of its points a curve reaches `rates`, in dB.
 
         A run of a single point has no slope of its own, and takes that of its theory.
         """
-        if (reached := snrs_reaching(self.snrs, curve, rates, at)) is not None:
+        if (reached := self.reaching(curve, at, rates)) is not None:
             return reached - float(self.snrs[at])
         if self.theory and len(self.points) == 1:
             ends = self.theory.snrs_for([curve[at], rates])

@@ -20,7 +20,7 @@ from dsp.bits import (
     settling,
     shape_in_frames,
 )
-from dsp.statistics import Cost
+from dsp.statistics import Cost, is_known
 from procedures.charts.error_places import Fold, chart_places
 from procedures.judging.counted_curve import CountedCurve, in_blocks
 from procedures.notebook import Notebook
@@ -119,8 +119,8 @@ class ErrorPatterns:
         seen = "grow with the time since the start"
         note = "as when a carrier or a clock is not tracked, or a lock is not regained"
         self._notebook.result("errors_with_time", seen, note=note)
-        stop = min(each.stop for each in self._steady if each.length) - self._settled
-        end = self._settled + max(stop // _QUARTERS, 1)
+        usual = int(np.median([each.length for each in self._steady if each.length]))
+        end = self._settled + max(usual // _QUARTERS, 1)
 
         def early(places: Places, edges: Integers) -> Reals:
             return in_blocks(places, np.clip(edges, self._settled, end))
@@ -196,8 +196,13 @@ class ErrorPatterns:
                 curve.drawn(*(map(way, each.places, edges) for way in (in_blocks, spared)))
             )
         worse, better = np.stack(drawn, axis=1)
-        if (gap := curve.gap(better, at, worse[at])) is not None:
-            return Cost.of(-gap, float(np.median(worse[at])), confidence)
+        # Where too few errors are left to make a curve, lower points are laid on the measured one.
+        ways = [(-1, better, at, worse[at])]
+        ways += [(1, worse, lower, better[lower]) for lower in range(at, -1, -1)]
+        for sign, joined, point, rates in ways:
+            if is_known(rates) and (gap := curve.gap(joined, point, rates)) is not None:
+                cost = Cost.of(sign * gap, float(np.median(rates)), confidence)
+                return replace(cost, surely=cost.low)  # the pattern has passed its own test
         bounds = (
             curve.bound(worse, rates, snr_db, confidence)
             for snr_db, rates in zip(curve.snrs, better, strict=True)

@@ -82,7 +82,11 @@ def _without_each(bench: SnrBench, curve: CountedCurve, repeat: Repeat) -> Itera
         expected = _expected_db(bench, curve, impairment, cost.rate)
         if math.isfinite(expected):
             note += f", and the theory expects {expected:z.2f} dB"
-        yield Finding(impairment.name, note, cost, expected if math.isfinite(expected) else 0.0)
+        elif isinstance(bench.theory, LinkTheory) and curve.judged is not None:
+            expected = math.inf  # the theory may expect any amount, so nothing is beyond it
+        else:
+            expected = 0.0
+        yield Finding(impairment.name, note, cost, expected)
 
 
 def _expected_db(
@@ -118,7 +122,7 @@ def _state_main(
     has_loss = is_worth_explaining(loss) or (not bench.theory and bench.notebook.has_failed)
     shown, repeated = _sure_costs(patterns), _sure_costs(impairments)
     # A pattern may be only an impairment's symptom, so it must surely cost more than any of them.
-    least_db = max((cost.high for cost in repeated.values()), default=-math.inf)
+    least_db = max((c.high - each.expected_db for each, c in repeated.items()), default=-math.inf)
     costs = repeated | {each: cost for each, cost in shown.items() if cost.low > least_db}
     main = max(costs, key=lambda each: costs[each].db - each.expected_db, default=None)
     most_db = sum(cost.high - each.expected_db for each, cost in costs.items())

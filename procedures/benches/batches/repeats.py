@@ -10,7 +10,7 @@ import numpy as np
 
 from dsp.bits import Count, Places
 from dsp.link import Link
-from dsp.statistics import Cost, snrs_reaching
+from dsp.statistics import Cost
 from procedures.judging.counted_curve import CountedCurve
 from procedures.points.kept import Kept
 from procedures.points.point import MOST_LOST
@@ -19,7 +19,8 @@ _SHARE = 0.25  # of the curve's trials, for the first repeats of all the impairm
 _LEAST_BATCHES = 2
 _ENOUGH_ERRORS = {False: 200, True: 40}  # of bits and of frames, in the batches that are repeated
 _FEWEST_ERRORS = 10  # that give a repeat an error rate
-_STEP_DB, _MOST_STEPS = 2.0, 4
+_STEPS_DB = 1.2, 2.0, 3.0, 3.0, 3.0  # at least, after a repeat that had too few errors
+_STRIDE = 0.6  # of the way to the lowest point, which is far on a flat curve
 _WORST_RATE = {False: 0.1, True: 0.9}  # beyond which a BER or a FER says little of the SNR
 
 # Sends kept batches again at an SNR, with another link
@@ -40,7 +41,10 @@ def impairments_of(link: Link) -> Iterator[Impairment]:
     for place, element in enumerate(link.channel):
         if not element.in_receiver:  # which only the theory has
             name = element.kind.replace("-", " ")
-            name += f" {kinds[: place + 1].count(element.kind)}" * (kinds.count(element.kind) > 1)
+            if element.fading_rate:
+                name += " fading"
+            if kinds.count(element.kind) > 1:
+                name += f" {kinds[: place + 1].count(element.kind)}"
             others = link.channel[:place] + link.channel[place + 1 :]
             yield Impairment(name, link.replace(channel=others), element.tracked)
     if link.noise.kind != "gaussian":
@@ -82,22 +86,23 @@ class Repeats:
     def _in_more_noise(self, without: Link, high_db: float, bound: Cost) -> Cost:
         """The eased link errs less than the curve ever does, so lower its SNR until it is alike."""
         curve, low_db = self._curve, -math.inf
-        for step in range(_MOST_STEPS):
-            snr_db = max(high_db - _STEP_DB * (1 + step / 2), (low_db + high_db) / 2)
+        for step_db in _STEPS_DB:
+            stride_db = max(step_db, (high_db - curve.snrs[0]) * _STRIDE)
+            snr_db = max(high_db - stride_db, (low_db + high_db) / 2)
             if (again := self._followed(without, snr_db, self._batches[:_LEAST_BATCHES])) is None:
                 low_db = snr_db
                 continue
             eased = curve.rates(again)[0]
             has_rate = _errors(again) >= _FEWEST_ERRORS
-            reached = snrs_reaching(curve.snrs, self._rates, eased, self._at) if has_rate else None
+            reached = curve.reaching(self._rates, self._at, eased) if has_rate else None
             if reached is not None:
                 return Cost.of(reached - snr_db, float(np.median(eased)), self._confidence)
             further = curve.bound(self._rates, eased, snr_db, self._confidence)
             if further and further.db > bound.db:
                 bound = further
-            if has_rate and further and snr_db + further.db >= curve.snrs[-1]:
-                break  # the curve has a floor, or ends too soon
-            low_db, high_db = (snr_db, high_db) if has_rate else (low_db, snr_db)
+            if has_rate and (curve.judged is None or len(curve.points) == 1):
+                break  # such a curve gives no more than a bound
+            low_db, high_db = (low_db, snr_db) if further else (snr_db, high_db)
         return bound
 
     def _chosen(self, firsts: Sequence[Sequence[Kept]]) -> int:

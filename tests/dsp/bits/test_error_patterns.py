@@ -143,6 +143,12 @@ def test_the_checker_gives_the_places_of_what_it_counts_skips_and_loses():
     assert places.wrong[:-2].tolist() == np.flatnonzero(sent != received)[:-2].tolist()
 
 
+def test_a_slip_among_the_skipped_bits_is_not_taken_for_settling():
+    sent = np.random.default_rng(9).integers(0, 2, 20_000, np.uint8)
+    received = sent ^ (np.arange(20_000) < 3000)
+    assert len(check_bits(sent, received, skip=5000).places.wrong) < 100
+
+
 def test_a_damaged_frame_is_matched_inside_its_header_and_trailer():
     sent = numbered_payloads(6, 16, np.random.default_rng(8))
     damaged = bytearray(sent[3])
