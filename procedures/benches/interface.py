@@ -174,8 +174,9 @@ class SnrBench(ABC):
 
     def _logged(self, point: Point) -> Point:
         """The rules for a pass see every count, whatever its procedure makes of it."""
-        series = point.series or self.deviation.name or series_of(self.link)
-        point = replace(point, purpose=self._purpose, series=series)
+        if self.deviation.name:  # no theory says what a deviation costs
+            point = replace(point, series=self.deviation.name, predicted=None)
+        point = replace(point, purpose=self._purpose, series=point.series or series_of(self.link))
         self.notebook.log_count(point.logged)
         return point
 

@@ -69,14 +69,14 @@ class DeviatingBench(ArithmeticBench):
 
     def frequency_reach(self) -> Reach:
         self._require_carrier()
-        low, high = self._band()
+        low, high = self._band_edges()
         top = self._sample_rate / 2
         if self._is_complex:
             return Reach(-top - low, top - high, _ALIASES, _ALIASES)
         return Reach(-low, top - high, "the signal would fold over 0 Hz", _ALIASES)
 
     def clock_reach(self) -> Reach:
-        room = PASSBAND * self._sample_rate / max(map(abs, self._band())) - 1
+        room = PASSBAND * self._sample_rate / max(map(abs, self._band_edges())) - 1
         if room <= 0:
             raise InputError("the signal fills its samples' band; raise dut.sample_rate")
         reach = Reach.either_way(MOST_PPM, "the bench sets no more")
@@ -107,7 +107,7 @@ class DeviatingBench(ArithmeticBench):
         if self.link.describes_signal and not self.link.modulation.on_carrier:
             raise InputError(f"{self.link.scheme} has no carrier")
 
-    def _band(self) -> tuple[float, float]:
+    def _band_edges(self) -> tuple[float, float]:
         """The lowest and the highest frequency of the signal, in Hz."""
         samples = self._first_transmission().samples
         size, spacing = fft.next_fast_len(len(samples), real=True), 1 / self._sample_rate

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from dsp.bits import Count
 from dsp.errors import InputError
 from dsp.link import (
+    FLAT,
     Interferer,
     Link,
     close_loop,
@@ -19,6 +20,7 @@ from dsp.link import (
 from dsp.noise import highest_impulse
 from dsp.units import format_quantity
 from instruments.roles import ErrorCounter, Receiver, RfGenerator
+from procedures.benches.deviation import MOST_PPM, Deviation, Reach
 from procedures.benches.pattern_counter import PatternCounter
 from procedures.benches.rack.input_noise import LIMITED
 from procedures.benches.rf.levels import Feed, LevelBench
@@ -29,6 +31,7 @@ from procedures.points.theory import LinkTheory, theory_of
 _LEAST_SYMBOLS = 1 << 13  # of a record, so that the DUT's loops do not settle on its noise
 _USUAL_POINTS = 1 << 20  # a longer record would only delay the next sign of progress
 _GATE_SECONDS = 5.0
+_MOST_OFFSET = 100  # symbol rates
 _RECORD_SECONDS, _POINTS_A_SECOND = 1.0, 2e6  # guesses at an upload and a new lock, on hardware
 
 
@@ -99,6 +102,29 @@ class RfBench(LevelBench):
             taken = self.feed.set_level(dbm) if self._is_steady_loaded else self._play(passes=1)
         return Point(self.scale, x=taken, axis=Axis.LEVEL, asked=dbm)
 
+    def deviate(self, deviation: Deviation) -> None:
+        """The generator is tuned off, and plays fast or slow. It is off while it is loaded."""
+        super().deviate(deviation)
+        self._is_steady_loaded = False
+
+    def frequency_reach(self) -> Reach:
+        link, limits = self.link, self._generator.limits
+        assert link.carrier
+        if self.lowest_snr_db != math.inf:
+            most = FLAT * self._per_symbol(None) * link.symbol_rate - link.occupied_edge
+            return Reach.either_way(most, "the record's noise would leave the DUT's channel")
+        lowest, highest = limits.min_frequency - link.carrier, limits.max_frequency - link.carrier
+        most, reason = _MOST_OFFSET * link.symbol_rate, "the generator is tuned no further"
+        return Reach(max(lowest, -most), min(highest, most), reason, reason)
+
+    def clock_reach(self) -> Reach:
+        limits, rate = self._generator.limits, self._per_symbol(None) * self.link.symbol_rate
+        slowest, fastest = (
+            1e6 * (end / rate - 1) for end in (limits.min_sample_rate, limits.max_sample_rate)
+        )
+        reason = "the generator's sample rate goes no further"
+        return Reach(max(slowest, -MOST_PPM), min(fastest, MOST_PPM), reason, reason)
+
     def record_range_db(self, beside: Interferer) -> float:
         return -math.inf if self._obstacle(beside) else self._generator.limits.dynamic_range_db
 
@@ -154,6 +180,11 @@ class RfBench(LevelBench):
             noise_start=self._noise_use.start(self._counted.sent),
             beside=condition.beside,
             beside_db=condition.beside_db,
+        )
+        record = replace(
+            record,
+            sample_rate=record.sample_rate * (1 + self.deviation.clock_ppm / 1e6),
+            offset=record.offset + self.deviation.frequency_hz,
         )
         self._is_steady_loaded = False
         self._counter.lose_pattern()
