@@ -9,7 +9,7 @@ import time
 
 import numpy as np
 import pmt
-from gnuradio import analog, blocks, digital, filter, gr, trellis
+from gnuradio import analog, blocks, digital, fec, filter, gr, trellis
 
 REPEATS = 3
 SUMMED = 4096  # items that the flowgraph adds up for each that it hands to Python
@@ -108,9 +108,26 @@ def viterbi(graph, rng, deviation):
     return count, lambda: np.mean(np.diff(sink.data()[:size]) != np.diff(sent))
 
 
+def cc_decoder(graph, rng, deviation):
+    """K = 7 in frames with a tail, from soft bytes. The check is the BER."""
+    frame, frames, repeats, scale = 4096, 256, 16, 48
+    sent = rng.integers(2, size=(frames, frame))
+    generators = [0o171, 0o133]
+    taps = [[each >> bit & 1 for bit in range(6, -1, -1)] for each in generators]
+    coded = np.array([[np.convolve(row, each) % 2 for each in taps] for row in sent])
+    signal = 2 * coded.swapaxes(1, 2).ravel() - 1 + rng.normal(0, deviation, coded.size)
+    soft = np.clip(128 + scale * signal, 0, 255).astype(np.uint8)
+    mirrored = [int(f"{each:07b}"[::-1], 2) for each in generators]
+    code = fec.cc_decoder.make(frame, 7, 2, mirrored, 0, 0, fec.CC_TERMINATED, False)
+    count = repeats * sent.size
+    sink = blocks.vector_sink_b(1, count)
+    graph.connect(repeated(graph, soft, repeats * soft.size), fec.decoder(code, 1, 1), sink)
+    return count, lambda: np.mean(sink.data()[: sent.size] != sent.ravel())
+
+
 def main(clock_name, name, *numbers):
     clock, rates = getattr(time, clock_name), []
-    build = {each.__name__: each for each in (error_rate, costas, lms, viterbi)}[name]
+    build = {each.__name__: each for each in (error_rate, costas, lms, viterbi, cc_decoder)}[name]
     for _ in range(REPEATS):
         graph = gr.top_block()
         count, check = build(graph, np.random.default_rng(1), *map(float, numbers))

@@ -110,9 +110,7 @@ def _correct(
             syndromes[root] = 0
         for term in range(parity):
             for root in range(len(run)):
-                syndromes[root] = (
-                    powers[logs[syndromes[root]] + run[root]] ^ remainders[row, term]
-                )
+                syndromes[root] = powers[logs[syndromes[root]] + run[root]] ^ remainders[row, term]
         errors = _find_locator(work, powers, logs)
         if 2 * errors > len(run):
             continue

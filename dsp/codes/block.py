@@ -184,7 +184,9 @@ class Bch(BlockCode):
             fewer = self.n - self.k
             while len(bch_roots(self._degree, fewer)) != fewer:
                 fewer -= 1
-            nearest = [self.n - parity for parity in (len(self._roots), fewer) if 0 < parity < self.n]
+            nearest = [
+                self.n - parity for parity in (len(self._roots), fewer) if 0 < parity < self.n
+            ]
             hint = f"; the nearest k is {' or '.join(map(str, nearest))}" if nearest else ""
             raise SpecError("k", f"there is no BCH({self.n}, {self.k}) code{hint}")
         return self

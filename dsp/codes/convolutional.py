@@ -72,6 +72,15 @@ class Convolutional(Code):
             raise InputError("should say which outputs are inverted, as [false, true]")
         return inverted
 
+    @field_validator("interleaver", mode="before")
+    @classmethod
+    def _refuse_one_size(cls, size: Any) -> Any:
+        if size is not None and not (isinstance(size, list | tuple) and len(size) == 2):
+            raise InputError(
+                f"should be the numbers of rows and columns, as [32, 64], not {size!r}"
+            )
+        return size
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._check_generators()

@@ -38,7 +38,7 @@ class GaloisField(NamedTuple):
         return self.powers[self.logs.take(one) + self.logs.take(other)]
 
     def polynomial_with_roots(self, exponents: Iterable[int]) -> Integers:
-        """The monic polynomial that is 0 at these powers of the primitive element, highest first."""
+        """The polynomial with these powers of the primitive element as roots, highest first."""
         product = np.ones(1, int)
         for exponent in exponents:
             scaled = self.times(product, self.powers[exponent % self.order])
@@ -46,7 +46,7 @@ class GaloisField(NamedTuple):
         return product
 
     def dual_basis(self) -> Bits:
-        """Each byte as CCSDS sends it: bit i, from the top, is its trace against a basis element."""
+        """Each byte as CCSDS sends it: a bit is the trace of its product with a basis element."""
         elements = np.arange(self.order + 1)
         trace, conjugates = np.zeros_like(elements), elements
         for _ in range(8):

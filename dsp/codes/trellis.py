@@ -41,7 +41,9 @@ class Trellis(NamedTuple):
     def outputs(self) -> Bits:
         """The coded bits, by register and by generator."""
         registers = range(1 << self.constraint_length)
-        parities = [[(each & taps).bit_count() % 2 for taps in self.generators] for each in registers]
+        parities = [
+            [(each & taps).bit_count() % 2 for taps in self.generators] for each in registers
+        ]
         return np.array(parities, np.uint8)
 
     @property

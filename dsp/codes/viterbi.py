@@ -8,7 +8,7 @@ A path pays only for the values that it contradicts, so a huge value costs the o
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,8 +24,10 @@ from dsp.compiled import Kernel, kernel
 _KEPT_STEPS = 1 << 14  # decisions are kept in a ring of this length, which stays in the cache
 _DECISION_DELAY = 1 << 10  # paths merge within a few hundred steps, even at a rate of 7/8
 _RUN = 16  # steps between subtractions of the least metric
+_LANES = 8  # floats in a vector register of 256 bits
 _SUREST = 1e30  # a larger soft value counts as this one, so that no sum overflows
-_FLOAT, _INDEX, _WORD = ir.FloatType(), ir.IntType(32), ir.IntType(64)
+_FLOAT = ir.FloatType()
+_BYTE, _INDEX, _WORD = ir.IntType(8), ir.IntType(32), ir.IntType(64)
 
 
 def most_likely_bits(trellis: Trellis, inverted: tuple[bool, ...], values: Reals) -> Bits:
@@ -33,7 +35,7 @@ def most_likely_bits(trellis: Trellis, inverted: tuple[bool, ...], values: Reals
     frames, steps, outputs = values.shape
     states = 1 << trellis.constraint_length - 1
     # What a soft value of +1 costs a branch, by generator and by the branch's coded bits.
-    labels = np.arange(1 << outputs) >> np.arange(outputs)[:, None] & 1
+    labels = np.arange(_LANES) >> np.arange(outputs)[:, None] & 1
     signs = np.where(labels != np.array(inverted)[:, None], 1, -1).astype(np.float32)
     decisions = np.empty(_KEPT_STEPS * -(-states // 64), np.uint64)
     bits = np.empty((frames, steps - trellis.constraint_length + 1), np.uint8)
@@ -50,7 +52,9 @@ def _decoder(generators: tuple[int, ...]) -> Kernel:
     last_state = (1 << memory) - 1
     words = last_state // 64 + 1
 
-    def decode(values: Reals, signs: Reals, metrics: Reals, decisions: Integers, bits: Bits) -> None:
+    def decode(
+        values: Reals, signs: Reals, metrics: Reals, decisions: Integers, bits: Bits
+    ) -> None:
         steps = values.shape[1]
         for frame in range(len(values)):
             metrics[:] = np.inf
@@ -90,6 +94,13 @@ def _advance(
     return types.void(name, values, signs, metrics, decisions, types.int64, types.int64), write
 
 
+def _layout(states: int) -> list[int]:
+    """The state in each lane, so that even and odd states part within halves of registers."""
+    if states < 2 * _LANES:
+        return list(range(states))
+    return np.arange(states).reshape(-1, 2, 2, 4).swapaxes(1, 2).ravel().tolist()
+
+
 class _TrellisWriter:
     """Writes the instructions of one code's add-compare-select loop."""
 
@@ -100,20 +111,21 @@ class _TrellisWriter:
         self.states = 1 << length - 1
         coded = Trellis(length, generators, ()).outputs
         self.labels = (coded @ (1 << np.arange(self.outputs))).tolist()
+        self.layout = _layout(self.states)
 
     def write_loop(self, *arguments: Any) -> None:
         values, signs, metrics, decisions, start, stop = arguments
-        builder, labels = self.builder, 1 << self.outputs
-        signs = [self._load(signs, _WORD(each * labels), labels) for each in range(self.outputs)]
+        builder = self.builder
+        signs = [self._load(signs, _WORD(each * _LANES), _LANES) for each in range(self.outputs)]
         held = cgutils.alloca_once_value(builder, self._load(metrics, _WORD(0), self.states))
         with cgutils.for_range_slice(builder, start, stop, _WORD(_RUN)) as (first, _):
             end = self._least("<", builder.add(first, _WORD(_RUN)), stop)
             with cgutils.for_range_slice(builder, first, end, _WORD(1)) as (step, _):
                 costs = self._costs(values, signs, step)
-                survivors, choices = self._select(builder.load(held), costs)
-                builder.store(survivors, held)
                 place = builder.and_(step, _WORD(_KEPT_STEPS - 1))
-                self._store(choices, decisions, builder.mul(place, _WORD(-(-self.states // 64))))
+                place = builder.mul(place, _WORD(-(-self.states // 64)))
+                choices = builder.bitcast(builder.gep(decisions, [place]), _BYTE.as_pointer())
+                builder.store(self._select(builder.load(held), costs, choices), held)
             builder.store(self._above_least(builder.load(held)), held)
         self._store(builder.load(held), metrics, _WORD(0))
 
@@ -124,22 +136,35 @@ class _TrellisWriter:
         for output, sign in enumerate(signs):
             value = self._load(values, builder.add(first, _WORD(output)), 1)
             against = builder.fmul(self._pick(value, [0] * sign.type.count), sign)
-            cost = self._least(">", against, sign.type(0.0))
-            costs.append(self._least("<", cost, sign.type(_SUREST)))
-        return functools.reduce(builder.fadd, costs)
+            costs.append(self._least(">", against, sign.type(0.0)))
+        return self._least("<", functools.reduce(builder.fadd, costs), signs[0].type(_SUREST))
 
-    def _select(self, metrics: Any, costs: Any) -> tuple[Any, Any]:
-        """Each state's new metric, and a bit for each that is its predecessor's oldest."""
-        builder, paths = self.builder, []
-        for oldest in (0, 1):
-            registers = range(oldest, 2 * self.states, 2)
-            before = self._pick(metrics, (each % self.states for each in registers))
-            branch = self._pick(costs, (self.labels[each] for each in registers))
-            paths.append(builder.fadd(before, branch))
-        choices = builder.fcmp_ordered("<", paths[1], paths[0])
-        packed = builder.bitcast(choices, ir.IntType(self.states))
-        packed = builder.zext(packed, ir.IntType(max(self.states, 64)))
-        return builder.select(choices, paths[1], paths[0]), packed
+    def _select(self, metrics: Any, costs: Any, choices: Any) -> Any:
+        """Give each state's new metric, and store a bit for it: its predecessor's oldest."""
+        builder, width = self.builder, min(self.states, _LANES)
+        survivors = {}
+        # Groups with the same predecessors come together, so that few values are live at once.
+        for first in sorted(range(0, self.states, width), key=lambda each: 2 * each % self.states):
+            even = range(2 * first, 2 * (first + width), 2)
+            zero = self._extended(metrics, costs, even)
+            one = self._extended(metrics, costs, [each + 1 for each in even])
+            chosen = builder.fcmp_ordered("<", one, zero)
+            packed = builder.zext(builder.bitcast(chosen, ir.IntType(width)), _BYTE)
+            self._store(packed, choices, _WORD(first // _LANES))
+            survivors[first] = builder.select(chosen, one, zero)
+        joined = [survivors[first] for first in sorted(survivors)]
+        while len(joined) > 1:
+            pairs = zip(joined[::2], joined[1::2], strict=True)
+            joined = [self._pick(low, range(2 * low.type.count), high) for low, high in pairs]
+        return self._pick(joined[0], self.layout)
+
+    def _extended(self, metrics: Any, costs: Any, registers: Sequence[int]) -> Any:
+        """The metrics of the paths that end in these branches."""
+        before = self._pick(metrics, (self.layout.index(each % self.states) for each in registers))
+        # Four costs fill each half of their register, so a lane takes its cost from its own half.
+        half = _LANES // 2 if self.outputs == 2 else 0
+        labels = (self.labels[each] | lane & half for lane, each in enumerate(registers))
+        return self.builder.fadd(before, self._pick(costs, labels))
 
     def _above_least(self, metrics: Any) -> Any:
         least = metrics
@@ -153,10 +178,10 @@ class _TrellisWriter:
         compare = builder.icmp_signed if one.type == _WORD else builder.fcmp_ordered
         return builder.select(compare(order, one, other), one, other)
 
-    def _pick(self, vector: Any, lanes: Iterable[int]) -> Any:
+    def _pick(self, vector: Any, lanes: Iterable[int], beyond: Any = None) -> Any:
         chosen = list(lanes)
         mask = ir.VectorType(_INDEX, len(chosen))(chosen)
-        return self.builder.shuffle_vector(vector, vector, mask)
+        return self.builder.shuffle_vector(vector, beyond or vector, mask)
 
     def _load(self, array: Any, place: Any, count: int) -> Any:
         kind = ir.VectorType(_FLOAT, count).as_pointer()
@@ -165,4 +190,4 @@ class _TrellisWriter:
 
     def _store(self, value: Any, array: Any, place: Any) -> None:
         pointer = self.builder.bitcast(self.builder.gep(array, [place]), value.type.as_pointer())
-        self.builder.store(value, pointer, align=4)
+        self.builder.store(value, pointer, align=1)
