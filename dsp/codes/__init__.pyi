@@ -9,4 +9,5 @@ from .descriptions import codes_of as codes_of
 from .descriptions import decode as decode
 from .descriptions import encode as encode
 from .descriptions import overall_rate as overall_rate
+from .descriptions import spell_out_codes as spell_out_codes
 from .trellis import DistanceSpectrum as DistanceSpectrum

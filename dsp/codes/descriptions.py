@@ -35,7 +35,9 @@ def codes_of(given: Any) -> tuple[Code, ...]:
             hint = nearest_hint(given, [*PRESETS, *sorted(Code.kinds())])
             raise InputError(f"{given!r} is unknown; {hint}")
     if isinstance(given, Mapping) and any(str(key).isdecimal() for key in given):
-        raise InputError("there is no list of codes to change; give link.code first")
+        raise InputError(
+            "a number picks from a preset or a list of [[link.code]], and there is none"
+        )
     tables = given if isinstance(given, list | tuple) else [given]
     codes = tuple(_code_at(place, table) for place, table in enumerate(tables))
     if any(isinstance(code, Convolutional) for code in codes[:-1]):
@@ -44,6 +46,12 @@ def codes_of(given: Any) -> tuple[Code, ...]:
             "and it comes last; list the outermost code first"
         )
     return codes
+
+
+def spell_out_codes(link: Any) -> None:
+    """Turn a preset's name in a link's table into its tables, whose keys can then be changed."""
+    if isinstance(link, dict) and (name := str(link.get("code")).lower()) in PRESETS:
+        link["code"] = [code.table() for code in PRESETS[name]()]
 
 
 def _code_at(place: int, table: Any) -> Code:
