@@ -96,17 +96,18 @@ def _unpaired(pairing: Pairing, first: Run, second: Run) -> _Difference | None:
 
 
 def _compared(names: tuple[str, str], summary: str, pairing: Pairing, run: Run) -> Comparison:
-    """A recording's frames have a row each, and random ones a row for each SNR."""
+    """A recording's frames have a row each, the most frequent first, and random ones a row for each SNR."""
     groups: dict[str, tuple[list[LoneFrame], list[LoneFrame]]] = {}
     axis = "ebn0_db" if _measure(run)["axis"] == "ebn0" else "snr_db"
     shown = {row.get("snr_db"): row.get(axis) for row in run.rows}
     for frame in pairing.lone_frames() if _counts_frames(run) else ():
         if label := frame.text or (frame.snr_db in shown and f"{shown[frame.snr_db]:g}"):
             groups.setdefault(label, ([], []))[frame.finder].append(frame)
-    cell = _times if pairing.truths else _numbers
-    rows = [(label, cell(first), cell(second)) for label, (first, second) in groups.items()]
-    if not pairing.truths:
-        rows.sort(key=lambda row: float(row[0]))
+    if pairing.truths:
+        cell, labels = _times, sorted(groups, key=lambda label: -sum(map(len, groups[label])))
+    else:
+        cell, labels = _numbers, sorted(groups, key=float)
+    rows = [(label, cell(groups[label][0]), cell(groups[label][1])) for label in labels]
     heading = "Frame" if pairing.truths else descriptions.heading(axis)
     return Comparison(names, summary, heading, rows[:_MOST_ROWS], len(rows[_MOST_ROWS:]))
 

@@ -88,7 +88,8 @@ class _Draws:
         self._worth = trials / np.array(clumpings).T
         self._is_telling = np.minimum(errors, trials - errors) >= _FEWEST
         log_odds = np.log((errors + _STEADYING) / (trials - errors + _STEADYING))
-        own = min(_OWN_BEND * np.ptp(log_odds, axis=0).max(), _MOST_OWN_BEND)
+        apart = np.ptp(log_odds, axis=0)[trials.all(axis=0)].max(initial=0.0)
+        own = min(_OWN_BEND * apart, _MOST_OWN_BEND)
         self._bends = rng.normal(0, _BEND, _DRAWS) + rng.normal(0, own, (2, _DRAWS))
         self._bends[:, 0] = 0
 

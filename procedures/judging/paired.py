@@ -43,6 +43,7 @@ class Pairing:
 
     pairs: list[tuple[Kept, Kept]]
     truths: tuple[Truth, Truth] | None
+    runs: tuple[Sequence[Kept], Sequence[Kept]] = ((), ())  # all the batches of each
 
     @classmethod
     def of(
@@ -53,7 +54,7 @@ class Pairing:
             return cls([], truths)
         known = {_samples_of(each): each for each in first if each.places.counted}
         pairs = [(known[_samples_of(each)], each) for each in second if _samples_of(each) in known]
-        return cls(pairs, truths)
+        return cls(pairs, truths, (first, second))
 
     @cached_property
     def points(self) -> list[PairedPoint]:
@@ -64,9 +65,21 @@ class Pairing:
 
     def losses(self, target: float | None, confidence: float, most_points: int) -> list[Loss]:
         """At the target. Without one: over so many of the highest SNRs, and then at each."""
-        if target:
-            return list(filter(None, [paired_loss(self.points, target, confidence)]))
-        return mean_paired_loss(self.points[-most_points:], confidence)
+        if not (target and self.pairs):
+            return mean_paired_loss(self.points[-most_points:], confidence)
+        loss = paired_loss([*self.points, *self._outer_points()], target, confidence)
+        return [loss] if loss else []
+
+    def _outer_points(self) -> Iterator[PairedPoint]:
+        """A point of one run alone, beyond the shared ones, still shows how its curve bends."""
+        lowest_db, highest_db = self.points[0].snr_db, self.points[-1].snr_db
+        for dut, batches in enumerate(self.runs):
+            for snr_db in sorted({each.snr_db for each in batches}):
+                places = [each.places for each in batches if each.snr_db == snr_db]
+                if not lowest_db <= snr_db <= highest_db and all(each.counted for each in places):
+                    point = _paired_point(snr_db, [(each, each) for each in places])
+                    point.trials[1 - dut] = point.errors[1 - dut] = 0
+                    yield point
 
     def lone_frames(self) -> Iterator[LoneFrame]:
         """First those of the clean recording, and then those of each batch."""

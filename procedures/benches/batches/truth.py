@@ -105,6 +105,7 @@ class _Decoder:
         # What the DUT also prints for noise alone is a banner, and no frame.
         noise = self._noise(len(samples), self._rms / 4)
         banners = set(_frames(dut, self._output_for(noise)))
+        printed = {frame for frames in decodes for frame in frames}
         decodes = [[frame for frame in frames if frame not in banners] for frames in decodes]
         if not any(decodes):
             raise InputError(
@@ -113,7 +114,9 @@ class _Decoder:
             )
         decoded = agreed_frames(decodes)
         self._refuse_varying(decoded, decodes, banners)
-        seen = banners.union(*decodes)
+        # A DUT that marks its frames itself has no banner, so what it finds in noise is false.
+        is_marked = dut.data == "kiss" or isinstance(outputs[0], list)
+        seen = printed - banners if is_marked else printed
         return self._with_counted(Truth(recording_digest(dut), decoded, [], sorted(seen)))
 
     def _refuse_varying(

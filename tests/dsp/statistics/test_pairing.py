@@ -34,14 +34,13 @@ def draw(rng, curve, snrs, loss_db, shared, *, burst=1, errors=200, second_curve
     return points
 
 
-CURVES = {"bits": (ber, range(4, 10), 1e-3), "frames": (fer, range(5, 10), 0.1)}
+CURVES = {"bits": (ber, range(4, 10), 1e-3), "frames": (fer, range(5, 11), 0.1)}
 
 
 def coverage(losses, true_db):
     """It fails only if 95 % intervals would miss so often once in a thousand tries."""
     held = sum(loss.low <= true_db <= loss.high for loss in losses)
     assert held >= stats.binom.ppf(0.001, len(losses), 0.95)
-    return held / len(losses)
 
 
 @pytest.mark.slow

@@ -160,6 +160,12 @@ def test_frames_that_come_only_in_noise_prevent_a_pass(curve):
     assert run.results["false_frames"].value > 0
 
 
+def test_a_frame_that_a_dut_always_gives_is_false_and_no_banner(curve):
+    keys = JUDGED | {"limits.min_truth_frames": 4}
+    run = curve(lambda samples: [*decode(samples), bytes(8)], keys, snr="0,16")
+    assert (run.verdict, run.results["truth_frames"].value) == ("inconclusive", 4)
+
+
 def test_a_count_takes_in_the_weak_end_of_a_long_recording(curve):
     record([b"%d" % number for number in range(60)], levels=[1] * 30 + [0.1] * 30)
     run = curve(keys={"measure.frames": 20}, snr="12")
@@ -177,7 +183,7 @@ def test_a_resumed_run_keeps_its_truth_and_its_recording(curve):
     with pytest.raises(Exception, match="power cut"):
         curve(interrupted, {"measure.frames": 20}, snr="14,15")
     record(FRAMES[:3])
-    with pytest.raises(InputError, match="dut.recording"):
+    with pytest.raises(InputError, match=r"dut\.recording"):
         bench.resume("run0", overrides={"dut.receive": interrupted})
     record()
     run = bench.resume("run0", overrides={"dut.receive": interrupted})
