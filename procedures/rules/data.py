@@ -41,6 +41,8 @@ def check_data(notebook: Notebook, points: Sequence[Point], target: float | None
     if frames:
         advice = "; if they are the DUT's log, let dut.frames.find pick out the payloads"
         fault = f"frames that were never sent came out{advice}"
+        if notebook.dut and notebook.dut.has_unknown_content:
+            fault = "frames that the clean decode lacks came out in noise, and may be false"
         tally.forbid(FALSE_FRAMES, fault, _false_frames_by_the_hour(tally))
         tally.forbid(SLIPS, "frames came out in another order than they were sent in")
         tally.state(REPEATED_FRAMES, tally.total("repeated"))
