@@ -52,7 +52,7 @@ def shape_in_frames(damage: Sequence[Integers], bits: int) -> Shape | None:
         return Shape.GROWING
     if _is_above_zero(-tilt) and len(along) - late > LEAST_RATIO * late:
         return Shape.FALLING
-    bowl = np.bincount(frames, abs(along) - 0.25)
+    bowl = np.bincount(frames, abs(along) - 0.25).astype(float)
     if _is_above_zero(bowl) and outer > LEAST_RATIO * (len(along) - outer):
         return Shape.AT_BOTH_ENDS
     return None

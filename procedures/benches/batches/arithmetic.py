@@ -127,7 +127,7 @@ class ArithmeticBench(SnrBench):
         self.set_snr(snr_db)
         self._visits[self._snr_db] -= 1  # so that no later count depends on this one
         is_same = eased.noise == self.link.noise
-        noise = self._noise if is_same else noise_samples(eased.noise, self._band)
+        noise = self._noise if is_same else noise_samples(eased.noise, self._noise_band)
         again = (
             self.batch(one.number, one.trials, self._rng_of(one.visit, one.number), one.noise_start)
             for one in kept
@@ -208,8 +208,8 @@ class ArithmeticBench(SnrBench):
         if link.noise.kind == "recording" and not self._is_complex:
             own, rate = self._dut.has_own_signal, first.sample_rate
             centre = self.in_band_hz() if own else burst_carrier(link, rate, is_complex=False)
-        self._band = Band(first.sample_rate, self._is_complex, centre, link.symbol_rate)
-        self._noise = noise_samples(link.noise, self._band)
+        self._noise_band = Band(first.sample_rate, self._is_complex, centre, link.symbol_rate)
+        self._noise = noise_samples(link.noise, self._noise_band)
         self._first_trials = len(first.message.sent)
         self._samples_per_trial = len(first.samples) / self._first_trials
         seconds = self._samples_per_trial / first.sample_rate
