@@ -114,6 +114,15 @@ FER = _declare("fer", "FER", "")
 NOISE_FIGURE = _declare("noise_figure_db", "noise figure", "dB")
 CAUSE = _declare("cause_db", "loss from one cause", "dB")
 
+# Where the errors lie, if that is significant
+_declare("settling_bits", "settling time in bits", "")
+_declare("settling_frames", "settling time in frames", "")
+_declare("errors_in_frame", "errors by place", "")
+_declare("errors_with_time", "errors by time", "")
+_declare("error_period_bits", "errors' period in bits", "")
+_declare("error_period_frames", "errors' period in frames", "")
+_declare("errors_per_burst", "errors in a burst", "")
+
 # The shape of a curve
 WORST_LOSS = replace(LOSS.member("worst_loss_db"), label="greatest loss")
 DECLARED[WORST_LOSS.name] = WORST_LOSS
