@@ -43,8 +43,9 @@ def edit(earlier, **changes):
     "keys",
     [
         FADING,
-        {"link.scheme": "dbpsk"},
-        {"measure.sweep": {"parameter": "scheme", "values": "bpsk,dbpsk"}},
+        {"link.scheme": "dbpsk", "link.receiver.timing_error": 0.1},
+        {"link.scheme": "bpsk", "link.receiver.timing_error": 0.1}
+        | {"measure.sweep": {"parameter": "scheme", "values": "bpsk,dbpsk"}},
     ],
 )
 def test_frames_whose_errors_cluster_get_no_loss(run, keys):
