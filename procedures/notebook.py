@@ -34,7 +34,7 @@ class Series:
     y: str
     label: str = ""
     source: str | None = None
-    style: Literal["line", "dashed", "marks", "bars", "traces", "cloud"] = "line"
+    style: Literal["line", "dashed", "dotted", "marks", "bars", "traces", "cloud"] = "line"
     low: str | None = None  # with `high`, the ends of the error bars
     high: str | None = None
     by: str | None = None  # a column that splits the series into a family

@@ -27,6 +27,7 @@ COLOURS = (
     *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"),
     *("#6A3D9A", "#555555", "#8C510A", "#9BB800"),
 )
+_LINE_STYLES = {"line": "-", "dashed": "--", "dotted": ":"}
 _MARKERS = "osD^PXph"
 _SHORT_LABEL = 36  # characters; a legend with a longer one would cover half the plot's width
 _LEAST_BARS = 4  # that there is room for, so that one bar does not fill the plot
@@ -140,7 +141,7 @@ def _shared_lines(layers: Layers, logarithmic: bool) -> set[tuple[str, int, str]
         for number, series in enumerate(chart.series):
             for kin, columns in _members(series, tables):
                 x, y = columns[series.x], columns[series.y]
-                if series.style in ("line", "dashed") and x.dtype.kind != "U" and x.size == y.size:
+                if series.style in _LINE_STYLES and x.dtype.kind != "U" and x.size == y.size:
                     y = np.clip(y, min(chart.y_range), max(chart.y_range)) if chart.y_range else y
                     y = np.log10(np.where(y > 0, y, np.nan)) if logarithmic else y
                     kinds.setdefault((series.label, kin), {})[name, number, kin] = (x, y)
@@ -220,7 +221,7 @@ def _plot(
             bars = np.maximum([y - low, high - y], 0)
             axes.errorbar(x, y, bars, fmt="none", ecolor=colour, lw=1.1, capsize=2.5, zorder=3)
     else:
-        dashes = "--" if series.style == "dashed" else "-"
+        dashes = _LINE_STYLES.get(series.style, "-")
         width = 1.5 if y.size <= 600 or series.style == "dashed" else 0.9
         axes.plot(x, y, dashes, color=colour, lw=width, marker="." if y.size == 1 else "")
         if series.low or series.high:
@@ -264,7 +265,7 @@ def _line(x: Any = (), y: Any = (), **look: Any) -> Line2D:
 def _key(series: Series, colour: str, marker: str) -> Line2D:
     if series.style in ("marks", "cloud"):
         return _line(color=colour, marker=marker, markersize=5, linestyle="none")
-    return _line(color=colour, linestyle="--" if series.style == "dashed" else "-")
+    return _line(color=colour, linestyle=_LINE_STYLES.get(series.style, "-"))
 
 
 def _add_legend(figure: Figure, axes: Axes, keys: dict[str, Artist], chart: Chart) -> None:

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 _MOST_COLOURS = 10
 _VERDICT_COLOURS = {"pass": 0, "fail": 1, "inconclusive": 4, "complete": 5}
+_CURVE_STYLES = "line", "dashed", "dotted", "marks"
 _RUN_AXIS = "run, in time order"
 
 
@@ -100,7 +101,7 @@ def overlaid(runs: Mapping[str, Run]) -> list[Drawing]:
     groups: dict[tuple[str, ...], dict[str, Run]] = {}
     for label, run in runs.items():
         for name, chart in run.record.charts.items():
-            is_curve = all(series.style in ("line", "dashed", "marks") for series in chart.series)
+            is_curve = all(series.style in _CURVE_STYLES for series in chart.series)
             if is_curve and not chart.panels:
                 kind = (name, chart.x_label, chart.y_label, chart.axes)
                 groups.setdefault(kind, {})[label] = run

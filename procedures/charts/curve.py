@@ -110,7 +110,7 @@ def chart_curves(
         series.append(Series("level_db", "rate", "target", source="target", style="dashed"))
     if best is not None:
         family = by if by in best else None
-        series.append(Series("level_db", rate, "best possible", source=_BEST, by=family))
+        series.append(Series("level_db", rate, "best possible", _BEST, "dotted", by=family))
     x_label = AXIS_LABELS[scale.axis]
     if scale.axis == "snr" and rules.noise_bandwidth:
         x_label = f"SNR in {format_quantity(rules.noise_bandwidth, 'Hz')} (dB)"
