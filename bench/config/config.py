@@ -15,6 +15,7 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 from bench.config.dut_tables import SIGNALLESS_KEYS, complete_tables
 from bench.config.origin import Origin
 from bench.config.text_keys import kinds_at
+from dsp.codes import spell_out_codes
 from dsp.errors import InputError
 from dsp.link import Link
 from dsp.spec import Spec, SpecError, set_path
@@ -235,6 +236,8 @@ def _build(
             if f"link.{given}" in keys and isinstance(table.get("link"), dict):
                 table["link"].pop(other, None)
         for _, key, value in changes:
+            if key.startswith("link.code."):
+                spell_out_codes(table.get("link"))
             set_path(table, key, _from_here(key, _set_functions_aside(key, value, functions)))
         for key in ("name", "serial") if isinstance(table.get("dut"), dict) else ():
             if isinstance(number := table["dut"].get(key), float):  # its spelling is lost by now
