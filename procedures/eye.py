@@ -154,7 +154,7 @@ def _state(notebook: Notebook, seen: Observation, max_evm: float | None) -> dict
     if scheme.on_carrier:
         note = "beyond what the clock error explains"
         notebook.result("carrier_offset_hz", found.carrier_offset, "Hz", note=note)
-    if not beyond_the_model(notebook.link):
+    if not beyond_the_model(notebook.link.uncoded):
         *causes, _ = find_causes(seen.model, notebook.rng("phase noise"))
         for cause in causes:
             notebook.result("noise" if cause.name == "excess noise" else cause.name, cause.note)

@@ -17,7 +17,7 @@ from dsp.arrays import Bits, Samples
 from dsp.bits import find_pattern, prbs
 from dsp.errors import InputError
 from dsp.link import MOST_POINTS, Link, build_waveform, emulated_elements, equalise_hold
-from dsp.modems import link_burst
+from dsp.modems import link_burst, modem_of
 from dsp.units import format_quantity, parse_quantity
 from instruments.files.samples.export import (
     WV,
@@ -79,6 +79,7 @@ class _Signal:
     samples: Samples
     sample_rate: float
     bits: Bits
+    symbols: int
     carrier: float
     power: float  # of the wanted signal while it is on, before any fading
     on: slice | None = None  # of a burst
@@ -201,15 +202,16 @@ def _seamless(link: Link, is_complex: bool) -> _Signal:
     clean = build_waveform(link.replace(channel=[]), held=False) if link.channel else waveform
     power = _mean_square(clean.samples) * (waveform.signal_rms / clean.signal_rms) ** 2
     samples = waveform.samples.astype(complex if is_complex else float)
-    carrier = 0.0 if is_complex else waveform.loop.carrier
-    return _Signal(samples, waveform.sample_rate, waveform.loop.bits, carrier, power)
+    loop = waveform.loop
+    carrier = 0.0 if is_complex else loop.carrier
+    return _Signal(samples, waveform.sample_rate, loop.bits, len(loop.symbols), carrier, power)
 
 
 def _burst(
     link: Link, sample_rate: float, count: int | None, is_complex: bool, rng: np.random.Generator
 ) -> _Signal:
     count = count or find_pattern(link.pattern).period
-    count += -count % link.modulation.bits_per_symbol
+    count += -count % modem_of(link).block_bits
     if count / link.bit_rate * sample_rate > MOST_POINTS:
         raise InputError(
             f"{count:,} bits at {format_quantity(sample_rate, 'Sa/s')} take over {MOST_POINTS:,} "
@@ -222,7 +224,8 @@ def _burst(
     if link.channel:
         burst = link_burst(link, bits, sample_rate, is_complex=is_complex, rng=rng)
     samples = burst.samples.astype(complex if is_complex else float)
-    return _Signal(samples, sample_rate, bits, burst.carrier, power, burst.on)
+    symbols = round((burst.on.stop - burst.on.start) / sample_rate * link.symbol_rate)
+    return _Signal(samples, sample_rate, bits, symbols, burst.carrier, power, burst.on)
 
 
 def _mean_square(samples: Samples) -> float:
@@ -235,7 +238,7 @@ def _facts(link: Link, signal: _Signal) -> dict[str, Any]:
         "complex": np.iscomplexobj(signal.samples),
         "sample_rate_hz": signal.sample_rate,
         "carrier_hz": signal.carrier or None,
-        "symbols": len(signal.bits) // link.modulation.bits_per_symbol,
+        "symbols": signal.symbols,
         "bits": len(signal.bits),
         "seconds": len(signal.samples) / signal.sample_rate,
         "signal_rms": math.sqrt(signal.power),

@@ -15,6 +15,7 @@ from instruments.files.flags import Flags
 from instruments.files.readers.error_rates import ErrorRates, rates_from_table
 from instruments.files.tables.reader import read_tables
 from instruments.files.tables.table import only_table
+from procedures.points.scale import bit_rate_of
 
 _Points = list[tuple[float, float, float]]  # the level in dB, the rate, the independent errors
 
@@ -72,7 +73,7 @@ def _from_run(run: Run, theirs: Config, dut: Dut) -> _Points:
     ]
     if not rows:
         raise InputError(f"the run {run.folder} has no {rate.upper()} curve")
-    bit_rate = (theirs.dut and theirs.dut.bit_rate) or theirs.link.bit_rate
+    bit_rate = bit_rate_of(theirs.dut, theirs.link)
     bandwidth = theirs.measure.noise_bandwidth or theirs.link.nyquist_bandwidth
     offset_db = 10 * math.log10(bit_rate / bandwidth)
     return [

@@ -17,6 +17,7 @@ from bench.results.store import Run
 from bench.results.verdict import outcome_of
 from dsp.errors import InputError
 from instruments.roles import ROLES
+from procedures.points.scale import bit_rate_of
 from procedures.results import Kind, declared
 from procedures.rules.control import CONTROL
 
@@ -76,7 +77,7 @@ def _of_signal(config: Config, with_scheme: bool) -> Conditions:
     found: Conditions = {
         "the kind of count": "frames" if dut and dut.counts_frames else "bits",
         "the signal": _kind_of_signal(config),
-        "the bit rate": (dut and dut.bit_rate) or link.bit_rate,
+        "the bit rate": bit_rate_of(dut, link),
         "dut.sample_rate": dut and dut.sample_rate,
         "dut.rms": dut and dut.rms,
         "dut.skip": dut.skip if dut else 0,

@@ -39,8 +39,6 @@ def shaped_burst(link: Link, bits: Bits, sample_rate: float, *, is_complex: bool
     Real samples ride the link's carrier, if its scheme has one. Zeros fill the last symbol.
     """
     carrier = burst_carrier(link, sample_rate, is_complex=is_complex)
-    if not len(bits):
-        raise InputError("a burst needs at least one bit")
     sender = transmitter_of(link, sample_rate)
     scheme, rate = sender.modulation, sender.pulse_rate * sender.sps
     lead = _past_symbols(link)

@@ -68,7 +68,7 @@ def at_decisions(link: Link) -> Link:
 
 def filter_energy(link: Link) -> Energy:
     """The share of the receiving filter's energy before each time, in symbols from its middle."""
-    chain = Chain(link, _FILTER_SYMBOLS)
+    chain = Chain(link.uncoded, _FILTER_SYMBOLS)
     response, steps = chain.sampler(Setting(0.0, 1.0))[0], link.sps
     if not link.time_limited and steps < _FINE:  # the response between the samples
         response = np.insert(

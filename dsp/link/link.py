@@ -9,7 +9,14 @@ from contextlib import contextmanager
 from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    SerializerFunctionWrapHandler,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from dsp.bits.patterns import find_pattern
 from dsp.channel.element import Element, Filter
@@ -27,7 +34,6 @@ MOST_SAMPLES_PER_SYMBOL = 1024
 MOST_CHOSEN_SAMPLES = 64  # a symbol, unless `samples_per_symbol` asks for more
 _NO_CARRIER = 'is missing: connection = "rf" needs the DUT\'s frequency, as "868.3 MHz"'
 _CLOSEST_TONES = 0.05  # pulse rates
-_SET_THE_SYMBOL_RATE = "scheme", "code", "bit_rate"
 
 
 class Link(Spec, Plottable):
@@ -90,9 +96,17 @@ class Link(Spec, Plottable):
     def replace(self, changes: Mapping[str, Any] | None = None, /, **keys: Any) -> Self:
         keys = {**(changes or {}), **keys}
         if "bit_rate" in keys and "symbol_rate" not in keys:
-            rates = {key: keys.get(key, getattr(self, key)) for key in _SET_THE_SYMBOL_RATE}
-            keys["symbol_rate"] = Link(**rates).symbol_rate
+            plain = Link(scheme=self.scheme, code=self.code).replace(
+                {key: keys[key] for key in keys if key.split(".")[0] in ("scheme", "code")}
+            )
+            rated = Link(scheme=plain.scheme, code=plain.code, bit_rate=keys["bit_rate"])
+            keys["symbol_rate"] = rated.symbol_rate
         return super().replace(keys)
+
+    @model_serializer(mode="wrap")
+    def _without_empty_code(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """An uncoded link's table seeds its noise, and is compared with those of stored runs."""
+        return {key: value for key, value in dump(self).items() if key != "code" or value}
 
     @field_validator("scheme", mode="after")
     @classmethod

@@ -139,7 +139,7 @@ def _cycles(per_symbol: float, symbols: int) -> int:
 
 def _lines(link: Link, passes: int, rng: np.random.Generator) -> Samples:
     symbols = np.tile(close_loop(link).symbols, passes)
-    chain = Chain(link, len(symbols))
+    chain = Chain(link.uncoded, len(symbols))
     passed = chain.propagate(chain.transmit(symbols), rng, slice(emulated_elements(link)))
     return fft.fft(passed, norm="forward")
 
@@ -151,7 +151,7 @@ def _steady_lines(link: Link) -> Samples:
 
 def _other_lines(link: Link, symbols: int, rng: np.random.Generator) -> Samples:
     """Random data in the time of the link's `symbols`, on a clock that is a little slow."""
-    chain = Chain(link.replace(channel=[]), symbols - max(symbols // 512, 1))
+    chain = Chain(link.uncoded.replace(channel=[]), symbols - max(symbols // 512, 1))
     sent = chain.transmit(chain.scheme.random_symbols(chain.symbols, rng))
     lines = fft.fft(sent, norm="forward") * chain.advance(rng.random())
     return lines / np.linalg.norm(lines)

@@ -46,7 +46,7 @@ class Lines:
 def pattern_spectrum(link: Link) -> Lines:
     """The lines of the waveform that the generator plays, once it has passed the cabling."""
     loop, baked = close_loop(link), emulated_elements(link)
-    chain, rng = Chain(link, len(loop.symbols)), np.random.default_rng(0)
+    chain, rng = Chain(link.uncoded, len(loop.symbols)), np.random.default_rng(0)
     played = chain.propagate(chain.transmit(loop.symbols), rng, slice(baked))
     steady = not any(element.random for element in link.channel)
     loops = 1 if steady else math.ceil(_SYMBOLS_TO_AVERAGE / chain.symbols)
@@ -61,7 +61,7 @@ def pattern_spectrum(link: Link) -> Lines:
 
 def random_spectrum(link: Link, carrier: float = 0.0) -> Lines:
     """The spectrum of random data about a carrier; exact in a linear link."""
-    chain, symbols = probe(link)
+    chain, symbols = probe(link.uncoded)
     samples = chain.propagate(chain.transmit(symbols), np.random.default_rng(0))
     return _on_cable(chain, _periodogram(samples), carrier)
 

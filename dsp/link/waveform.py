@@ -10,9 +10,10 @@ import numpy as np
 from scipy import fft
 
 from dsp.arrays import Bits, Samples
-from dsp.bits.patterns import find_pattern, prbs
+from dsp.bits.patterns import PATTERNS, find_pattern, prbs
 from dsp.errors import InputError
 from dsp.link.chain import Chain
+from dsp.link.endless_code import cycle_bits, encode_loop, symbols_for
 from dsp.link.link import Link
 from dsp.modulation.carrier import to_line
 from dsp.modulation.pulses import hold_response
@@ -29,6 +30,7 @@ class Loop:
 
     link: Link
     bits: Bits
+    coded_bits: Bits  # which the symbols carry; the same as `bits` if there is no code
     symbols: Samples
     carrier_cycles: int  # in one period; 0 at baseband
     points: int  # the generator's
@@ -50,6 +52,10 @@ class Loop:
         """The lowest and highest frequency on the cable."""
         reach = _reach(self.link)
         return max(self.carrier - reach, 0.0), self.carrier + reach
+
+    def bits_in(self, symbols: int) -> int:
+        """The pattern's bits in so many symbols."""
+        return symbols * len(self.bits) // len(self.symbols)
 
 
 @dataclass(frozen=True)
@@ -96,18 +102,40 @@ def _points_per_symbol(link: Link) -> int:
     return max(4, math.ceil(_OVERSAMPLING * top / link.pulse_rate)) * link.diversity
 
 
+def _whole_bits(link: Link, pattern: str) -> int:
+    """The fewest whole periods of a pattern that fill whole words and symbols."""
+    return math.lcm(find_pattern(pattern).period, cycle_bits(link))
+
+
+def _points_for(link: Link, bits: int) -> int:
+    return int(symbols_for(link, bits)) * _points_per_symbol(link)
+
+
 def _refuse_length(link: Link, points: int, most: int) -> None:
     if points > most:
+        coded = " with its code" if link.code else ""
         raise InputError(
-            f"link.pattern: a repeating waveform of {link.pattern} in {link.scheme} takes at least "
-            f"{points:,} points and there is room for {most:,}; choose a shorter pattern, such as "
-            "prbs11 or prbs9" + (", or a lower link.carrier" if link.carrier else "")
+            f"link.pattern: a repeating waveform of {link.pattern} in {link.scheme}{coded} takes "
+            f"at least {points:,} points and there is room for {most:,}; "
+            + shorter_pattern(link, points / most)
+            + (", or a lower link.carrier" if link.carrier and link.connection == "if" else "")
         )
+
+
+def shorter_pattern(link: Link, excess: float) -> str:
+    """The advice for a loop that is so many times too long."""
+    if not link.code:
+        return "choose a shorter pattern, such as prbs11 or prbs9"
+    room = _whole_bits(link, link.pattern) / excess
+    fitting = [name for name in PATTERNS if _whole_bits(link, name) <= room]
+    if not fitting:
+        return "no pattern fills whole words in that room, so choose shorter words or less depth"
+    return f"choose a shorter pattern, such as {max(fitting, key=lambda n: PATTERNS[n].order)}"
 
 
 @lru_cache(maxsize=8)
 def close_loop(link: Link) -> Loop:
-    """Repeat the pattern until it fills whole symbols and leaves the precoder as it found it.
+    """Repeat the pattern until it fills whole words and symbols, and restores the precoder.
 
     The carrier moves to the nearest frequency with whole cycles in the waveform.
 
@@ -116,14 +144,16 @@ def close_loop(link: Link) -> Loop:
     (4.0, 4088)
     """
     scheme, per_symbol = link.modulation, _points_per_symbol(link)
-    whole = math.lcm(find_pattern(link.pattern).period, scheme.bits_per_symbol)
-    _refuse_length(link, whole // scheme.bits_per_symbol * per_symbol, MOST_POINTS)
+    whole = _whole_bits(link, link.pattern)
+    _refuse_length(link, _points_for(link, whole), MOST_POINTS)
     bits = prbs(link.pattern, whole)
-    bits = np.tile(bits, scheme.repeats_to_close(bits))
-    count = len(bits) // scheme.bits_per_symbol
+    coded = encode_loop(link.code, bits)
+    repeats = scheme.repeats_to_close(coded)
+    count = repeats * len(coded) // scheme.bits_per_symbol
     _refuse_length(link, count * per_symbol, MOST_POINTS)
+    bits, coded = np.tile(bits, repeats), np.tile(coded, repeats)
     cycles = round(_nominal_carrier(link) * count / link.symbol_rate)
-    return Loop(link, bits, scheme.encode(bits), cycles, count * per_symbol)
+    return Loop(link, bits, coded, scheme.encode(coded), cycles, count * per_symbol)
 
 
 def build_waveform(
@@ -152,12 +182,11 @@ def build_waveform(
             f"generator plays {format_quantity(max_sample_rate, 'Sa/s')}; "
             + ("lower it or link.carrier" if link.carrier else f"set it to {fastest} or less")
         )
-    shortest = find_pattern(link.pattern).period // link.modulation.bits_per_symbol
-    _refuse_length(link, shortest * _points_per_symbol(link), max_points)
+    _refuse_length(link, _points_for(link, _whole_bits(link, link.pattern)), max_points)
     loop = close_loop(link)
     _refuse_length(link, loop.points, max_points)
 
-    chain = Chain(link, len(loop.symbols))
+    chain = Chain(link.uncoded, len(loop.symbols))
     emulated = slice(emulated_elements(link))
     baseband = chain.propagate(chain.transmit(loop.symbols), np.random.default_rng(0), emulated)
     samples = to_line(baseband, loop.points, loop.carrier_cycles if link.connection == "if" else 0)

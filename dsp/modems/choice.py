@@ -9,6 +9,8 @@ import numpy as np
 from dsp.arrays import Bits
 from dsp.channel import pass_samples
 from dsp.link import Burst, Link
+from dsp.link.endless_code import cycle_bits
+from dsp.modems.coded import CodedModem
 from dsp.modems.linear import LinearModem
 from dsp.modems.modem import Modem, UnknownModem
 
@@ -23,6 +25,9 @@ def modem_of(link: Link) -> Modem:
     """
     if not link.describes_signal:
         return UnknownModem(link.bit_rate, link.nyquist_bandwidth, block_bits=1)
+    if link.code:
+        inner = modem_of(link.uncoded)
+        return CodedModem(link.bit_rate, link.nyquist_bandwidth, cycle_bits(link), link.code, inner)
     return LinearModem(link.bit_rate, link.nyquist_bandwidth, link.modulation.bits_per_symbol, link)
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-import numpy as np
 from scipy import fft
 
 from dsp.arrays import Bits, Reals, Samples
@@ -13,7 +12,7 @@ from dsp.channel.context import oscillator
 from dsp.link import Burst, Chain, Link
 from dsp.link.burst import leading_symbols, shaped_burst, transmitter_of
 from dsp.modems.modem import Modem
-from dsp.modems.soft_values import bit_ratios, symbol_likelihoods, tone_likelihoods
+from dsp.modems.soft_values import bit_ratios, symbol_ratios, tone_envelopes, tone_likelihoods
 from dsp.receiver import design_setting
 from dsp.resampling import resample
 
@@ -30,13 +29,14 @@ class LinearModem(Modem):
         chain, spectrum = _at_baseband(transmitter_of(ideal, burst.sample_rate), samples, burst)
         setting, snr_db = design_setting(chain.link), ebn0_db + ideal.snr_over_ebn0_db
         if chain.scheme.compares_tones:
-            likelihoods = _tone_likelihoods(chain, spectrum * chain.advance(setting.timing), snr_db)
+            outputs = chain.sample(chain.receive_filters * spectrum * chain.advance(setting.timing))
+            envelopes = tone_envelopes(chain, outputs) / chain.noise_deviation(snr_db)
+            likelihoods = tone_likelihoods(envelopes, 10 ** (snr_db / 10), ideal.diversity)
+            ratios = bit_ratios(chain.scheme, likelihoods)
         else:
             variables = chain.combine(chain.sample(chain.sampler(setting) * spectrum))
-            deviation = chain.rail_deviation(setting, snr_db)
-            likelihoods = symbol_likelihoods(chain.scheme, variables, deviation)
-        data = likelihoods[leading_symbols(self.link) :]
-        return bit_ratios(chain.scheme, data)[: burst.bit_count]
+            ratios = symbol_ratios(chain.scheme, variables, chain.rail_deviation(setting, snr_db))
+        return ratios[leading_symbols(self.link) * self.block_bits :][: burst.bit_count]
 
 
 def _at_baseband(link: Link, samples: Samples, burst: Burst) -> tuple[Chain, Samples]:
@@ -48,13 +48,3 @@ def _at_baseband(link: Link, samples: Samples, burst: Burst) -> tuple[Chain, Sam
     symbols = math.ceil(len(samples) / (link.sps * link.diversity))
     chain = Chain(link, fft.next_fast_len(symbols))
     return chain, fft.fft(samples, chain.size)
-
-
-def _tone_likelihoods(chain: Chain, spectrum: Samples, snr_db: float) -> Reals:
-    filters = chain.receive_filters
-    if not chain.scheme.tone_spacing:  # the filters match the tones' difference and their sum
-        difference, total = filters
-        filters = np.array([total - difference, total + difference])
-    gains = np.sqrt(np.mean(np.abs(filters) ** 2, axis=1, keepdims=True))
-    envelopes = np.abs(chain.sample(filters * spectrum)) / (gains * chain.noise_deviation(snr_db))
-    return tone_likelihoods(envelopes, 10 ** (snr_db / 10), chain.link.diversity)

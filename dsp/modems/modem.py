@@ -33,10 +33,12 @@ class Modem(ABC):
         return noise_deviation(ebn0_db, self.information_rate, sample_rate)
 
     def modulate(self, bits: ArrayLike, sample_rate: float, *, is_complex: bool = True) -> Burst:
-        """The samples of these bits, with a mean power of 1. Zeros fill the last block."""
+        """The samples of these bits, with a mean power of 1. Filler completes the last block."""
         given = np.asarray(bits)
         if given.ndim != 1 or given.dtype.kind not in "biuf" or np.any((given != 0) & (given != 1)):
             raise InputError("the bits should be a row of 0s and 1s")
+        if not len(given):
+            raise InputError("a burst needs at least one bit")
         rate = parse_quantity(sample_rate, "Hz")
         return self._modulate(given.astype(np.uint8, copy=False), rate, is_complex)
 

@@ -52,7 +52,7 @@ class NoiseRecord:
 
     @property
     def bits(self) -> int:
-        return self.symbols * self.loop.link.modulation.bits_per_symbol
+        return self.loop.bits_in(self.symbols)
 
     def clumping(self, snr_db: float, rng: np.random.Generator) -> float:
         """An error count's variance over a binomial one's: one impulse breaks several bits."""
@@ -64,7 +64,7 @@ class NoiseRecord:
         if scheme.staggered or (scheme.bits_per_symbol == 1 and not in_pairs):
             return 1.0
         targets = scheme.targets(scheme.random_symbols(self.symbols, rng))
-        noisy = targets + _noise_level(self.loop.link, snr_db) * self.decisions[0]
+        noisy = targets + _noise_level(self.loop.link.uncoded, snr_db) * self.decisions[0]
         if sequences:
             noisy = detect_sequence(scheme, noisy)
         wrong = (scheme.decide(noisy) != scheme.decide(targets)).reshape(self.symbols, -1).sum(1)
@@ -94,7 +94,7 @@ def synthesise(loop: Loop, repeats: int, snr_db: float, rng: np.random.Generator
     over its length, and nothing rarer. Impulses far above the signal at `snr_db` are limited,
     or Class B noise would outgrow any generator.
     """
-    link = loop.link
+    link = loop.link.uncoded
     chain = Chain(link, repeats * len(loop.symbols))
     setting = design_setting(link)
     filters = chain.sampler(setting)

@@ -95,8 +95,8 @@ class SoftwareReceiver:
     def __init__(self, link: Link, recovery: Recovery | None = None) -> None:
         self.link, self.recovery = link, recovery or Recovery()
         _refuse_unfit(link, self.recovery)
-        self.loop, self.setting = close_loop(link), design_setting(link)
-        chain = self._chain = Chain(link, len(self.loop.symbols))
+        self.loop, self.setting = close_loop(link), design_setting(link.uncoded)
+        chain = self._chain = Chain(link.uncoded, len(self.loop.symbols))
         self._sent = chain.propagate(chain.transmit(self.loop.symbols)).astype(np.complex64)
         spectra = chain.sampler(self.setting) * fft.fft(self._sent)
         rate = 2j * np.pi / link.pulse_rate * chain.frequency
@@ -105,7 +105,7 @@ class SoftwareReceiver:
         self._targets = chain.scheme.targets(self.loop.symbols)
         self._search = Search(self._expected[0, 0], instants=4 if link.time_limited else 2)
 
-        fine = Chain(link, probe_pulses(link) // link.diversity)
+        fine = Chain(link.uncoded, probe_pulses(link) // link.diversity)
         filters = fft.fftshift(fine.sampler(self.setting), axes=1)
         frequency = fft.fftshift(fine.frequency) / link.pulse_rate
         passed = abs(frequency) <= abs(frequency[filters.any(axis=0)]).max() + 1e-3
@@ -233,7 +233,8 @@ class SoftwareReceiver:
         if scheme.differential:  # the first symbol is only the reference for the second
             variables, targets, symbols = variables[1:], targets[1:], symbols[1:]
             bits = bits[scheme.bits_per_symbol :]
-        sent = self.loop.bits.reshape(len(self._targets), -1).take(symbols, axis=0, mode="wrap")
+        labels = self.loop.coded_bits.reshape(len(self._targets), -1)
+        sent = labels.take(symbols, axis=0, mode="wrap")
         slowness = self._tuning.pulse_rate / link.pulse_rate
         kept = slice((symbols[0] - first) * link.diversity, None)
         return Recovered(

@@ -54,6 +54,11 @@ class SoftwareReceiverDriver(Derived):
         return self._options.loop_bandwidth
 
     def configure(self, link: Link) -> None:
+        if link.code:
+            raise InputError(
+                f"link.code: {self.name} has no decoder; count a DUT's decoded bits with an error "
+                "analyzer or at dut.port, or leave out the code"
+            )
         receiver = SoftwareReceiver(link, self._options)
         if isinstance(self._instrument, IqDigitizer):  # which is tuned to the link
             self.digitizer = RangedDigitizer(self._instrument, link)

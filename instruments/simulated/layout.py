@@ -78,7 +78,7 @@ def plug_in(
     path.noise_source = noise[0] if noise else None
     attenuator = simulators.get("attenuator")
     if not noise and "noise_source" in instruments and isinstance(attenuator, AttenuatorSimulator):
-        top = close_loop(path.link).band[1] if path.link else 0.0
+        top = close_loop(path.link.uncoded).band[1] if path.link else 0.0
         bandwidth = max(_FIXED_NOISE_BANDWIDTH, 2 * top)
         path.noise_source = FixedNoise(instruments["noise_source"].source_vpp, bandwidth)
         path.attenuation_db = attenuator.max_db

@@ -15,9 +15,9 @@ _SYMBOLS, _CAPTURED_SYMBOLS, _TRACES = 4096, 8192, 600
 
 def draw_eye(notebook: Notebook, link: Link) -> None:
     """The eye that the link should have without its noise, and its constellation if it has one."""
-    chain, rng = Chain(link, _SYMBOLS), notebook.rng("eye")
+    chain, rng = Chain(link.uncoded, _SYMBOLS), notebook.rng("eye")
     samples = chain.propagate(chain.transmit(chain.scheme.random_symbols(_SYMBOLS, rng)), rng)
-    time, traces = eye_traces(chain, samples, design_setting(link))
+    time, traces = eye_traces(chain, samples, design_setting(chain.link))
     before = ", before the equalizer" if link.receiver.equalizer else ""
     chart_eye(notebook, time, traces, f"predicted, without noise{before}")
 

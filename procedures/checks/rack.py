@@ -149,7 +149,7 @@ class RackChecks:
     def images(self) -> Finding | str:
         if isinstance(sampled := self._sampled, str):
             return sampled
-        if reason := beyond_the_model(self._link):
+        if reason := beyond_the_model(self._link.uncoded):
             return reason
         sampled.play_signal_alone()
         if isinstance(seen := self._observer.observe(_SYMBOLS), str):

@@ -10,10 +10,16 @@ from dsp.arrays import Reals
 
 if TYPE_CHECKING:
     from dsp.link import Link
+    from instruments.dut.settings import Dut
     from procedures.notebook import Notebook
     from procedures.settings import Measure
 
 _Db = TypeVar("_Db", float, Reals)
+
+
+def bit_rate_of(dut: Dut | None, link: Link) -> float:
+    """The information rate at which Eb is counted: the DUT's own, or else the link's."""
+    return (dut and dut.bit_rate) or link.bit_rate
 
 
 @dataclass(frozen=True)
@@ -32,7 +38,7 @@ class Scale:
     @classmethod
     def of(cls, notebook: Notebook, link: Link) -> Scale:
         dut, rules = notebook.dut, notebook.measure
-        bit_rate = (dut and dut.bit_rate) or link.bit_rate
+        bit_rate = bit_rate_of(dut, link)
         over_db = 10 * math.log10(bit_rate / (rules.noise_bandwidth or link.nyquist_bandwidth))
         frames = bool(dut and dut.counts_frames)
         return cls(rules.axis, frames, rules.confidence, over_db, link.snr_over_ebn0_db - over_db)

@@ -84,7 +84,7 @@ class Cabling:
 
     @cached_property
     def chain(self) -> Chain:
-        return Chain(self.link, self.symbols)
+        return Chain(self.link.uncoded, self.symbols)
 
     @cached_property
     def carrier(self) -> float:
@@ -135,7 +135,7 @@ class Cabling:
         """What is added to the steady part for so long from `start`."""
         rate = self.link.symbol_rate
         wanted = min(max(seconds * rate + 2 * _SEAM, 4096), _LONGEST_WANDER / self._per_symbol)
-        chain = Chain(self.link, fft.next_fast_len(math.ceil(wanted), real=True))
+        chain = Chain(self.link.uncoded, fft.next_fast_len(math.ceil(wanted), real=True))
         first = math.floor(start * rate) - _SEAM
         steady, whole = self.stretch(chain, first, rng)
         added = np.roll(whole - steady, first % chain.symbols * self._per_symbol)
@@ -172,7 +172,7 @@ def cable(drive: Periodic, link: Link, simulation: Simulation) -> Cabling:
 def block_chain(link: Link) -> Chain:
     """A chain for stretches of a length that the FFT likes, whatever the waveform's."""
     fitting = 1 << int(math.log2((1 << 18) / (link.sps * link.diversity)))
-    return Chain(link, max(min(fitting, 1 << 14), 1024))
+    return Chain(link.uncoded, max(min(fitting, 1 << 14), 1024))
 
 
 def around(loop: Samples, start: int, count: int) -> Samples:

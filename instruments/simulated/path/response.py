@@ -30,7 +30,7 @@ class Response:
     def of_cable(cls, simulation: Simulation, link: Link | None) -> Response:
         if not (simulation.cable_slope_db and link):
             return cls()
-        carrier, edge = close_loop(link).carrier, link.occupied_edge
+        carrier, edge = close_loop(link.uncoded).carrier, link.occupied_edge
         return cls(simulation.cable_slope_db, (max(carrier - edge, 0.0), carrier + edge))
 
     def behind(self, *corners: float, low_pass: float | None = None) -> Response:

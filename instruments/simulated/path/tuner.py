@@ -53,7 +53,7 @@ class Tuner:
         for emission in filter(None, map(rf.emission, rf.sources)):
             leaked = rf.gain(emission) ** 2 * self._convert(emission).leakage
             density += leaked / link.nyquist_bandwidth
-        return Hiss(_SQUARE_VOLTS * density, 100 * close_loop(link).band[1])
+        return Hiss(_SQUARE_VOLTS * density, 100 * close_loop(link.uncoded).band[1])
 
     def _convert(self, emission: Emission) -> _Converted:
         path = self._path

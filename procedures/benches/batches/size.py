@@ -6,6 +6,7 @@ from dsp.errors import InputError
 from dsp.units import format_quantity
 from instruments.dut.settings import Dut
 from procedures.notebook import Notebook
+from procedures.points.scale import bit_rate_of
 
 MOST_OWN_SAMPLES = 1 << 26  # half a gigabyte of complex samples, of which a batch holds a few
 _MOST_LINK_SAMPLES = 1 << 24  # shaping the link's pulses takes several wider copies
@@ -20,7 +21,7 @@ def check_batch_size(notebook: Notebook, dut: Dut) -> None:
     bits = _LEAST_BITS
     if dut.counts_frames:
         bits = 8 * dut.framing.bytes * min(_LEAST_FRAMES, notebook.measure.frames)
-    bit_rate = dut.bit_rate or notebook.link.bit_rate
+    bit_rate = bit_rate_of(dut, notebook.link)
     most = MOST_OWN_SAMPLES if dut.has_own_signal else _MOST_LINK_SAMPLES
     refuse_over(most, (bits + _NOISE_BITS) * dut.sample_rate / bit_rate, dut.sample_rate, bit_rate)
 

@@ -218,7 +218,7 @@ class RackBench(SnrBench):
             self.notebook.warn(f"the noise's APD is not checked; {hint}")
         elif stimulus.can_reach(snr_db):
             stimulus.set_snr(snr_db)
-            bits = _CHECKED_SYMBOLS * self.link.modulation.bits_per_symbol
+            bits = stimulus.records.loop.bits_in(_CHECKED_SYMBOLS)
             record = stimulus.play_record(bits, self.notebook.rng("checked noise"), 0.0)
             stimulus.mute_signal()
             check_with_meter(self.notebook, self._apd_meter, record, stimulus.noise_dbm)

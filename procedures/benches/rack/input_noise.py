@@ -42,7 +42,7 @@ class InputRecord:
 
     @property
     def bits(self) -> int:
-        return self.symbols * self.loop.link.modulation.bits_per_symbol
+        return self.loop.bits_in(self.symbols)
 
     def apd_in(self, centre: float, bandwidth: float) -> APD:
         return metered_apd(self.samples, self.loop.sample_rate, centre, bandwidth)

@@ -60,7 +60,7 @@ class Observer:
         count = min(count, len(found.targets))
         count = next(n for n in range(count, 0, -1) if fft.next_fast_len(n) == n)
         model = Impairments(
-            Chain(link, count),
+            Chain(link.uncoded, count),
             receiver.setting,
             *receiver.waveforms(found, count),
             period=len(receiver.loop.symbols) * link.diversity,
@@ -70,6 +70,8 @@ class Observer:
 
 def beyond_the_model(link: Link) -> str:
     """Why error rates cannot be worked out from a capture of this link, or nothing."""
+    if link.code:
+        return "its errors are those that a decoder leaves"
     if not link.modulation.coherent:
         return "its detector is not linear"
     if link.receiver.detects_sequences:
