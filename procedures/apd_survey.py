@@ -105,7 +105,7 @@ def _middle(link: Link, bandwidth: float) -> float:
         return link.carrier
     if not link.describes_signal:
         return link.carrier or bandwidth / 2
-    return close_loop(link).carrier if link.modulation.on_carrier else bandwidth / 2
+    return close_loop(link.uncoded).carrier if link.modulation.on_carrier else bandwidth / 2
 
 
 def _wait_for_round(notebook: Notebook, number: int, interval: float) -> None:

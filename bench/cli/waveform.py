@@ -16,7 +16,7 @@ from bench.config import load_config
 from dsp.arrays import Bits, Samples
 from dsp.bits import find_pattern, prbs
 from dsp.errors import InputError
-from dsp.link import MOST_POINTS, Link, build_waveform, emulated_elements, equalise_hold
+from dsp.link import MOST_POINTS, Link, build_waveform, code_name, emulated_elements, equalise_hold
 from dsp.modems import link_burst, modem_of
 from dsp.units import format_quantity, parse_quantity
 from instruments.files.samples.export import (
@@ -250,6 +250,7 @@ def _description(link: Link, signal: _Signal, ebn0_db: float | None, held: bool)
     return (
         f"A {'burst' if signal.on else 'seamless waveform'} of {link.pattern} in {link.scheme} at "
         + format_quantity(link.symbol_rate, "Bd")
+        + (f", with {code_name(link.code)}" if link.code else "")
         + (f", on a carrier of {signal.carrier:.12g} Hz" if signal.carrier else "")
         + (f", in Gaussian noise at an Eb/N0 of {ebn0_db:g} dB" if ebn0_db is not None else "")
         + (", with x/sin x" if held else "")

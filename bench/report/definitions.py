@@ -7,6 +7,7 @@ from typing import Any
 
 from bench.results import descriptions
 from bench.results.store import Run
+from dsp.codes import codes_of, overall_rate
 from dsp.modulation import all_schemes
 from dsp.units import format_quantity
 
@@ -60,9 +61,15 @@ def _snr(config: Mapping[str, Any]) -> dict[str, str]:
 
 def _ebn0(config: Mapping[str, Any]) -> dict[str, str]:
     fixed = _fixed_link(config)
-    rate = config.get("dut", {}).get("bit_rate") or (fixed and fixed[0] * fixed[1])
+    rate, bit = config.get("dut", {}).get("bit_rate"), "bit"
+    if codes := codes_of(config.get("link", {}).get("code", ())):
+        bit = "information bit"
+    swept = config.get("measure", {}).get("sweep", {}).get("parameter", "")
+    if fixed and not rate and not swept.startswith("code"):
+        rate = fixed[0] * fixed[1] * overall_rate(codes)
     at = f", at {format_quantity(rate, 'b/s')}," if rate else ""
-    return {"Eb/N0": f"The signal's energy per bit at the DUT's input{at} over the noise density."}
+    energy = f"The signal's energy per {bit} at the DUT's input{at}"
+    return {"Eb/N0": f"{energy} over the noise density."}
 
 
 def _fixed_link(config: Mapping[str, Any]) -> tuple[float, int, bool] | None:

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from bench.results.value_formats import to_text
+from dsp.link import code_name
 from dsp.modulation import usual_name
 from dsp.units import format_quantity
 from procedures.results import REQUIRED, declared
@@ -159,6 +160,8 @@ def signal(config: Mapping[str, Any], procedure: str = "") -> str:
         table = {**table, "noise": {"kind": "no added"}}
     if dut.get("transmit") or dut.get("recording"):
         theory = f"theory {usual_name(table['scheme'])}" if dut.get("theory") == "link" else ""
+        if theory and table.get("code"):
+            theory += f" with {code_name(table['code'])}"
         rate = dut.get("bit_rate") and format_quantity(dut["bit_rate"], "b/s")
         return ", ".join(filter(None, [rate, theory, *_surroundings(table)]))
     return link({**table, "pattern": "random data"} if dut.get("receive") else table)
@@ -182,6 +185,7 @@ def link(table: Mapping[str, Any]) -> str:
     shaped = table.get("pulse") != "rectangular" and not re.search("msk|fsk|ask", scheme)
     parts = [
         usual_name(scheme, table.get("prs_class", 4)),
+        table.get("code") and code_name(table["code"]),
         format_quantity(table.get("symbol_rate", math.nan), "Bd"),
         shaped and f"roll-off {table.get('rolloff', 0):g}",
         (above := table.get("above_nyquist")) and f"{100 * above:g} % above Nyquist",

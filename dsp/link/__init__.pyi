@@ -1,6 +1,8 @@
 from .burst import Burst as Burst
 from .burst import burst_carrier as burst_carrier
 from .chain import Chain as Chain
+from .clumping import least_clumping as least_clumping
+from .code_names import code_name as code_name
 from .eye import eye_traces as eye_traces
 from .images import faster_loop as faster_loop
 from .images import folded_images as folded_images
@@ -25,6 +27,7 @@ from .spectrum import relative_density as relative_density
 from .waveform import MOST_POINTS as MOST_POINTS
 from .waveform import Loop as Loop
 from .waveform import Waveform as Waveform
+from .waveform import advice_on_length as advice_on_length
 from .waveform import build_waveform as build_waveform
 from .waveform import close_loop as close_loop
 from .waveform import emulated_elements as emulated_elements

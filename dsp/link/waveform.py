@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 
 from dsp.arrays import Bits, Samples
-from dsp.bits.patterns import PATTERNS, find_pattern, prbs
+from dsp.bits.patterns import find_pattern, prbs
 from dsp.errors import InputError
 from dsp.link.chain import Chain
 from dsp.link.endless_code import cycle_bits, encode_loop, symbols_for
@@ -102,9 +102,9 @@ def _points_per_symbol(link: Link) -> int:
     return max(4, math.ceil(_OVERSAMPLING * top / link.pulse_rate)) * link.diversity
 
 
-def _whole_bits(link: Link, pattern: str) -> int:
-    """The fewest whole periods of a pattern that fill whole words and symbols."""
-    return math.lcm(find_pattern(pattern).period, cycle_bits(link))
+def _whole_bits(link: Link) -> int:
+    """The fewest whole periods of the pattern that fill whole words and symbols."""
+    return math.lcm(find_pattern(link.pattern).period, cycle_bits(link))
 
 
 def _points_for(link: Link, bits: int) -> int:
@@ -117,20 +117,21 @@ def _refuse_length(link: Link, points: int, most: int) -> None:
         raise InputError(
             f"link.pattern: a repeating waveform of {link.pattern} in {link.scheme}{coded} takes "
             f"at least {points:,} points and there is room for {most:,}; "
-            + shorter_pattern(link, points / most)
+            + advice_on_length(link)
             + (", or a lower link.carrier" if link.carrier and link.connection == "if" else "")
         )
 
 
-def shorter_pattern(link: Link, excess: float) -> str:
-    """The advice for a loop that is so many times too long."""
+def advice_on_length(link: Link) -> str:
+    """How to make a loop fit. Not every error counter knows prbs7."""
     if not link.code:
         return "choose a shorter pattern, such as prbs11 or prbs9"
-    room = _whole_bits(link, link.pattern) / excess
-    fitting = [name for name in PATTERNS if _whole_bits(link, name) <= room]
-    if not fitting:
-        return "no pattern fills whole words in that room, so choose shorter words or less depth"
-    return f"choose a shorter pattern, such as {max(fitting, key=lambda n: PATTERNS[n].order)}"
+    if link.pattern in ("prbs7", "prbs9"):
+        return (
+            "the pattern must fill whole words, so choose shorter words or less depth, or set "
+            "instruments.generator.max_points if it has more memory"
+        )
+    return "the pattern must fill whole words, so choose a shorter pattern, such as prbs9"
 
 
 @lru_cache(maxsize=8)
@@ -144,7 +145,7 @@ def close_loop(link: Link) -> Loop:
     (4.0, 4088)
     """
     scheme, per_symbol = link.modulation, _points_per_symbol(link)
-    whole = _whole_bits(link, link.pattern)
+    whole = _whole_bits(link)
     _refuse_length(link, _points_for(link, whole), MOST_POINTS)
     bits = prbs(link.pattern, whole)
     coded = encode_loop(link.code, bits)
@@ -182,7 +183,7 @@ def build_waveform(
             f"generator plays {format_quantity(max_sample_rate, 'Sa/s')}; "
             + ("lower it or link.carrier" if link.carrier else f"set it to {fastest} or less")
         )
-    _refuse_length(link, _points_for(link, _whole_bits(link, link.pattern)), max_points)
+    _refuse_length(link, _points_for(link, _whole_bits(link)), max_points)
     loop = close_loop(link)
     _refuse_length(link, loop.points, max_points)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 SAMPLES_PER_SYMBOL = 4
 GENERATORS = 0o171, 0o133
+CHECKED_SYMBOLS = 40_000
 
 
 def read_symbols():
@@ -20,7 +21,7 @@ def in_pairs(symbols):
 
     def agreement(pairs):
         first, second = (
-            np.convolve(pairs[place::2] > 0, [int(tap) for tap in f"{generator:b}"])
+            np.convolve(pairs[place:CHECKED_SYMBOLS:2] > 0, [int(tap) for tap in f"{generator:b}"])
             for place, generator in enumerate(reversed(GENERATORS))
         )
         return abs(np.mean((first + second) % 2) - 0.5)  # an inverted output inverts the check

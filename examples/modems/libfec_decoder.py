@@ -15,8 +15,9 @@ from coded_bpsk import in_pairs, read_symbols
 # libfec takes a symbol as a byte, from 0 for a sure 0 to 255 for a sure 1.
 STEPS_IN_A_SYMBOL = {"soft": 32, "saturating": 255, "hard": 1e9}
 FIRST, SECOND, TAIL = 0x4F, 0x6D, 6  # 171 and 133, with the newest bit lowest
-WORD, PAYLOAD = 255, 223  # bytes
-LATEST_START, TRIED_WORDS = 512, 4  # bits before the first word, and the words that find it
+WORD, PAYLOAD, CORRECTABLE = 255, 223, 16  # bytes
+LATEST_START = 320  # bits before the first word
+FEW_WORDS, MANY_WORDS = 8, 64
 
 fec = ctypes.CDLL(ctypes.util.find_library("fec") or sys.exit("libfec is not installed"))
 fec.create_viterbi27.restype = ctypes.c_void_p
@@ -40,11 +41,18 @@ def reed_solomon(bits):
         words = np.packbits(stream[: len(stream) // (8 * WORD) * 8 * WORD]).reshape(-1, WORD)
         return words, np.array([fec.decode_rs_ccsds(word.ctypes, None, 0, 0) for word in words])
 
-    def corrections(start):
-        counts = decoded(bits[start : start + 8 * WORD * TRIED_WORDS])[1]
-        return np.where(counts < 0, WORD, counts).sum()
+    def corrections(start, words):
+        counts = decoded(bits[start:][: 8 * WORD * words])[1]
+        return np.where(counts < 0, CORRECTABLE + 1, counts)
 
-    words, counts = decoded(bits[min(range(LATEST_START), key=corrections) :])
+    start = min(range(LATEST_START), key=lambda start: corrections(start, FEW_WORDS).sum())
+    # The code is cyclic, and numbered frames begin alike, so a few bytes late looks as good.
+    while start >= 8:
+        here, earlier = (corrections(each, MANY_WORDS) for each in (start, start - 8))
+        if np.sum(earlier > here) > np.sum(here <= CORRECTABLE) / 2:
+            break
+        start -= 8
+    words, counts = decoded(bits[start:])
     return words[counts >= 0, :PAYLOAD]
 
 

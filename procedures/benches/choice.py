@@ -216,7 +216,8 @@ def _traffic_and_signal(
 def _check_waveform_rate(link: Link, dut: Dut) -> None:
     if dut.bit_rate and abs(dut.bit_rate / link.bit_rate - 1) > SAME_RATE:
         theirs, ours = (format_quantity(rate, "b/s") for rate in (dut.bit_rate, link.bit_rate))
+        signal = f"{link.scheme}, before its code" if link.code else link.scheme
         raise InputError(
-            f"dut.bit_rate: the DUT's bit rate is {theirs}, but the link's ({link.scheme}) is "
+            f"dut.bit_rate: the DUT's bit rate is {theirs}, but the link's ({signal}) is "
             f"{ours}, and the link's waveform is what is sent"
         )

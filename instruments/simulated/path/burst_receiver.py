@@ -133,11 +133,10 @@ def _acquire(link: Link, samples: Samples) -> Setting:
     chain = Chain(link.uncoded, int(np.clip(last - first, 4 * _EDGE, _SEARCHED)))
     spectrum = fft.fft(samples[first * per_symbol :], chain.size)
     usual = chain.scheme.random_symbols(_SEARCHED, np.random.default_rng(0))
-    synchroniser = Synchroniser(chain, spectrum, usual, _EDGE)
+    synchroniser = Synchroniser(chain, spectrum, usual, _EDGE, is_weak=bool(link.code))
     phases = _PHASES * max(4 // chain.scheme.turns, 1)
-    coarse = synchroniser.search(_TIMINGS, phases, _COARSE, _level(chain, spectrum))
-    if link.code and chain.scheme.coherent:  # a code works where decisions would bias the gain
-        return synchroniser.fit_to_likelihood(coarse)
+    symbols = _SEARCHED if link.code else _COARSE
+    coarse = synchroniser.search(_TIMINGS, phases, symbols, _level(chain, spectrum))
     return synchroniser.fit_to_decisions(coarse)
 
 

@@ -21,7 +21,7 @@ from dsp.modulation.schemes import Scheme
 _LEAST_DEVIATION = 1e-3  # of half the distance between levels, so that no soft value is infinite
 _LEAST_BITS = 1 << 15  # that are decoded at once
 _SEARCHED_SYMBOLS = 96  # on each side of the place where a burst's power rises
-_TRIED_BITS = 1024  # that are decoded to try each place
+_TRIED_BITS = 8192  # that are decoded to try each place: several words, since some may fail
 
 
 def level_soft_values(scheme: Scheme, variables: Samples, misses: Samples) -> Reals:

@@ -26,11 +26,20 @@ class Synchroniser:
     """Listens to one block of a noisy signal, given as its spectrum at the receiver's input.
 
     `usual_symbols` are random ones, which show the constellation. The filters ring for `edge`
-    symbols at each end of the block, so those are left out.
+    symbols at each end of the block, so those are left out. A signal that `is_weak`, as a coded
+    one is, has its values closest to the points where it is weakest, so its power counts too.
     """
 
-    def __init__(self, chain: Chain, spectrum: Samples, usual_symbols: Samples, edge: int) -> None:
-        self._chain, self._scheme = chain, chain.scheme
+    def __init__(
+        self,
+        chain: Chain,
+        spectrum: Samples,
+        usual_symbols: Samples,
+        edge: int,
+        *,
+        is_weak: bool = False,
+    ) -> None:
+        self._chain, self._scheme, self._is_weak = chain, chain.scheme, is_weak
         self._spectra = chain.receive_filters * spectrum
         self._edge = edge
         self._has_phase = chain.scheme.coherent and chain.scheme.on_carrier
@@ -130,7 +139,8 @@ class Synchroniser:
             return -float(np.mean(np.max(np.abs(outputs) ** 2, axis=0)))
         variables = self._variables(outputs)
         distances = self._distances(variables).min(axis=0)
-        return float(distances.sum() / len(variables) + self._unused(variables))
+        power = np.mean(np.abs(variables) ** 2) if self._is_weak else 0.0
+        return float(distances.sum() / len(variables) + self._unused(variables) - power)
 
     def _outputs(self, timing: float) -> Samples:
         return self._chain.sample(self._spectra * self._chain.advance(timing))

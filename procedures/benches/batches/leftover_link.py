@@ -24,6 +24,11 @@ def check_link(notebook: Notebook, link: Link, own: OwnSamples) -> None:
     if link.describes_signal and not _resumes_without_it(notebook):
         if dut.bit_rate and abs(dut.bit_rate / link.bit_rate - 1) > SAME_RATE:
             theirs, ours = (format_quantity(rate, "b/s") for rate in (dut.bit_rate, link.bit_rate))
+            if link.code:
+                raise InputError(
+                    f"dut.bit_rate is {theirs}, but the link's information rate is {ours}; "
+                    "with link.code, each bit_rate counts the bits before the code"
+                )
             raise InputError(
                 f"the [link] is a leftover: it is {link.scheme} at {ours}, but the DUT's bit rate "
                 f"is {theirs}; {_ADVICE}"

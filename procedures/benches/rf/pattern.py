@@ -11,6 +11,7 @@ from dsp.link import (
     FLAT,
     Interferer,
     Link,
+    advice_on_length,
     close_loop,
     is_steady,
     pattern_record,
@@ -231,7 +232,7 @@ class RfBench(LevelBench):
         if (points := self._points(beside)) > room:
             return (
                 f"link.pattern: a seamless record of {link.pattern} takes {points:,} points, and "
-                f"there is room for {room:,}; choose a shorter pattern, such as prbs9"
+                f"there is room for {room:,}; {advice_on_length(link)}"
             )
         return ""
 
