@@ -13,6 +13,7 @@ from instruments.simulated.settings import Simulation
 K7, SHORT_RS = {"kind": "convolutional"}, {"kind": "reed-solomon", "n": 20, "k": 12}
 QPSK = {"link.scheme": "qpsk", "link.rolloff": 0.35, "link.pattern": "prbs9", "link.code": [K7]}
 QPSK |= {"measure.axis": "ebn0"}
+COUNTED = {"dut.theory": "none", "measure.bits": 400_000, "measure.errors": 1000}
 RF = {"link.connection": "rf", "link.carrier": 868.3e6}
 CARD = {"instruments.generator": {"driver": "sound-card", "options": {"loopback": 2}}}
 CARD |= {"link.symbol_rate": 9600, "link.carrier": 9000, "dut.port": "COM3", "dut.data": "bytes"}
@@ -22,7 +23,7 @@ CARD |= {"link.symbol_rate": 9600, "link.carrier": 9000, "dut.port": "COM3", "du
 @pytest.mark.parametrize("where", [{}, RF, CARD], ids=["rack", "rf", "sound card"])
 def test_the_simulated_dut_gains_what_the_code_should(measure, where):
     """The K = 7 code needs 2.64 dB for a BER of 1e-3, and a factor of 1.6 is 0.17 dB."""
-    found = measure("ber-curve", QPSK | where | {"measure.bits": 400_000}, snr="2.64")
+    found = measure("ber-curve", QPSK | where | COUNTED, snr="2.64")
     assert 1e-3 / 1.6 < found.rows[0]["ber"] < 1e-3 * 1.6
     assert found.rows[0]["clumping"] > 8
 
@@ -31,16 +32,23 @@ def test_the_simulated_dut_gains_what_the_code_should(measure, where):
 @pytest.mark.parametrize(
     ("link", "ebn0_db"),
     [
-        ({"scheme": "prs7", "code": [K7]}, 8),
-        ({"scheme": "qam16", "code": [SHORT_RS, K7 | {"rate": "3/4"}]}, 7),
-        ({"scheme": "ncfsk4", "code": [K7 | {"interleaver": [4, 4]}]}, 6),
+        ({"scheme": "prs7", "code": [K7]}, 7.2),
+        ({"scheme": "qam16", "code": [SHORT_RS, K7 | {"rate": "3/4"}]}, 5.6),
+        ({"scheme": "ncfsk4", "code": [K7 | {"interleaver": [4, 4]}]}, 5.4),
     ],
     ids=str,
 )
-def test_the_simulated_dut_shows_no_loss_in_other_schemes(measure, link, ebn0_db):
-    keys = QPSK | {f"link.{key}": value for key, value in link.items()}
-    found = measure("ber-curve", keys | {"measure.bits": 500_000}, snr=str(ebn0_db))
-    assert found.loss_db == pytest.approx(0, abs=0.2)
+def test_the_simulated_dut_errs_like_the_ideal_receiver_in_other_schemes(measure, link, ebn0_db):
+    """Each count holds over 100 bursts, so a factor of 1.6 is over three deviations."""
+    keys = QPSK | COUNTED | {f"link.{key}": value for key, value in link.items()}
+    counted = measure("ber-curve", keys, snr=str(ebn0_db)).rows[0]["ber"]
+    link, rng = dsp.Link(rolloff=0.35, **link), np.random.default_rng(1)
+    modem, rate = dsp.modem_of(link), link.sps * link.symbol_rate
+    burst = modem.modulate(bits := rng.integers(2, size=200_000), rate)
+    noise = rng.standard_normal(2 * len(burst.samples)).view(complex)
+    heard = burst.samples + modem.noise_deviation(ebn0_db, rate) * noise
+    ideal = np.mean((modem.demodulate(heard, burst, ebn0_db) < 0) != bits)
+    assert 5e-3 < ideal / 1.6 < counted < ideal * 1.6
 
 
 @pytest.mark.slow
@@ -52,7 +60,7 @@ def test_a_coded_dut_s_noise_figure_is_found(measure):
 
 @pytest.mark.slow
 def test_a_floor_behind_the_decoder_is_counted_as_it_is(measure):
-    keys = {"simulation.error_floor": 1e-3, "measure.bits": 400_000, "measure.errors": 1000}
+    keys = COUNTED | {"simulation.error_floor": 1e-3}
     assert measure("ber-curve", QPSK | keys, snr="7").rows[0]["errors"] == pytest.approx(
         400, abs=80
     )
@@ -76,7 +84,7 @@ def test_what_has_no_decoder_refuses_a_code(measure):
         f"instruments.{role}.driver": "software-receiver" for role in ("receiver", "error_counter")
     }
     with pytest.raises(InputError, match="has no decoder"):
-        measure("ber-curve", QPSK | software, snr="3")
+        measure("ber-curve", QPSK | COUNTED | software, snr="3")
 
 
 @pytest.mark.slow
@@ -94,7 +102,7 @@ def test_a_dut_s_own_bit_rate_must_be_that_before_the_code(run):
     keys = {"dut.transmit": transmit, "dut.receive": np.sign, "dut.sample_rate": 8000}
     keys |= {"link": {"scheme": "bpsk", "symbol_rate": 1000, "code": [K7]}, "dut.bit_rate": 1000}
     with pytest.raises(InputError, match="information rate is 500 b/s"):
-        run("ber-curve", keys, snr="3")
+        run("ber-curve", keys | {"dut.theory": "none"}, snr="3")
 
 
 def test_a_report_says_which_bits_eb_counts(run):
