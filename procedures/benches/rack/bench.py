@@ -192,8 +192,8 @@ class RackBench(SnrBench):
             )
         if self.stimulus.is_noiseless_at(snr_db):
             noisy, quiet = 1.0, 0.0
-            if not beyond_prediction(self.link):
-                noisy, quiet = predict(self.link, [snr_db, math.inf], data="pattern").ber
+            if not beyond_prediction(link := self.link.uncoded):
+                noisy, quiet = predict(link, [snr_db, math.inf], data="pattern").ber
             if noisy - quiet > 0.01 * max(quiet, 1 / self.notebook.measure.bits):
                 return (
                     "the noise source cannot be turned down far enough for the highest SNRs; "
