@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 from dsp.bits import Count
 from dsp.errors import InputError
 from dsp.estimation import Occupancy, link_bandwidth
+from dsp.link import least_clumping
 from dsp.statistics import GATES, Gating
 from procedures.benches.deviation import Deviation, Reach
 from procedures.benches.noise_use import NoiseUse
@@ -225,8 +226,9 @@ class SnrBench(ABC):
 
     @property
     def least_clumping(self) -> float:
-        """A sequence detector's errors come in pairs, even where too few are seen to show it."""
-        return 2.0 if self.link.receiver.detects_sequences and not self.scale.frames else 1.0
+        """A decoder's errors come in bursts, even where too few are seen to show it."""
+        dut = self.notebook.dut
+        return least_clumping(self.link, 8 * dut.framing.bytes if dut and dut.counts_frames else 0)
 
     @property
     def trials_per_second(self) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 
 from dsp.arrays import Reals
 from dsp.errors import InputError
-from dsp.link import Link
+from dsp.link import Link, code_name
 from dsp.modulation import usual_name
 from dsp.rates import Data, predict, rough_snr
 from dsp.statistics import RateCurve
@@ -169,4 +169,6 @@ def describe(link: Link) -> str:
     '7-level class IV PRS, 468.8 kb/s'
     """
     signal = usual_name(link.scheme, link.prs_class) if link.describes_signal else "own signal"
+    if link.code:
+        signal += f" with {code_name(link.code)}"
     return f"{signal}, {format_quantity(link.bit_rate, 'b/s')}"

@@ -12,7 +12,7 @@ from dsp.units import format_quantity
 from procedures.judging.assessment import Assessment, Figure, shifted
 from procedures.judging.judgement import state_greatest
 from procedures.notebook import Notebook
-from procedures.points.scale import Scale
+from procedures.points.scale import Scale, bit_rate_of
 from procedures.results import GAP, REQUIRED_PAYLOAD, Quantity
 
 _OVERHEAD = Quantity("gap_from_overhead_db", unit="dB")
@@ -38,7 +38,7 @@ class BestPossible:
     @classmethod
     def of(cls, notebook: Notebook, link: Link, occupancy: Occupancy) -> BestPossible:
         scale, dut = Scale.of(notebook, link), notebook.dut
-        bit_rate = (dut and dut.bit_rate) or link.bit_rate
+        bit_rate = bit_rate_of(dut, link)
         overhead_db = 10 * math.log10(occupancy.all_over_on * bit_rate / occupancy.payload_rate)
         return cls(link, occupancy, overhead_db, scale.to_snr(0.0) - scale.snr_over_ebn0_db)
 

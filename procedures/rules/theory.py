@@ -39,9 +39,9 @@ def check_theory(
         notebook.withhold_pass(
             THEORY,
             f"the DUT is {gain_db:.1f} dB better than its theory, which therefore does not "
-            "describe it, and its loss says nothing. If it has a code, describe the code by a "
-            "table or an earlier run in dut.theory, or judge it by limits.max_required_db; if it "
-            "really is so good, lower limits.min_loss_db",
+            "describe it, and its loss says nothing. If it has a code, describe the code in "
+            "[[link.code]], or by a table or an earlier run in dut.theory, or judge it by "
+            "limits.max_required_db; if it really is so good, lower limits.min_loss_db",
         )
 
 

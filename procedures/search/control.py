@@ -9,6 +9,7 @@ from dsp.errors import InputError
 from dsp.units import THERMAL_NOISE_DBM
 from procedures.benches.interface import SnrBench
 from procedures.points.point import Axis, Point, Purpose, Status
+from procedures.points.scale import bit_rate_of
 from procedures.search.grid import LOWEST_EBN0_DB
 from procedures.search.search import Search, Span
 
@@ -55,8 +56,7 @@ def lowest_x(bench: SnrBench, axis: Axis) -> float:
 
 def level_of_0_db(bench: SnrBench) -> float:
     """The level at which thermal noise alone gives an Eb/N0 of 0 dB."""
-    dut = bench.notebook.dut
-    return THERMAL_NOISE_DBM + 10 * math.log10((dut and dut.bit_rate) or bench.link.bit_rate)
+    return THERMAL_NOISE_DBM + 10 * math.log10(bit_rate_of(bench.notebook.dut, bench.link))
 
 
 def count_control(bench: SnrBench, axis: Axis, x: float, aim: float) -> Point:

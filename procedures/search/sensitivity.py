@@ -10,6 +10,7 @@ from dsp.units import THERMAL_NOISE_DBM, format_quantity
 from procedures.benches.interface import SnrBench
 from procedures.benches.rf.levels import LevelBench
 from procedures.points.point import Point
+from procedures.points.scale import bit_rate_of
 from procedures.points.theory import LinkTheory
 from procedures.results import NOISE_FIGURE, SENSITIVITY
 from procedures.search.search import Search, Span, Step
@@ -66,7 +67,7 @@ def level_search(bench: LevelBench, span: Span, usual_precision_db: float) -> Se
 def usual_dbm(bench: SnrBench) -> float:
     """The sensitivity that a usual receiver of this signal would have."""
     if math.isnan(ideal := ideal_dbm(bench)):
-        bit_rate = (bench.notebook.dut and bench.notebook.dut.bit_rate) or bench.link.bit_rate
+        bit_rate = bit_rate_of(bench.notebook.dut, bench.link)
         ideal = THERMAL_NOISE_DBM + 10 * math.log10(bit_rate) + _USUAL_EBN0_DB
     return ideal + _USUAL_NOISE_FIGURE_DB
 

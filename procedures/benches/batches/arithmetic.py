@@ -32,6 +32,7 @@ from procedures.notebook import Notebook
 from procedures.points.earlier import Earlier
 from procedures.points.kept import Keeper, Kept
 from procedures.points.point import Point, Purpose, Status
+from procedures.points.scale import bit_rate_of
 from procedures.points.theory import theory_of
 
 # Batches start small, for the points that err often, and double after each pair.
@@ -185,7 +186,7 @@ class ArithmeticBench(SnrBench):
 
     @property
     def _bit_rate(self) -> float:
-        return self._dut.bit_rate or self.link.bit_rate
+        return bit_rate_of(self._dut, self.link)
 
     def _first_transmission(self) -> Transmission:
         """The first batch's signal. Its sample rate may be known only from a trial."""
@@ -201,7 +202,8 @@ class ArithmeticBench(SnrBench):
         rate = self._dut.sample_rate or (_LOWEST_WAV_RATE if own else link.sps * link.pulse_rate)
         if not (is_real and link.modulation.on_carrier):
             return rate, 0.0
-        return rate, link.carrier or (link.occupied_edge if own else close_loop(link).carrier)
+        usual = link.carrier or (link.occupied_edge if own else close_loop(link.uncoded).carrier)
+        return rate, usual
 
     def _set_up_noise(self, first: Transmission) -> None:
         link, centre = self.link, 0.0

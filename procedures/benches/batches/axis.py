@@ -12,6 +12,7 @@ from procedures.benches.batches.line_rate import check_bit_rate
 from procedures.benches.batches.signals import Transmission
 from procedures.notebook import Notebook
 from procedures.points.family import swept
+from procedures.points.scale import bit_rate_of
 
 _SAVED = "axis"
 
@@ -33,7 +34,7 @@ def check_axis(
         return math.nan
     rates = [first.payload_rate]
     if first.own:
-        bit_rate = notebook.dut.bit_rate or link.bit_rate
+        bit_rate = bit_rate_of(notebook.dut, link)
         checked = notebook.load(_SAVED)
         if checked is None or checked["bit_rate"] != bit_rate:  # it may take seconds
             check_bit_rate(notebook.dut, bit_rate, first, transmission)

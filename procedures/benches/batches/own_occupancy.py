@@ -13,6 +13,7 @@ from dsp.estimation import Occupancy, dc_offset, signal_bandwidth
 from dsp.modulation import find_on_time
 from procedures.benches.batches.signals import NUMBER_BITS, Transmission, payload_bits
 from procedures.notebook import Notebook
+from procedures.points.scale import bit_rate_of
 
 _SAVED = "occupancy"
 _SLIGHT_OFFSET = 1e-3  # of the power; it cannot have hidden a gap
@@ -25,7 +26,7 @@ def own_occupancy(notebook: Notebook, transmission: Callable[[], Transmission]) 
     dut, sent = notebook.dut, transmission()
     assert dut
     frame_bits = 8 * dut.framing.bytes if dut.counts_frames else 0
-    found = _measured(sent, frame_bits, dut.bit_rate or notebook.link.bit_rate)
+    found = _measured(sent, frame_bits, bit_rate_of(dut, notebook.link))
     notebook.save(_SAVED, **asdict(found))
     return found
 

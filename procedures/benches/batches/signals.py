@@ -16,7 +16,7 @@ from dsp.arrays import Samples
 from dsp.channel import check_samples, pass_samples
 from dsp.errors import InputError
 from dsp.link import Link, burst_carrier, close_loop
-from dsp.modems import link_burst, modem_of
+from dsp.modems import link_burst
 from dsp.modulation import OnTime, find_on_time
 from dsp.resampling import resample
 from dsp.units import format_quantity
@@ -36,6 +36,7 @@ from instruments.files.text import first_bytes
 from procedures.benches.batches.size import MOST_OWN_SAMPLES, refuse_over
 from procedures.benches.batches.traffic import Message, Traffic
 from procedures.notebook import Notebook
+from procedures.points.scale import bit_rate_of
 
 _KEPT_BYTES = 200 << 20  # of a transmitter's output, which serves every SNR
 NUMBER_BITS = 32  # a frame's number is mostly zeros, which on-off keying sends as silence
@@ -89,7 +90,7 @@ class Signal(ABC):
 
     def __init__(self, notebook: Notebook, dut: Dut, traffic: Traffic) -> None:
         self._dut, self._traffic = dut, traffic
-        self._bit_rate = dut.bit_rate or notebook.link.bit_rate
+        self._bit_rate = bit_rate_of(dut, notebook.link)
 
     @abstractmethod
     def at_input(
@@ -123,11 +124,9 @@ class LinkSignal(Signal):
         carrier = burst_carrier(link, rate, is_complex=is_complex)
         check_samples(link.channel, rate, is_complex, link=link, carrier=carrier)
         message = self._traffic.make(batch[1], rng)
-        modem = modem_of(link)
         bits = self._traffic.on_air(message)
-        bits = np.pad(bits, (0, -len(bits) % modem.block_bits))
         burst = link_burst(link, bits, rate, is_complex=is_complex, rng=rng)
-        return Transmission(message, burst.samples, rate, 1.0, len(bits) / modem.information_rate)
+        return Transmission(message, burst.samples, rate, 1.0, len(bits) / link.bit_rate)
 
 
 class OwnSignal(Signal):
@@ -262,4 +261,4 @@ def _usual_rate(link: Link, is_complex: bool) -> float:
     """The link's own samples a symbol, or a generator's rate if the signal is on a carrier."""
     if is_complex or not link.modulation.on_carrier:
         return link.sps * link.pulse_rate
-    return close_loop(link.replace(pattern="prbs7", connection="if")).sample_rate
+    return close_loop(link.uncoded.replace(pattern="prbs7", connection="if")).sample_rate

@@ -86,7 +86,8 @@ class BitTraffic:
     def check(self, message: Message, output: Output, link: Link | None) -> Count:
         """`link` is the one whose waveform was sent, if any, and says how a receiver may turn."""
         dut, written = self._dut, as_written(output)
-        symmetries = link.modulation.symmetries() if link else None
+        # A decoder gives no data from a turned constellation, unless it is only inverted.
+        symmetries = link.modulation.symmetries() if link and not link.code else None
 
         def follow(data: bytes, form: str) -> Count:
             bits = unpack_bits(data if form != "bits" or holds_only_bits(data) else b"", form)

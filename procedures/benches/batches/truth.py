@@ -31,6 +31,7 @@ from procedures.benches.batches.signals import (
 from procedures.benches.batches.traffic import FrameTraffic, Message, as_written
 from procedures.notebook import Notebook
 from procedures.points.earlier import EARLIER_TRUTH, TRUTH, Truth
+from procedures.points.scale import bit_rate_of
 from procedures.results import DISTINCT_FRAMES, TRUTH_FRAMES
 
 _LOUDEST_BITS = 100  # shorter than a frame, so that no gap between frames lowers the power
@@ -58,7 +59,7 @@ class UnknownRecording(OwnSignal):
     """Each batch is the whole recording. Its power is that of its loudest stretch."""
 
     def __init__(self, notebook: Notebook, dut: Dut, connection: Connection) -> None:
-        bit_rate = dut.bit_rate or notebook.link.bit_rate
+        bit_rate = bit_rate_of(dut, notebook.link)
         samples, rate = read_recording(dut, bit_rate)
         if connection.is_complex not in (None, np.iscomplexobj(samples)):
             kind = "complex" if np.iscomplexobj(samples) else "real"
@@ -177,7 +178,7 @@ class _Decoder:
     def _output_for(self, samples: Samples) -> Output:
         """Each call starts the samples at another time."""
         rate, (bits, least) = self._own.sample_rate, _MARGIN
-        bit_rate = self._dut.bit_rate or self._notebook.link.bit_rate
+        bit_rate = bit_rate_of(self._dut, self._notebook.link)
         margin = max(math.ceil(bits * rate / bit_rate), least)
         padded = np.pad(samples, (int(self._rng.integers(margin // 8, margin)), margin))
         padded += self._noise(len(padded), _DITHER * self._rms)
