@@ -37,10 +37,8 @@ class CyclicCode:
         words = np.array(words, order="C")
         length = words.shape[1] - self._multiples.shape[1]
         remainders = self.parity(words[:, :length]) ^ words[:, length:]
-        if len(self._run) > 1:
-            work = np.empty((5, len(self._run) + 1), np.int64)
-            for_field = self._field.powers, self._field.logs
-            _correct(words, remainders, self._run, *for_field, work)
+        work = np.empty((5, len(self._run) + 1), np.int64)
+        _correct(words, remainders, self._run, self._field.powers, self._field.logs, work)
         return words
 
 
@@ -97,6 +95,7 @@ def _find_locator(work: Integers, powers: Integers, logs: Integers) -> int:
 def _correct(
     words: Bits, remainders: Bits, run: Integers, powers: Integers, logs: Integers, work: Integers
 ) -> None:
+    """Correct each word that has a remainder, unless it has more errors than can be found."""
     syndromes, locator, terms, places = work[0], work[1], work[2], work[3]
     order, length, parity = len(logs) - 1, words.shape[1], remainders.shape[1]
     step = (run[1] - run[0]) % order

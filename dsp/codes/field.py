@@ -35,7 +35,7 @@ class GaloisField(NamedTuple):
         return len(self.logs) - 1
 
     def times(self, one: ArrayLike, other: ArrayLike) -> Integers:
-        return self.powers[self.logs.take(one) + self.logs.take(other)]
+        return self.powers[np.add(self.logs[np.asarray(one)], self.logs[np.asarray(other)])]
 
     def polynomial_with_roots(self, exponents: Iterable[int]) -> Integers:
         """The polynomial with these powers of the primitive element as roots, highest first."""
@@ -47,7 +47,7 @@ class GaloisField(NamedTuple):
 
     def dual_basis(self) -> Bits:
         """Each byte as CCSDS sends it: a bit is the trace of its product with a basis element."""
-        elements = np.arange(self.order + 1)
+        elements: Integers = np.arange(self.order + 1)
         trace, conjugates = np.zeros_like(elements), elements
         for _ in range(8):
             trace ^= conjugates

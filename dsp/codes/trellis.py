@@ -59,7 +59,7 @@ def is_catastrophic(trellis: Trellis) -> bool:
     silent[:, 0] = False  # the right path itself
     states = silent.shape[1] // 2
     entered = np.arange(2 * states) >> 1
-    # A silent path with more branches than the trellis has nodes must go round a loop.
+    # Keep the nodes from which a path can go on for ever without sending a one.
     goes_on = np.ones((len(silent), states), bool)
     while True:
         branches = silent & np.roll(goes_on, -1, axis=0)[:, entered]

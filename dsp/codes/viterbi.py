@@ -39,9 +39,8 @@ def most_likely_bits(trellis: Trellis, inverted: tuple[bool, ...], values: Reals
     signs = np.where(labels != np.array(inverted)[:, None], 1, -1).astype(np.float32)
     decisions = np.empty(_KEPT_STEPS * -(-states // 64), np.uint64)
     bits = np.empty((frames, steps - trellis.constraint_length + 1), np.uint8)
-    _decoder(trellis.generators)(
-        np.require(values, requirements="CAW"), signs, np.empty(states, np.float32), decisions, bits
-    )
+    metrics = np.empty(states, np.float32)
+    _decoder(trellis.generators)(np.ascontiguousarray(values), signs, metrics, decisions, bits)
     return bits
 
 
@@ -65,7 +64,7 @@ def _decoder(generators: tuple[int, ...]) -> Kernel:
                 _advance(name, values[frame], signs, metrics, decisions, reached, stop)
                 reached = stop
                 # Any state will do before the end, since its path joins the best within the delay.
-                state = np.uint64(0)
+                state = np.uint64(0)  # its low bits are the state, and the rest are masked off
                 for step in range(reached - 1, settled + memory - 1, -1):
                     place = np.uint64(step % _KEPT_STEPS * words)
                     if words > 1:
@@ -79,8 +78,7 @@ def _decoder(generators: tuple[int, ...]) -> Kernel:
     return kernel(decode)
 
 
-@intrinsic(prefer_literal=True)
-def _advance(
+def _advance_for(
     _: Any, name: Any, values: Any, signs: Any, metrics: Any, decisions: Any, start: Any, stop: Any
 ) -> Any:
     """Take `metrics` from step `start` to `stop`, and note each state's choice in `decisions`."""
@@ -92,6 +90,9 @@ def _advance(
         _TrellisWriter(builder, generators).write_loop(*pointers, *arguments[5:])
 
     return types.void(name, values, signs, metrics, decisions, types.int64, types.int64), write
+
+
+_advance: Any = intrinsic(prefer_literal=True)(_advance_for)
 
 
 def _layout(states: int) -> list[int]:
@@ -119,7 +120,7 @@ class _TrellisWriter:
         signs = [self._load(signs, _WORD(each * _LANES), _LANES) for each in range(self.outputs)]
         held = cgutils.alloca_once_value(builder, self._load(metrics, _WORD(0), self.states))
         with cgutils.for_range_slice(builder, start, stop, _WORD(_RUN)) as (first, _):
-            end = self._least("<", builder.add(first, _WORD(_RUN)), stop)
+            end = self._extreme("<", builder.add(first, _WORD(_RUN)), stop)
             with cgutils.for_range_slice(builder, first, end, _WORD(1)) as (step, _):
                 costs = self._costs(values, signs, step)
                 place = builder.and_(step, _WORD(_KEPT_STEPS - 1))
@@ -136,8 +137,8 @@ class _TrellisWriter:
         for output, sign in enumerate(signs):
             value = self._load(values, builder.add(first, _WORD(output)), 1)
             against = builder.fmul(self._pick(value, [0] * sign.type.count), sign)
-            costs.append(self._least(">", against, sign.type(0.0)))
-        return self._least("<", functools.reduce(builder.fadd, costs), signs[0].type(_SUREST))
+            costs.append(self._extreme(">", against, sign.type(0.0)))
+        return self._extreme("<", functools.reduce(builder.fadd, costs), signs[0].type(_SUREST))
 
     def _select(self, metrics: Any, costs: Any, choices: Any) -> Any:
         """Give each state's new metric, and store a bit for it: its predecessor's oldest."""
@@ -170,10 +171,11 @@ class _TrellisWriter:
         least = metrics
         while half := least.type.count // 2:
             low, high = self._pick(least, range(half)), self._pick(least, range(half, 2 * half))
-            least = self._least("<", low, high)
+            least = self._extreme("<", low, high)
         return self.builder.fsub(metrics, self._pick(least, [0] * self.states))
 
-    def _least(self, order: str, one: Any, other: Any) -> Any:
+    def _extreme(self, order: str, one: Any, other: Any) -> Any:
+        """The lesser for "<", and the greater for ">"."""
         builder = self.builder
         compare = builder.icmp_signed if one.type == _WORD else builder.fcmp_ordered
         return builder.select(compare(order, one, other), one, other)
