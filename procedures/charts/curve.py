@@ -12,7 +12,7 @@ from dsp.arrays import Reals
 from dsp.errors import InputError
 from dsp.link import Link, code_name
 from dsp.modulation import usual_name
-from dsp.rates import Data, predict, rough_snr
+from dsp.rates import Data, predict, rough_snr, waterfall_snrs
 from dsp.statistics import RateCurve
 from dsp.units import format_quantity
 from procedures.notebook import Chart, Notebook, Series
@@ -36,13 +36,15 @@ def planned_snrs(link: Link, measure: Measure) -> list[float]:
     scale = Scale.of_link(link, measure)
     if measure.snr is not None:
         return sorted(scale.to_snr(value) for value in measure.snr)
+    lowest_ber = min(measure.errors / measure.bits / 4, _FIRST_BER / 4)
+    if link.code:  # the first of its SNRs may have too many errors for a counter
+        return waterfall_snrs(link, lowest_ber, _MOST_POINTS, scale.to_snr(0.0))[1:]
     first = rough_snr(link, _FIRST_BER)
     if math.isinf(first):
         raise InputError(
             f"this link's BER stays above {_FIRST_BER:g} even without noise; ease its impairments, "
             "or choose the points with --snr"
         )
-    lowest_ber = min(measure.errors / measure.bits / 4, _FIRST_BER / 4)
     floor = float(predict(link, first + _WIDEST_DB).ber[0])
     last = rough_snr(link, min(max(lowest_ber, 1.5 * floor), _FIRST_BER))
     step = next((step for step in (1, 2, 3) if (last - first) / step < _MOST_POINTS), 5)
