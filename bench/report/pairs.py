@@ -96,7 +96,7 @@ def _unpaired(pairing: Pairing, first: Run, second: Run) -> _Difference | None:
 
 
 def _compared(names: tuple[str, str], summary: str, pairing: Pairing, run: Run) -> Comparison:
-    """A recording's frames have a row each, the most frequent first, and random ones a row for each SNR."""
+    """A recording's frames have a row each, and random ones a row for each SNR."""
     groups: dict[str, tuple[list[LoneFrame], list[LoneFrame]]] = {}
     axis = "ebn0_db" if _measure(run)["axis"] == "ebn0" else "snr_db"
     shown = {row.get("snr_db"): row.get(axis) for row in run.rows}

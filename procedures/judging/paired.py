@@ -181,8 +181,8 @@ def _state_frames(
     table.writerow(["found_by", f"{scale.axis}_db", "batch", "frame", "content"])
     for frame in frames:
         place = "" if frame.snr_db is None else round(scale.to_axis(frame.snr_db), 6)
-        finder = ("the earlier run", "this run")[frame.finder]
-        table.writerow([finder, place, frame.batch, frame.number, frame.text])
+        name = ("the earlier run", "this run")[frame.finder]
+        table.writerow([name, place, frame.batch, frame.number, frame.text])
     with replacing(notebook.path(DIFFERENCES)) as file:
         file.write(text.getvalue().encode())
     for finder, quantity in enumerate((ONLY_EARLIER, ONLY_HERE) if in_noise else ()):
