@@ -1,5 +1,6 @@
 from .bits.count import Count as Count
 from .bits.patterns import prbs as prbs
+from .bits.places import Places as Places
 from .channel.context import ChainContext as ChainContext
 from .channel.context import FrequencyResponse as FrequencyResponse
 from .channel.element import Element as Element
