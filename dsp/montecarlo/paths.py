@@ -77,7 +77,7 @@ class Path(ABC):
         path._next_symbol = symbol
         return path
 
-    def _input_noise(self, snr_db: float, rng: np.random.Generator) -> Samples:
+    def input_noise(self, snr_db: float, rng: np.random.Generator) -> Samples:
         first, self._next_symbol = self._next_symbol, self._next_symbol + self.block_symbols
         return self.chain.input_noise(snr_db, rng, first)
 
@@ -92,19 +92,27 @@ class Path(ABC):
 
     def count(self, symbols: int, snr_db: float, rng: np.random.Generator) -> Tally:
         """Send that many symbols of random data, and tally the receiver's errors."""
-        equalizer, tally = Equalizer.of(self.link), Tally()
-        equalize = equalizer and self._train(equalizer, snr_db, rng)
-        sequences = self.link.receiver.detects_sequences
+        receive, tally = self.receiver(snr_db, rng), Tally()
         while tally.symbols < symbols:
             sent = self.draw(rng)
+            variables, counted = receive(sent), min(symbols - tally.symbols, self.block_symbols)
+            tally += count_errors(self.scheme, self.targets(sent), variables, counted, self.group)
+        return PairedTally(**vars(tally)) if self.link.receiver.detects_sequences else tally
+
+    def receiver(self, snr_db: float, rng: np.random.Generator) -> Callable[[Reals], Reals]:
+        """`detect`, followed by the link's trained equalizer and its sequence detector."""
+        equalizer = Equalizer.of(self.link)
+        equalize = equalizer and self._train(equalizer, snr_db, rng)
+
+        def receive(sent: Reals) -> Reals:
             variables = self.detect(sent, snr_db, rng)
             if equalize:
                 equalize(variables)
-            if sequences:
-                variables = detect_rails(variables, self.scheme.levels, self.scheme.response)
-            counted = min(symbols - tally.symbols, self.block_symbols)
-            tally += count_errors(self.scheme, self.targets(sent), variables, counted, self.group)
-        return PairedTally(**vars(tally)) if sequences else tally
+            if self.link.receiver.detects_sequences:
+                return detect_rails(variables, self.scheme.levels, self.scheme.response)
+            return variables
+
+        return receive
 
     def draw(self, rng: np.random.Generator) -> Reals:
         """A block of random data's symbols."""
@@ -182,7 +190,7 @@ class PlainPath(Path):
         sent = joined(symbols[0]) * np.float64(1)
         arriving = self.chain.propagate(self.chain.transmit(sent), rng)
         if self.link.noise.at_input:
-            variables = self.chain.detect(arriving + self._input_noise(snr_db, rng), self.setting)
+            variables = self.chain.detect(arriving + self.input_noise(snr_db, rng), self.setting)
         else:
             variables = self.chain.detect_in_noise(arriving, self.setting, snr_db, rng)
         return parted(variables, self.scheme.rails)[None]

@@ -106,7 +106,7 @@ class WaveformPath(Path):
         for stage in self._stages:
             rows = stage(rows, rng)
         if noise.at_input:
-            rows += self._rows(self._input_noise(snr_db, rng))
+            rows += self._rows(self.input_noise(snr_db, rng))
         elif noise.kind == "gaussian" and not self._noise_follows:
             add_normal(rows, deviation, rng)
         matched = self._match(rows, deviation, rng)

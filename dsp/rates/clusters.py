@@ -12,10 +12,9 @@ import numpy as np
 
 from dsp.channel.element import Element, is_fading
 from dsp.channel.fading import Rayleigh
-from dsp.channel.interference import Interference, Tone
 from dsp.link import Link
-from dsp.link.interferer import Modulated
 from dsp.noise.models import Gaussian
+from dsp.rates.model.interference import changes_slowly
 from dsp.rates.model.response import Reception
 from dsp.rates.prediction import error_floor
 
@@ -23,8 +22,6 @@ from dsp.rates.prediction import error_floor
 _MOST_CORRELATION = 0.4
 _NEIGHBOURS = 8  # symbols, over which the noise's correlation is looked at
 _MOST_FRAME_FLOOR = 0.01  # the share of frames that the data's own patterns may cost
-# An interferer this far down is under a twentieth of the way to a threshold.
-_HARMLESS_CI_DB, _HARMLESS_DB_PER_BIT = 20.0, 6.0
 
 
 @lru_cache(maxsize=32)
@@ -33,7 +30,7 @@ def cause_of_clusters(link: Link, symbols: int) -> str:
     for element in link.channel:
         if is_fading(element) and not _fades_symbol_by_symbol(element, link):
             return "these fades bring errors together, and do more than change the SNR slowly"
-        if element.additive and _is_slow(element, link, symbols):
+        if element.additive and changes_slowly(element, link, symbols):
             return f"the {element.kind} element changes so slowly that it brings errors together"
     if link.receiver.detects_sequences:
         return "a sequence detector makes its errors in bursts"
@@ -45,27 +42,6 @@ def cause_of_clusters(link: Link, symbols: int) -> str:
 def _fades_symbol_by_symbol(element: Element, link: Link) -> bool:
     is_per_pulse = isinstance(element, Rayleigh) and element.doppler is None
     return is_per_pulse and not link.modulation.staggered
-
-
-def _is_slow(element: Element, link: Link, symbols: int) -> bool:
-    """Whether what it adds is worse for some stretches of symbols than for others."""
-    harmless_db = _HARMLESS_CI_DB + _HARMLESS_DB_PER_BIT * link.modulation.bits_per_symbol
-    if isinstance(element, Interference) and element.ci_db >= harmless_db:
-        return False
-    if isinstance(element, Tone):
-        return _cycles_in_a_frame(element, link, symbols) < 1
-    if isinstance(element, Modulated):
-        return (element.symbol_rate or link.symbol_rate) < link.symbol_rate / 2
-    return element.slow
-
-
-def _cycles_in_a_frame(tone: Tone, link: Link, symbols: int) -> float:
-    """How often a frame's decisions meet the tone's worst phase."""
-    if abs(tone.offset) > link.band_edge:  # the receiver's filter stops it
-        return np.inf
-    alike_phases = 2 * link.modulation.rails  # half or quarter turns, which the decisions share
-    step = alike_phases * tone.offset / link.symbol_rate
-    return abs(step - round(step)) * symbols
 
 
 def _cause_in_filters(link: Link, symbols: int) -> str:

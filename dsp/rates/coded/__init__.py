@@ -1,0 +1,1 @@
+"""The error rates of a link with a code."""

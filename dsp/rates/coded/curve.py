@@ -1,0 +1,166 @@
+"""A coded link's BER or FER at any SNR, by the method that holds there."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property, lru_cache
+
+from scipy import special
+
+from dsp.codes import BlockCode, Convolutional
+from dsp.errors import InputError, nearest_hint
+from dsp.link import Link
+from dsp.montecarlo.soft_stream import soft_values_objection, takes_soft_values
+from dsp.rates.coded.blocks import word_bit_error_rate, word_frame_error_rate
+from dsp.rates.coded.channel import channel_of
+from dsp.rates.coded.lattice import STEP_DB, Lattice, Node
+from dsp.rates.coded.simulated import SimulatedDecoder
+from dsp.rates.methods import METHODS, Curve
+
+FORMULA, SIMULATED, BOUND = CODED_METHODS = "closed-form", "simulated-decoder", "union-bound"
+_TIGHT = 2e-7  # the BER from which the union bound is within 0.02 dB
+_TERMS = 10
+_FIRST_EBN0_DB = -12.0
+_LOWEST_DB, _HIGHEST_DB = -100.0, 300.0
+
+
+class CodedCurve:
+    """The BER, or with `frame_bits` the FER. A value beyond what can be found is not resolved."""
+
+    def __init__(self, link: Link, frame_bits: int | None = None, method: str = "auto") -> None:
+        self.link, self._frame_bits = link, frame_bits
+        try:
+            if reason := soft_values_objection(link):
+                raise InputError(reason)
+            self._channel = channel_of(link.uncoded)
+            self._choose(method)
+        except _WrongMethodError:
+            raise
+        except InputError as error:
+            raise InputError(f"no method predicts this coded link: {error}") from None
+
+    def _choose(self, method: str) -> None:
+        """Set the formula, and the SNR from which it holds. Below that, the decoder is simulated."""
+        self._formula, self._formula_from_db = FORMULA, -math.inf
+        holding = [SIMULATED, *[FORMULA] * self._has_formula, *[BOUND] * self._has_bound]
+        if method not in ("auto", *holding):
+            if method not in (*METHODS, *CODED_METHODS):
+                hint = nearest_hint(method, ["auto", *CODED_METHODS])
+                raise _WrongMethodError(f"{method!r} is no method; {hint}")
+            raise _WrongMethodError(
+                f"{method} does not hold for this coded link; use auto, or {' or '.join(holding)}"
+            )
+        if self._has_bound and method != SIMULATED:
+            self._formula = BOUND
+            if method == "auto":
+                self._formula_from_db = self._formula_reaching(_TIGHT)
+        elif not self._has_formula or method == SIMULATED:
+            self._formula_from_db = math.inf
+        if self._formula_from_db > -math.inf:
+            self._decoder = SimulatedDecoder(self.link, self._channel, self._frame_bits)
+
+    def method_at(self, snr_db: float) -> str:
+        is_formula = snr_db >= self._formula_from_db and self._formula_from_db < math.inf
+        return self._formula if is_formula else SIMULATED
+
+    def at(self, snr_db: float) -> Node:
+        if self.method_at(snr_db) == SIMULATED:
+            return self._lattice.at(snr_db)
+        return Node(snr_db, self._by_formula(snr_db), 0.0)
+
+    def reaching(self, target: float) -> Node:
+        """Where the rate falls to `target`. The SNR is infinite if it never does."""
+        seam_db = self._formula_from_db
+        if seam_db == -math.inf or (seam_db < math.inf and target <= self._by_formula(seam_db)):
+            found = Node(self._formula_reaching(target), target, 0.0)
+        else:
+            found = self._lattice.reaching(target)
+        if found.snr_db == -math.inf:
+            raise InputError(f"guessing does as well as a rate of {target:g}; choose a lower target")
+        return found
+
+    @cached_property
+    def _lattice(self) -> Lattice:
+        first_db, seam_db = self.link.snr_over_ebn0_db + _FIRST_EBN0_DB, self._formula_from_db
+        if math.isfinite(seam_db):  # a node lies on the seam, so that the curve has no step there
+            first_db = seam_db - STEP_DB * math.ceil((seam_db - first_db) / STEP_DB)
+
+        def node(snr_db: float) -> Node:
+            if snr_db > seam_db - 1e-6:
+                return Node(snr_db, self._by_formula(max(snr_db, seam_db)), 0.0)
+            return self._decoder(snr_db)
+
+        step_db = 2 * STEP_DB if self._channel.doppler else STEP_DB
+        return Lattice(node, first_db, 1.0 if self._frame_bits else 0.5, step_db)
+
+    @cached_property
+    def _has_bound(self) -> bool:
+        """Whether the union bound on the BER becomes tight. With hard decisions it never does."""
+        constellation = self._channel.constellation
+        is_alone = len(self.link.code) == 1 and takes_soft_values(self.link)
+        return bool(is_alone and not self._frame_bits and constellation and constellation.amplitude)
+
+    @cached_property
+    def _has_formula(self) -> bool:
+        """Whether it is one block code, each of whose symbols is wrong on its own."""
+        code, channel = self.link.code[0], self._channel
+        if len(self.link.code) > 1 or not isinstance(code, BlockCode) or channel.has_memory:
+            return False
+        return code.symbol_bits % self._use == 0 and self._uncoded.method != "semi-analytic"
+
+    @property
+    def _use(self) -> int:
+        """The bits that go wrong together."""
+        constellation = self._channel.constellation
+        return constellation.width if constellation else self.link.modulation.bits_per_symbol
+
+    @cached_property
+    def _uncoded(self) -> Curve:
+        return Curve(self._channel.link)
+
+    def _by_formula(self, snr_db: float) -> float:
+        code, snr_db = self.link.code[0], min(max(snr_db, -_HIGHEST_DB), _HIGHEST_DB)
+        if isinstance(code, Convolutional):
+            constellation, spectrum = self._channel.constellation, code.spectrum(_TERMS)
+            assert constellation and constellation.amplitude
+            ratio = constellation.amplitude / constellation.deviation(snr_db)
+            return min(float(spectrum.wrong_bits @ special.ndtr(-ratio * spectrum.distances**0.5)), 0.5)
+        assert isinstance(code, BlockCode)
+        rates = self._uncoded(snr_db)
+        is_symbol = self._use == self.link.modulation.bits_per_symbol
+        wrong_uses = min(rates.ser if is_symbol else rates.rail_ser, 1 - 1e-12)
+        wrong = -math.expm1(code.symbol_bits // self._use * math.log1p(-wrong_uses))
+        if self._frame_bits:
+            return word_frame_error_rate(code, wrong, self._frame_bits)
+        return word_bit_error_rate(code, wrong, rates.ber)
+
+    def _formula_reaching(self, target: float) -> float:
+        from scipy.optimize import brentq
+
+        def excess(snr_db: float) -> float:
+            return math.log(max(self._by_formula(snr_db), 1e-300) / target)
+
+        if excess(_LOWEST_DB) <= 0 or excess(_HIGHEST_DB) > 0:
+            return -math.inf if excess(_LOWEST_DB) <= 0 else math.inf
+        return float(brentq(excess, _LOWEST_DB, _HIGHEST_DB, xtol=1e-6))
+
+
+class _WrongMethodError(InputError):
+    """The link has a prediction, but not by the method that was asked for."""
+
+
+@lru_cache(maxsize=64)
+def coded_curve(link: Link, frame_bits: int | None, method: str) -> CodedCurve:
+    return CodedCurve(link, frame_bits, method)
+
+
+def resolved(node: Node, curve: CodedCurve) -> Node:
+    """The node, or a refusal that says where the prediction ends."""
+    if node.is_resolved:
+        return node
+    ebn0_db = node.snr_db - curve.link.snr_over_ebn0_db
+    raise InputError(
+        f"this coded link is predicted down to a rate of {node.rate:.1e}, at an SNR of "
+        f"{node.snr_db:.2f} dB (Eb/N0 {ebn0_db:.2f} dB); beyond that, its errors are too rare "
+        "to simulate"
+    )
