@@ -14,8 +14,9 @@ from bench.cli.options import Axis, BenchFile, Force, Format, OutputFormat, Over
 from bench.cli.output import new_picture, note, print_rows, save_picture, warn
 from bench.config import load_config
 from dsp.errors import InputError
-from dsp.link import Link
+from dsp.link import Link, code_name
 from dsp.rates import (
+    CODED_METHODS,
     METHODS,
     TOO_FEW_FADES,
     Prediction,
@@ -41,6 +42,7 @@ from procedures.settings import Measure
 
 Row = dict[str, Any]
 
+_METHODS = dict.fromkeys([*METHODS, *CODED_METHODS])
 _WORTH_SHOWING = 1e-3  # an uncertainty
 _LEAST_LOSS_DB = 0.005
 
@@ -65,7 +67,7 @@ def command(
         bool, Option("--kernels", help="Print only an amplifier's leading Volterra kernels.")
     ] = False,
     method: Annotated[
-        str, Option(metavar="NAME", help=f"The best that applies, or one of {', '.join(METHODS)}.")
+        str, Option(metavar="NAME", help=f"The best that applies, or one of {', '.join(_METHODS)}.")
     ] = "auto",
     data: Annotated[
         str, Option(metavar="random|pattern", help="Predict for random data, or for link.pattern.")
@@ -114,10 +116,14 @@ def command(
         rows += [member.key | row for row in found]
 
     title = config.link.scheme if "scheme" not in rows[0] else "each scheme"
-    if not eye:
-        methods = " and ".join(dict.fromkeys(row["method"] for row in rows))
-        title += f", {'random data' if data == 'random' else config.link.pattern}, by {methods}"
-    if format != Format.json:
+    is_coded = any(member.link.code for member in members)
+    if config.link.code and all(member.link.code == config.link.code for member in members):
+        title += f" with {code_name(config.link.code)}"
+    methods = list(dict.fromkeys(row["method"] for row in rows if not eye))
+    if methods:
+        title += f", {'random data' if data == 'random' else config.link.pattern}"
+        title += f", by {' and '.join(methods)}"
+    if format != Format.json and not (is_coded and len(methods) > 1):
         rows = [{name: row[name] for name in row if name != "method"} for row in rows]
     if format != Format.table:
         note(title)
@@ -136,7 +142,7 @@ def command(
 
 
 def _kernels(link: Link) -> Iterator[Row]:
-    for kernel in volterra_kernels(link):
+    for kernel in volterra_kernels(link.uncoded):
         size, angle = cmath.polar(kernel.value)
         yield {
             "order": kernel.order,
@@ -148,7 +154,7 @@ def _kernels(link: Link) -> Iterator[Row]:
 
 def _state_filter_losses(link: Link, key: Row) -> None:
     where = "".join(f"with {name} = {value}, " for name, value in key.items())
-    for element, loss_db in filter_losses_db(link):
+    for element, loss_db in filter_losses_db(link.uncoded):
         if abs(loss_db) >= _LEAST_LOSS_DB:
             change = f"{'loses' if loss_db > 0 else 'gains'} {abs(loss_db):.2f} dB"
             note(
@@ -178,7 +184,8 @@ class _Predictor:
 
     def curve(self, link: Link) -> Iterator[Row]:
         shift = Scale.of_link(link, self.measure).to_snr(0.0)
-        levels = self.measure.snr or [float(round(snr - shift)) for snr in waterfall_snrs(link)]
+        digits = 2 if link.code else 0
+        levels = self.measure.snr or [round(snr - shift, digits) for snr in waterfall_snrs(link)]
         if not self.measure.snr:
             levels = self._where_it_holds(link, list(levels), shift)
         baseless = too_few_fades(link, [level + shift for level in levels], **self.how)
@@ -188,14 +195,15 @@ class _Predictor:
                 raise InputError(reason)
             self.remarks.append(reason)
         curve = self._predict(link, [level + shift for level in levels])
-        columns = ["ser", "rail_ser", "ber"]
+        columns = ["ber"] if link.code else ["ser", "rail_ser", "ber"]
         if curve.ber_low is not None:
             columns += ["ber_low", "ber_high"]
         elif curve.uncertainty.max() > _WORTH_SHOWING:
             columns.append("uncertainty")
         for index, level in enumerate(levels):
             rates = {name: getattr(curve, name)[index] for name in columns}
-            yield {self.column: level, **rates, "method": curve.method}
+            method = predict(link, level + shift, **self.how).method if link.code else curve.method
+            yield {self.column: level, **rates, "method": method}
 
     def _where_it_holds(self, link: Link, levels: list[float], shift: float) -> list[float]:
         """Levels that nobody asked for end where the method does, unless none would be left."""
@@ -228,6 +236,9 @@ class _Predictor:
 
 
 def _eye(link: Link) -> Row:
+    if link.code:
+        raise InputError("--eye is of the channel's own symbols and errors; add --set link.code=[]")
+
     def if_it_applies(measure: Callable[[Link], float]) -> float | None:
         try:
             return round(measure(link), 9)

@@ -23,7 +23,8 @@ from procedures.points.scale import Scale
 
 Row = dict[str, Any]
 
-_COLUMNS = ("bits", "errors", "ber", "ber_low", "ber_high", "ser", "rail_ser")
+_COLUMNS = ("bits", "errors", "ber", "ber_low", "ber_high")
+_SYMBOL_COLUMNS = ("ser", "rail_ser")  # which a decoder's output has not
 _LOWEST_PROVOKED = 1e-12
 
 
@@ -128,7 +129,8 @@ def _levels(config: Config, link: Link, how: dict[str, Any]) -> list[float]:
         snrs = waterfall_snrs(link, _LOWEST_PROVOKED if provoked else min(100 / how["bits"], 1e-2))
     except InputError:
         raise InputError("no prediction says where this link's curve lies; give --snr") from None
-    return [float(round(Scale.of_link(link, config.measure).to_axis(snr))) for snr in snrs]
+    scale = Scale.of_link(link, config.measure)
+    return [round(scale.to_axis(snr), 2 if link.code else 0) for snr in snrs]
 
 
 def _rows(
@@ -137,5 +139,6 @@ def _rows(
     for index, level in enumerate(levels):
         if curve.bits[index]:
             row = member.key | {f"{config.measure.axis}_db": level}
-            row |= {name: getattr(curve, name)[index] for name in _COLUMNS}
+            names = _COLUMNS if member.link.code else (*_COLUMNS, *_SYMBOL_COLUMNS)
+            row |= {name: getattr(curve, name)[index] for name in names}
             yield row | {"stop": curve.stop[index] or "interrupted"}

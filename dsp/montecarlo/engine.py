@@ -25,10 +25,11 @@ from dsp.arrays import Integers, Reals
 from dsp.display import Plottable, describe_rates, frame
 from dsp.errors import InputError
 from dsp.link import Link
+from dsp.montecarlo.coded import CodedPath
 from dsp.montecarlo.paths import Path
 from dsp.montecarlo.stopping import StopRules
 from dsp.montecarlo.tally import Tally
-from dsp.montecarlo.task import Task, find_path, run_task
+from dsp.montecarlo.task import Task, find_counter, run_task
 from dsp.units import parse_steps
 
 if TYPE_CHECKING:
@@ -90,6 +91,7 @@ def simulate(
 
     The `method` is "symbol" (one sample a symbol, for a linear link), "waveform", "plain" (slow
     and simple, the check on those two), or "importance-sampling" for rates too low to count.
+    With a code, the bits are information bits, and `errors` asks for that many bursts of errors.
 
     >>> curve = simulate(Link(scheme="qpsk"), [7, 20], bits=1_000_000, seed=1)
     >>> curve.stop, curve.ber.round(2).tolist()
@@ -99,9 +101,9 @@ def simulate(
     jobs = available_cores() if jobs is None else _whole("jobs", jobs, least=1)
     seed = secrets.randbits(32) if seed is None else _whole("seed", seed, least=0)
     levels = _snr_list(snr_db)
-    path = find_path(link, method)
-    if path.most_symbols * path.scheme.bits_per_symbol < rules.bits:  # a recording counts once
-        most_bits = max(int(path.most_symbols), 1) * path.scheme.bits_per_symbol
+    path = find_counter(link, method)
+    if path.most_symbols * path.symbol_bits < rules.bits:  # a recording counts once
+        most_bits = max(int(path.most_symbols), 1) * path.symbol_bits
         rules = rules.model_copy(update={"bits": most_bits})
     points = [_Point(path, level, seed, rules) for level in levels]
     jobs = jobs if executor else min(jobs, _MOST_THREADS)
@@ -127,7 +129,7 @@ def available_cores() -> int:
 class _Point:
     """One SNR: its tally so far, and the tasks that are out, oldest first."""
 
-    def __init__(self, path: Path, snr_db: float, seed: int, rules: StopRules) -> None:
+    def __init__(self, path: Path | CodedPath, snr_db: float, seed: int, rules: StopRules) -> None:
         self.path, self.snr_db, self.seed, self.rules = path, snr_db, seed, rules
         self.tally, self.stop, self.dealt = Tally(), "", 0
         self.pending: deque[Future[Tally]] = deque()
@@ -138,14 +140,14 @@ class _Point:
 
     @property
     def _expected_bits(self) -> float:
-        fewest = self.path.fewest_symbols * self.path.scheme.bits_per_symbol
+        fewest = self.path.fewest_symbols * self.path.symbol_bits
         expected = max(self.rules.expected_bits(self.tally), fewest, self.tally.bits + 1)
         return min(expected, self.rules.bits)
 
     @property
     def wants_more(self) -> bool:
         """Whether another task is likely to count."""
-        return self.dealt * self.path.scheme.bits_per_symbol < self._expected_bits
+        return self.dealt * self.path.symbol_bits < self._expected_bits
 
     def deal(self, workers: Executor) -> None:
         """Tasks grow with the point, so that it ends at most a quarter past its rule.
@@ -156,7 +158,7 @@ class _Point:
         blocks = max(
             1, min(before // 4, path.task_blocks), min(before // 64, 32 * path.task_blocks)
         )
-        left = -(-self.rules.bits // path.scheme.bits_per_symbol) - self.dealt
+        left = -(-self.rules.bits // path.symbol_bits) - self.dealt
         symbols = min(blocks * path.block_symbols, left)
         task = Task(path.link, path.name, self.snr_db, self.seed, self.dealt, symbols)
         self.pending.append(workers.submit(run_task, task))

@@ -50,6 +50,7 @@ class Path(ABC):
     def __init__(self, link: Link) -> None:
         fitting = 1 << int(math.log2(_MOST_SAMPLES / (link.sps * link.diversity)))
         self.link, self.scheme = link, link.modulation
+        self.symbol_bits = self.scheme.bits_per_symbol
         self.chain = Chain(link, max(GROUP, min(PROBE_SYMBOLS, fitting)))
         self.setting = design_setting(link)
         self._deviation_at_0_db = self.chain.rail_deviation(self.setting, 0.0)

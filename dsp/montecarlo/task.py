@@ -9,8 +9,10 @@ import numpy as np
 
 from dsp.errors import InputError, nearest_hint
 from dsp.link import Link
+from dsp.montecarlo.coded import CodedPath
 from dsp.montecarlo.importance import ImportancePath
 from dsp.montecarlo.paths import Path, PlainPath, SymbolPath
+from dsp.montecarlo.slow_fades import split_slow_fade
 from dsp.montecarlo.tally import Tally
 from dsp.montecarlo.tones import TonePath
 from dsp.montecarlo.waveform import WaveformPath
@@ -39,8 +41,25 @@ class Task:
 
 
 def run_task(task: Task) -> Tally:
-    path = find_path(task.link, task.method).starting_at(task.first)
+    path = find_counter(task.link, task.method).starting_at(task.first)
     return path.count(task.symbols, task.snr_db, task.rng())
+
+
+@lru_cache(maxsize=8)
+def find_counter(link: Link, method: str) -> Path | CodedPath:
+    """The link's path, with its decoders behind it if it has a code."""
+    if not link.code:
+        return find_path(link, method)
+    if method == ImportancePath.name:
+        raise InputError(f'the method "{method}" does not hold for a coded link; use bench predict')
+    steady, doppler = split_slow_fade(link.uncoded) or (link.uncoded, 0.0)
+    return CodedPath(link, find_soft_path(steady, method), doppler)
+
+
+def find_soft_path(link: Link, method: str = "auto") -> Path:
+    """The path for a `SoftStream`. Only the plain one gives each tone's own envelope."""
+    path = find_path(link, method)
+    return find_path(link, "plain") if link.modulation.compares_tones else path
 
 
 @lru_cache(maxsize=8)

@@ -1,4 +1,8 @@
 from .best_possible import capacity_ebn0_db as capacity_ebn0_db
+from .best_possible import best_frame_ebn0_db as best_frame_ebn0_db
+from .coded.curve import CODED_METHODS as CODED_METHODS
+from .coded.curve import beyond_decoding as beyond_decoding
+from .coded.curve import coded_curve as coded_curve
 from .degradation import reference_link as reference_link
 from .eye_closure import eye_opening as eye_opening
 from .eye_closure import peak_distortion as peak_distortion

@@ -30,8 +30,7 @@ class Curve:
     """A link's error rates as a function of the SNR in dB, by one method."""
 
     def __init__(self, link: Link, method: str = "auto", data: Data = "random") -> None:
-        if data not in ("random", "pattern"):
-            raise InputError(f'the data should be "random" or "pattern", not {data!r}')
+        check_data(data)
         method, self._moments = _with_moments(method)
         if any(element.tracked for element in link.channel):
             link = link.replace(channel=[each for each in link.channel if not each.tracked])
@@ -208,6 +207,11 @@ class Curve:
             return "its tones are not orthogonal"
         plain = noncoherent.has_formula(self.reception)
         return "" if plain else "that takes no threshold offset, and with diversity Gaussian noise"
+
+
+def check_data(data: str) -> None:
+    if data not in ("random", "pattern"):
+        raise InputError(f'the data should be "random" or "pattern", not {data!r}')
 
 
 def _with_moments(method: str) -> tuple[str, int]:

@@ -16,7 +16,8 @@ from dsp.errors import InputError, nearest_hint
 from dsp.link import Link
 from dsp.link.input_noise import at_decisions, beyond_sampling, takes_apd_as_measured
 from dsp.noise.mixture import mixture_of
-from dsp.rates.methods import Curve
+from dsp.rates.coded.curve import coded_curve
+from dsp.rates.methods import Curve, check_data
 from dsp.rates.model import fading
 from dsp.rates.model.response import Data
 from dsp.units import parse_steps
@@ -36,7 +37,10 @@ _BASELESS = 0.5
 
 @dataclass(frozen=True)
 class Prediction(Plottable):
-    """Arrays with a value for each SNR. `uncertainty` is relative, and 0 for an exact method."""
+    """Arrays with a value for each SNR. `uncertainty` is relative, and 0 for an exact method.
+
+    With a code, `ber` is that of the information bits, which have no `ser` or `rail_ser`.
+    """
 
     snr_db: Reals
     ser: Reals
@@ -69,6 +73,9 @@ def predict(
     ('exact-isi', ['1.31e-03', '1.01e-05'])
     """
     snrs = checked_snrs(snr_db)
+    if link.code:
+        check_data(data)
+        return _predict_coded(link, snrs, method)
     curve = _curve(link, method, data)
     rates = [curve(snr) for snr in np.clip(snrs, -NOISELESS_DB, NOISELESS_DB).tolist()]
     for snr, each in sorted(zip(snrs.tolist(), rates, strict=True)):
@@ -86,10 +93,21 @@ def predict(
     return Prediction(snrs, ser, rail_ser, ber, uncertainty, curve.method, notes, low, high)
 
 
+def _predict_coded(link: Link, snrs: Reals, method: str) -> Prediction:
+    """A code makes any data look random, so the pattern does not matter."""
+    curve = coded_curve(link, None, method)
+    ber, uncertainty = curve.rates(snrs)
+    methods = dict.fromkeys(map(curve.method_at, np.sort(snrs).tolist()))
+    none, notes = np.full_like(ber, math.nan), (*link.noise.cautions(), *curve.notes(snrs))
+    return Prediction(snrs, none, none, ber, uncertainty, " and ".join(methods), notes)
+
+
 def method_objections(
     link: Link, snr_db: ArrayLike, *, method: str = "auto", data: Data = "random"
 ) -> list[str]:
     """For each SNR, why `predict` would refuse it, or nothing."""
+    if link.code:
+        return list(map(coded_curve(link, None, method).objection_at, checked_snrs(snr_db).tolist()))
     curve, snrs = _curve(link, method, data), checked_snrs(snr_db).tolist()
     if not curve.may_object:
         return [""] * len(snrs)
@@ -114,6 +132,8 @@ def required_snr(
     33.06
     """
     snr_db = rough_snr(link, target, of, method=method, data=data)
+    if link.code:
+        return coded_curve(link, None, method).required_snr(target)
     curve = _curve(link, method, data)
     if fading.is_drawn(curve.link) and too_few_fades(link, [snr_db], method=method, data=data)[0]:
         raise InputError(f"a {of} of {target:g} is beyond the prediction: {TOO_FEW_FADES}")
@@ -124,7 +144,7 @@ def too_few_fades(
     link: Link, snr_db: ArrayLike, *, method: str = "auto", data: Data = "random"
 ) -> NDArray[np.bool_]:
     """Where a rate comes from fades so deep that the prediction has drawn hardly any."""
-    if not fading.is_drawn(_curve(link, method, data).link):
+    if link.code or not fading.is_drawn(_curve(link, method, data).link):
         return np.zeros(len(checked_snrs(snr_db)), bool)
     return predict(link, snr_db, method=method, data=data).uncertainty > _BASELESS
 
@@ -132,9 +152,15 @@ def too_few_fades(
 def rough_snr(
     link: Link, target: float, of: Measure = "ber", *, method: str = "auto", data: Data = "random"
 ) -> float:
-    """`required_snr` however uncertain it is, to plan a curve's points by."""
-    _check_measure(of)
+    """`required_snr` however uncertain it is, to plan a curve's points by.
+
+    Where a coded link's prediction ends above the target, this is the SNR of its end.
+    """
+    _check_measure(link, of)
     check_target(target)
+    if link.code:
+        check_data(data)
+        return coded_curve(link, None, method).reaching(target).snr_db
     curve = _curve(link, method, data)
     snr_db = _crossing(curve, target, of)
     if curve.may_object:  # the search may have ended at the edge of where the method holds
@@ -168,17 +194,21 @@ def _crossing(curve: Curve, target: float, of: str) -> float:
 
 def error_floor(link: Link, of: Measure = "ber", *, data: Data = "random") -> float:
     """The error rate that is left when the link's own noise is taken away."""
-    _check_measure(of)
+    _check_measure(link, of)
     return float(getattr(predict(link, math.inf, data=data), of)[0])
 
 
 def waterfall_snrs(link: Link, lowest: float = 1e-12, most: int = 25) -> list[float]:
     """Evenly spaced whole SNRs that show the curve, from a BER of 0.05 to `lowest` or its floor.
 
+    A code's curve is steep, so it gets round values of Eb/N0, which may be under 1 dB apart.
+
     >>> snrs = waterfall_snrs(Link(scheme="qpsk"), 1e-6)
     >>> snrs[0], snrs[-1]
     (4.0, 14.0)
     """
+    if link.code:
+        return coded_curve(link, None, "auto").waterfall_snrs(lowest, most)
     floor = error_floor(link)
     if floor > 0.05:
         return np.arange(0.0, 41, 2).tolist()
@@ -190,12 +220,16 @@ def waterfall_snrs(link: Link, lowest: float = 1e-12, most: int = 25) -> list[fl
 
 @lru_cache(maxsize=8)
 def _curve(link: Link, method: str, data: Data) -> Curve:
+    if link.code:
+        raise InputError(f"{method} does not hold for a coded link")
     return Curve(at_decisions(link), method, data)
 
 
-def _check_measure(of: str) -> None:
+def _check_measure(link: Link, of: str) -> None:
     if of not in _MEASURES:
         raise InputError(f"{of!r} is no error rate; {nearest_hint(of, _MEASURES)}")
+    if link.code and of != "ber":
+        raise InputError(f"a decoder gives bits, so a coded link has a ber and no {of}")
 
 
 def check_target(target: float) -> None:

@@ -34,11 +34,11 @@ def curve_through(reference: ReferenceCurve, snr_over_ebn0_db: float) -> RateCur
     heights, errors = pooled.x[starts], np.minimum.reduceat(errors, starts)
 
     curve = RateCurve(snrs, np.exp(-np.exp(heights)), errors)
-    curve.extended = _extended(snrs, heights, errors)
+    curve.extended = extended_curve(snrs, heights, errors)
     return curve
 
 
-def _extended(snrs: Reals, heights: Reals, errors: Reals) -> RateCurve:
+def extended_curve(snrs: Reals, heights: Reals, errors: Reals) -> RateCurve:
     """The curve with straight ends, whose uncertainty grows. A height is log(-log(rate))."""
     steps, slopes = _EXTENDED_DB, np.diff(heights) / np.diff(snrs)
     before = heights[0] - slopes[0] * steps[::-1]

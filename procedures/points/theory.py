@@ -15,7 +15,9 @@ from dsp.link import Link, beyond_prediction, beyond_sampling
 from dsp.rates import (
     Data,
     are_frames_drawn,
+    beyond_decoding,
     beyond_frames,
+    coded_curve,
     frame_error_rate,
     predict,
     rough_snr,
@@ -23,6 +25,7 @@ from dsp.rates import (
 )
 from dsp.statistics import RateCurve
 from procedures.notebook import Notebook
+from procedures.points.coded_curve import is_best_decoded, sampled_curve
 from procedures.points.family import swept
 from procedures.points.reference_curve import curve_through
 from procedures.points.scale import Scale
@@ -34,13 +37,14 @@ _COHERENT_GAIN_DB = 6.0  # more than tracking the phase can gain over ignoring i
 _DRAWN_FRAMES_ERROR = 0.03
 _SAME_DB = 1e-5  # a row's SNR is rounded
 _ANY_SNR_DB = 10.0  # a link's method of prediction is the same at all SNRs
+_TOP_RATE = 0.05  # a code's curve is drawn from here at least, however far off the points lie
 
 _EXACT = "the link's exact curve"
 _SIMULATION = "a simulation of the link"
 _BOUND = "a bound on the link's curve"
 _KIND_OF_METHOD = {
     **dict.fromkeys(("closed-form", "exact-isi", "gauss-quadrature", "series"), _EXACT),
-    **dict.fromkeys(("semi-analytic", "importance-sampling"), _SIMULATION),
+    **dict.fromkeys(("semi-analytic", "importance-sampling", "simulated-decoder"), _SIMULATION),
     **dict.fromkeys(("chernoff", "moment-bounds", "union-bound"), _BOUND),
 }
 _APPROXIMATION = "an approximation of the link's curve"  # by any other method
@@ -82,9 +86,12 @@ class LinkTheory(Theory):
 
     def __init__(self, notebook: Notebook, data: Data) -> None:
         self._notebook, self.data, dut = notebook, data, notebook.dut
-        self._bits = 8 * dut.framing.bytes if dut and dut.counts_frames else 1
+        self._frame_bits = _frame_bits(notebook)
+        self._bits = self._frame_bits or 1
         self.is_bound = self._bits == 1 and not (dut and dut.has_own_signal)
         self.is_bound &= notebook.link.noise.kind == "gaussian"  # a limiter beats impulses
+        members = swept(notebook.link, notebook.measure.sweep)
+        self.is_bound &= all(is_best_decoded(member.link) for member in members)
 
     @property
     def description(self) -> str:
@@ -92,6 +99,9 @@ class LinkTheory(Theory):
         return " or ".join(dict.fromkeys(self._kind(member.link) for member in members))
 
     def _kind(self, link: Link) -> str:
+        if link.code:
+            methods = coded_curve(link, self._frame_bits, "auto").methods
+            return ", and at low rates ".join(_KIND_OF_METHOD[method] for method in methods)
         if self._bits > 1 and are_frames_drawn(link):
             return _SIMULATION
         predicted = predict(link, _ANY_SNR_DB, data=self.data)
@@ -99,7 +109,9 @@ class LinkTheory(Theory):
             return _EXACT  # it passed the whole pattern, and drew nothing
         return _KIND_OF_METHOD.get(predicted.method, _APPROXIMATION)
 
-    def curve(self, link: Link, snrs: Sequence[float]) -> RateCurve:
+    def curve(self, link: Link, snrs: Sequence[float]) -> RateCurve | None:
+        if link.code:
+            return self._coded_curve(link, snrs)
         grid = RateCurve.grid(min(snrs), max(snrs))
         curve = RateCurve(grid, *self._predict(link, grid))
         if (far_db := self._target_beyond(link, curve)) is not None:
@@ -111,6 +123,18 @@ class LinkTheory(Theory):
             curve.bound = RateCurve(grid, np.minimum(ideal_rates, curve(grid)))
         return curve
 
+    def _coded_curve(self, link: Link, snrs: Sequence[float]) -> RateCurve | None:
+        scale, target = Scale.of(self._notebook, link), self._notebook.limits.target
+        if reason := beyond_decoding(link, self._frame_bits, target):
+            _give_up(self._notebook, reason)
+            return None
+        ends = [*snrs, *[x for x in [self.snr_for(link, target or _TOP_RATE)] if math.isfinite(x)]]
+        grid = RateCurve.grid(min(ends), max(ends))
+        curve = sampled_curve(link, self._frame_bits, scale, grid)
+        if self.is_bound and (ideal := _unimpaired(link)) != link:
+            curve.bound = sampled_curve(ideal, self._frame_bits, scale, grid)
+        return curve
+
     def _target_beyond(self, link: Link, curve: RateCurve) -> float | None:
         """Where the link reaches the target, if every point lies too far off for the curve."""
         target = self._notebook.limits.target
@@ -120,11 +144,21 @@ class LinkTheory(Theory):
                     return snr_db
         return None
 
-    def rate(self, link: Link, snr_db: float) -> float:
-        return float(self._predict(link, np.array([snr_db]))[0][0])
+    def rate(self, link: Link, snr_db: float) -> float | None:
+        if not link.code:
+            return float(self._predict(link, np.array([snr_db]))[0][0])
+        if beyond_decoding(link, self._frame_bits):
+            return None
+        link_db = Scale.of(self._notebook, link).to_link(snr_db)
+        node = coded_curve(link, self._frame_bits, "auto").at(link_db)
+        return node.rate if node.is_resolved else None
 
     def snr_for(self, link: Link, rate: float) -> float:
         scale = Scale.of(self._notebook, link)
+        if link.code:
+            if beyond_decoding(link, self._frame_bits, rate):
+                return math.nan
+            return scale.from_link(coded_curve(link, self._frame_bits, "auto").required_snr(rate))
         if self._bits > 1:
             return scale.from_link(snr_for_frames(link, rate, self._bits, data=self.data))
         return scale.from_link(rough_snr(link, rate, data=self.data))
@@ -205,7 +239,7 @@ def theory_of(
             if reason := _unpredicted(notebook, member.link, sampling):
                 notebook.warn(f"there is no predicted curve, because {reason}")
                 return Theory()
-        if reason := _unpredicted_frames(notebook):
+        if reason := _unpredicted_codes(notebook) or _unpredicted_frames(notebook):
             _give_up(notebook, reason)
             return Theory()
         return LinkTheory(notebook, data)
@@ -228,12 +262,23 @@ def _changed_link(source: str, change: str) -> str:
     return f"{source} is one curve under one set of conditions, and this run {change}"
 
 
-def _unpredicted_frames(notebook: Notebook) -> str:
+def _frame_bits(notebook: Notebook) -> int | None:
     dut = notebook.dut
-    if not (dut and dut.counts_frames):
+    return 8 * dut.framing.bytes if dut and dut.counts_frames else None
+
+
+def _unpredicted_codes(notebook: Notebook) -> str:
+    bits, target = _frame_bits(notebook), notebook.limits.target
+    links = [member.link for member in swept(notebook.link, notebook.measure.sweep)]
+    reasons = (beyond_decoding(link, bits, target) for link in links if link.code)
+    return next(filter(None, reasons), "")
+
+
+def _unpredicted_frames(notebook: Notebook) -> str:
+    if not (bits := _frame_bits(notebook)):
         return ""
     for member in swept(notebook.link, notebook.measure.sweep):
-        if reason := beyond_frames(member.link, 8 * dut.framing.bytes):
+        if reason := beyond_frames(member.link, bits):
             return f"the link does not predict its frame error ratio, since {reason}"
     return ""
 
@@ -241,9 +286,9 @@ def _unpredicted_frames(notebook: Notebook) -> str:
 def _unpredicted(
     notebook: Notebook, link: Link, sampling: Callable[[Link], tuple[float, float]] | None
 ) -> str:
-    dut = notebook.dut
     if not link.noise.at_input:
         return ""
-    if dut and dut.counts_frames and (reason := beyond_frames(link, 8 * dut.framing.bytes)):
+    if (bits := _frame_bits(notebook)) and (reason := beyond_frames(link, bits)):
         return reason
-    return beyond_prediction(link) or (beyond_sampling(link, *sampling(link)) if sampling else "")
+    reason = beyond_decoding(link, bits) if link.code else beyond_prediction(link)
+    return reason or (beyond_sampling(link, *sampling(link)) if sampling else "")

@@ -14,7 +14,7 @@ from dsp.link import Link
 from dsp.link.input_noise import beyond_sampling
 from dsp.montecarlo.slow_fades import fade_gains, split_slow_fade
 from dsp.montecarlo.soft_stream import SoftStream
-from dsp.montecarlo.task import find_path
+from dsp.montecarlo.task import find_soft_path
 from dsp.rates.coded.alphabet import Alphabet, Constellation, has_independent_symbols
 from dsp.rates.model.fading import is_slow
 from dsp.rates.model.interference import changes_slowly
@@ -46,8 +46,7 @@ class Channel:
 
     @cached_property
     def stream(self) -> SoftStream:
-        tones = self.link.modulation.compares_tones
-        return SoftStream(find_path(self.steady, "plain" if tones else "auto"))
+        return SoftStream(find_soft_path(self.steady))
 
     @property
     def most_symbols(self) -> int:

@@ -5,15 +5,17 @@ from __future__ import annotations
 import math
 from functools import cached_property, lru_cache
 
+import numpy as np
 from scipy import special
 
+from dsp.arrays import Reals
 from dsp.codes import BlockCode, Convolutional
 from dsp.errors import InputError, nearest_hint
 from dsp.link import Link
 from dsp.montecarlo.soft_stream import soft_values_objection, takes_soft_values
 from dsp.rates.coded.blocks import word_bit_error_rate, word_frame_error_rate
 from dsp.rates.coded.channel import channel_of
-from dsp.rates.coded.lattice import STEP_DB, Lattice, Node
+from dsp.rates.coded.lattice import DEEPEST, STEP_DB, Lattice, Node
 from dsp.rates.coded.simulated import SimulatedDecoder
 from dsp.rates.methods import METHODS, Curve
 
@@ -22,6 +24,7 @@ _TIGHT = 2e-7  # the BER from which the union bound is within 0.02 dB
 _TERMS = 10
 _FIRST_EBN0_DB = -12.0
 _LOWEST_DB, _HIGHEST_DB = -100.0, 300.0
+_TOP_RATE, _WIDEST_WATERFALL_DB, _ROUND_STEPS_DB = 0.05, 60.0, (0.1, 0.2, 0.5, 1, 2, 3, 5)
 
 
 class CodedCurve:
@@ -59,6 +62,11 @@ class CodedCurve:
         if self._formula_from_db > -math.inf:
             self._decoder = SimulatedDecoder(self.link, self._channel, self._frame_bits)
 
+    @property
+    def methods(self) -> list[str]:
+        """Those of the whole curve, from its top down."""
+        return list(dict.fromkeys(map(self.method_at, (_LOWEST_DB, _HIGHEST_DB))))
+
     def method_at(self, snr_db: float) -> str:
         is_formula = snr_db >= self._formula_from_db and self._formula_from_db < math.inf
         return self._formula if is_formula else SIMULATED
@@ -78,6 +86,52 @@ class CodedCurve:
         if found.snr_db == -math.inf:
             raise InputError(f"guessing does as well as a rate of {target:g}; choose a lower target")
         return found
+
+    def rates(self, snrs: Reals) -> tuple[Reals, Reals]:
+        """The rates, and their relative standard errors. An SNR beyond the curve is refused."""
+        nodes = [self._resolved(self.at(snr_db)) for snr_db in snrs.tolist()]
+        return np.array([each.rate for each in nodes]), np.array([each.uncertainty for each in nodes])
+
+    def required_snr(self, target: float) -> float:
+        return self._resolved(self.reaching(target)).snr_db
+
+    def objection_at(self, snr_db: float) -> str:
+        return self._objection(self.at(snr_db))
+
+    def notes(self, snrs: Reals) -> list[str]:
+        notes, simulated = [], [x for x in snrs.tolist() if self.method_at(x) == SIMULATED]
+        if self._formula == BOUND and self._formula_from_db == -math.inf:
+            notes.append(f"these are upper bounds, which are loose above a BER of {_TIGHT:g}")
+        if any(self.at(x).rate < DEEPEST / 100 and math.isfinite(x) for x in simulated):
+            notes.append(f"the curve is continued below a rate of {DEEPEST:g}, and not simulated")
+        if self.link.noise.kind != "gaussian" and takes_soft_values(self.link):
+            notes.append("the soft values are not clipped; a receiver that clips impulses does better")
+        return notes
+
+    def waterfall_snrs(self, lowest: float, most: int) -> list[float]:
+        """SNRs at round values of Eb/N0, as far as `lowest` or the curve's end."""
+        offset_db, first = self.link.snr_over_ebn0_db, self.reaching(_TOP_RATE)
+        if math.isinf(first.snr_db):
+            return (offset_db + np.arange(0.0, 41, 2)).tolist()
+        last_db = min(self.reaching(lowest).snr_db, first.snr_db + _WIDEST_WATERFALL_DB)
+        step = next(each for each in _ROUND_STEPS_DB if (last_db - first.snr_db) / each < most - 2)
+        ends = [math.floor((each - offset_db) / step) for each in (first.snr_db, last_db)]
+        return (offset_db + step * np.arange(ends[0], ends[1] + 1)).tolist()
+
+    def _resolved(self, node: Node) -> Node:
+        if reason := self._objection(node):
+            raise InputError(reason)
+        return node
+
+    def _objection(self, node: Node) -> str:
+        if node.is_resolved:
+            return ""
+        is_recorded = self.link.noise.kind == "recording"
+        return (
+            f"this coded link is predicted down to a rate of {node.rate:.1e}, at an Eb/N0 of "
+            f"{node.snr_db - self.link.snr_over_ebn0_db:.2f} dB; beyond that, its errors are too "
+            f"rare to {'count in the recording of noise' if is_recorded else 'simulate'}"
+        )
 
     @cached_property
     def _lattice(self) -> Lattice:
@@ -154,13 +208,12 @@ def coded_curve(link: Link, frame_bits: int | None, method: str) -> CodedCurve:
     return CodedCurve(link, frame_bits, method)
 
 
-def resolved(node: Node, curve: CodedCurve) -> Node:
-    """The node, or a refusal that says where the prediction ends."""
-    if node.is_resolved:
-        return node
-    ebn0_db = node.snr_db - curve.link.snr_over_ebn0_db
-    raise InputError(
-        f"this coded link is predicted down to a rate of {node.rate:.1e}, at an SNR of "
-        f"{node.snr_db:.2f} dB (Eb/N0 {ebn0_db:.2f} dB); beyond that, its errors are too rare "
-        "to simulate"
-    )
+def beyond_decoding(link: Link, frame_bits: int | None = None, target: float | None = None) -> str:
+    """Why a coded link has no prediction, or none down to `target`; or nothing."""
+    try:
+        curve = coded_curve(link, frame_bits, "auto")
+        if target:
+            curve.required_snr(target)
+    except InputError as error:
+        return str(error)
+    return ""

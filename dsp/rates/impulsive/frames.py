@@ -19,6 +19,7 @@ from dsp.link.input_noise import at_decisions, beyond_prediction, filter_energy
 from dsp.noise.filtering import averaged, input_mixture
 from dsp.noise.models import Gaussian
 from dsp.rates.clusters import cause_of_clusters
+from dsp.rates.coded.curve import CodedCurve, beyond_decoding, coded_curve
 from dsp.rates.faded_frames import MOST_FADES, faded_frames, fades_in_frame, without_slow_fade
 from dsp.rates.model.response import Data, Reception
 from dsp.rates.noncoherent.dpsk import first_error_share
@@ -43,6 +44,8 @@ def frame_error_rate(
     0.010
     """
     snrs, symbols = checked_snrs(snr_db), _symbols_in(link, bits)
+    if link.code:
+        return _coded_frames(link, bits, bursts).rates(snrs)[0]
     if bursts and (reason := beyond_frames(link, bits)):
         raise InputError(f"no method predicts this link's frames: {reason}")
     if bursts and link.differential:
@@ -73,6 +76,8 @@ def snr_for_frames(
     from scipy.optimize import brentq
 
     check_target(target)
+    if link.code:
+        return _coded_frames(link, bits, bursts).required_snr(target)
 
     def excess(snr_db: float) -> float:
         rate = frame_error_rate(link, snr_db, bits, bursts=bursts, data=data)[0]
@@ -86,6 +91,8 @@ def snr_for_frames(
 def beyond_frames(link: Link, bits: int) -> str:
     """Why `frame_error_rate` does not hold for the link, or nothing."""
     symbols = _symbols_in(link, bits)
+    if link.code:
+        return beyond_decoding(link, bits)
     if link.noise.at_input and any(element.random for element in link.channel):
         return "fades also bring errors together"
     if symbols > LONGEST_FRAME and are_frames_drawn(link):
@@ -109,6 +116,14 @@ def _first_errors(link: Link, snrs: Reals, data: Data) -> Reals:
     """The rate at which a symbol is wrong when the one before it was right."""
     ser = predict(link, snrs, data=data).ser
     return ser * first_error_share(link, snrs) if _errs_in_known_pairs(link) else ser
+
+
+def _coded_frames(link: Link, bits: int, bursts: bool) -> CodedCurve:
+    """Without `bursts` the noise has none, though the decoder's errors still do."""
+    _symbols_in(link, bits)
+    if not bursts:
+        link = link.model_copy(update={"noise": at_decisions(link.uncoded).noise})
+    return coded_curve(link, bits, "auto")
 
 
 def _symbols_in(link: Link, bits: int) -> int:
