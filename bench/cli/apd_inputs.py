@@ -69,7 +69,7 @@ def read_site(
     if offset:
         centre = quantity("--offset", offset, "Hz")
     elif not recording.is_complex:
-        centre = (link and close_loop(link.replace(pattern="prbs7")).carrier) or bandwidth / 2
+        centre = (link and close_loop(link.uncoded.replace(pattern="prbs7")).carrier) or bandwidth / 2
     if not filter:
         note(f"{file} is counted in the link's bandwidth, {format_quantity(bandwidth, 'Hz')}")
     filtered = FilteredRecording(recording, bandwidth, centre)
@@ -100,7 +100,7 @@ def systems_of(
     )
     if not names:
         config.require_link()
-        systems: dict[str, System] = {config.link.scheme: LinkSystem(config.link)}
+        systems: dict[str, System] = {config.link.scheme: find_system(config.link)}
     else:
         systems = {name.strip().lower(): find_system(name.strip()) for name in names.split(",")}
     if (false_alarm is not None or hold) and "detection" not in systems:
@@ -110,7 +110,7 @@ def systems_of(
             alarms = found.false_alarm if false_alarm is None else false_alarm
             systems[name] = Detection(alarms, hold)
         elif isinstance(found, LinkSystem):
-            systems[name] = LinkSystem(
+            systems[name] = find_system(
                 config.changed({"link.scheme": found.link.scheme} | rate).link
             )
     return systems

@@ -18,7 +18,7 @@ from bench.cli.output import note, print_rows, warn
 from bench.config import Config, load_config
 from dsp.errors import InputError
 from dsp.noise import Measured
-from dsp.rates import SYSTEMS, Detection, LinkSystem, System, predict_in_noise
+from dsp.rates import SYSTEMS, CodedSystem, Detection, LinkSystem, System, predict_in_noise
 from procedures.apd.figures import Figure
 from procedures.apd.margin import (
     Case,
@@ -98,14 +98,17 @@ def predict(
     if len(names) > 1 and target is None:
         raise InputError("a series of APDs needs --target")
     seconds = inputs.quantity("--duration", duration, "s") if duration else None
-    if seconds is not None and not (frame_bits and seconds > 0):
-        raise InputError("--duration should be above 0, and matters only with --frame-bits")
     targets = (
         [] if target is None else [inputs.quantity("--target", t, "") for t in target.split(",")]
     )
     pictures = Pictures(plot, out, force, by_default=False)
     config = load_config(bench, overrides, snr=snr, axis=axis)
     systems = inputs.systems_of(system, config, overrides, false_alarm, hold_false_alarm)
+    are_coded = [isinstance(each, CodedSystem) for each in systems.values()]
+    if seconds is not None and not ((frame_bits or any(are_coded)) and seconds > 0):
+        raise InputError("--duration should be above 0, and matters only with --frame-bits or a code")
+    if config.link.code and not all(are_coded):
+        note("note: Spaulding's systems have no code; leave out --system for the link's own")
     own_link = inputs.link_with_rate(config, overrides)
     apds = [inputs.read_site(name, flags, filter, offset, own_link)[0] for name in names]
     if len(units := {apd.unit for apd in apds}) > 1:
@@ -177,7 +180,8 @@ def _offset(name: str, system: System, config: Config) -> float:
 
 
 def _snrs(case: Case, config: Config) -> list[float]:
-    levels = config.measure.snr or telling_snrs(case.system, case.noise, case.offset_db)
+    system = case.counted if isinstance(case.system, CodedSystem) else case.system
+    levels = config.measure.snr or telling_snrs(system, case.heard, case.offset_db)
     return [level + case.offset_db for level in levels]
 
 
@@ -187,7 +191,7 @@ def _rows(case: Case, config: Config, targets: list[float], signal_db: float | N
         rows = [case.reaching(target, confidence, signal_db) for target in targets]
     else:
         snrs = _snrs(case, config) if signal_db is None else [signal_db - noise.zero_db]
-        prediction = predict_in_noise(noise, system, snrs, confidence=confidence)
+        prediction = predict_in_noise(case.heard, system, snrs, confidence=confidence)
         rows = prediction_rows(prediction, case.axis, case.offset_db)
         for name, rates in case.frame_rates(snrs).items():
             rows = [row | {name: float(rate)} for row, rate in zip(rows, rates, strict=True)]
@@ -211,7 +215,7 @@ def _figures(
 
     def alone() -> Figure:
         snrs, label = _snrs(first, config), AXIS_LABELS[first.axis]
-        return prediction_figure(first.system, first.noise, snrs, title, label, first.offset_db)
+        return prediction_figure(first.system, first.heard, snrs, title, label, first.offset_db)
 
     def together() -> Figure:
         return comparison_figure([(case, _snrs(case, config)) for case in cases], title, signal_db)
@@ -222,7 +226,12 @@ def _figures(
 
 def _notes(case: Case) -> list[str]:
     detector, noise = case.system, case.noise
-    notes = case.system.notes(noise)
+    notes = case.system.notes(case.heard)
+    if isinstance(detector, CodedSystem):
+        if isinstance(link := case.in_bursts(), Link):
+            length = (link.noise.stretch or 0) * link.symbol_rate
+            return [*notes, f"the code meets bursts of noise that last {length:.3g} symbols"]
+        return [*notes, f"each symbol is taken to meet noise of its own, since {link}"]
     if case.frame_bits and isinstance(reason := case.in_bursts(), str):
         notes = [*notes, f"frames are given only for errors that fall evenly, since {reason}"]
     if not isinstance(detector, Detection) or detector.hold:

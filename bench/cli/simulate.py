@@ -125,11 +125,12 @@ def _levels(config: Config, link: Link, how: dict[str, Any]) -> list[float]:
     if config.measure.snr:
         return list(config.measure.snr)
     provoked = how["method"] == ImportancePath.name
+    lowest = _LOWEST_PROVOKED if provoked else min(100 / how["bits"], 1e-2)
+    scale = Scale.of_link(link, config.measure)
     try:
-        snrs = waterfall_snrs(link, _LOWEST_PROVOKED if provoked else min(100 / how["bits"], 1e-2))
+        snrs = waterfall_snrs(link, lowest, offset_db=scale.to_snr(0.0))
     except InputError:
         raise InputError("no prediction says where this link's curve lies; give --snr") from None
-    scale = Scale.of_link(link, config.measure)
     return [round(scale.to_axis(snr), 2 if link.code else 0) for snr in snrs]
 
 

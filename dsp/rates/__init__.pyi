@@ -18,6 +18,7 @@ from .impulsive.prediction import predict_in_noise as predict_in_noise
 from .impulsive.prediction import required_snr_in_noise as required_snr_in_noise
 from .impulsive.prediction import snr_for as snr_for
 from .impulsive.systems import SYSTEMS as SYSTEMS
+from .impulsive.systems import CodedSystem as CodedSystem
 from .impulsive.systems import Detection as Detection
 from .impulsive.systems import LinkSystem as LinkSystem
 from .impulsive.systems import System as System

@@ -198,17 +198,17 @@ def error_floor(link: Link, of: Measure = "ber", *, data: Data = "random") -> fl
     return float(getattr(predict(link, math.inf, data=data), of)[0])
 
 
-def waterfall_snrs(link: Link, lowest: float = 1e-12, most: int = 25) -> list[float]:
+def waterfall_snrs(link: Link, lowest: float = 1e-12, most: int = 25, offset_db: float = 0.0) -> list[float]:
     """Evenly spaced whole SNRs that show the curve, from a BER of 0.05 to `lowest` or its floor.
 
-    A code's curve is steep, so it gets round values of Eb/N0, which may be under 1 dB apart.
+    A code's curve is steep, so its steps may be under 1 dB. They count from `offset_db`.
 
     >>> snrs = waterfall_snrs(Link(scheme="qpsk"), 1e-6)
     >>> snrs[0], snrs[-1]
     (4.0, 14.0)
     """
     if link.code:
-        return coded_curve(link, None, "auto").waterfall_snrs(lowest, most)
+        return coded_curve(link, None, "auto").waterfall_snrs(lowest, most, offset_db)
     floor = error_floor(link)
     if floor > 0.05:
         return np.arange(0.0, 41, 2).tolist()

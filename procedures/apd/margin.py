@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from dsp.link import Link
 from dsp.noise import APD, Measured, Noise, burst_length
 from dsp.rates import (
     MOST_FRAME_BITS,
+    CodedSystem,
     LinkSystem,
     System,
     beyond_frames,
@@ -30,6 +31,7 @@ from procedures.notebook import Chart, Series
 Row = dict[str, Any]
 
 _SAME_BANDWIDTH = 0.1
+_SHORTEST_BURST, _SHORT_BURSTS = 0.5, "the bursts last under half a symbol"
 _COARSE_DB, _ERROR_PER_STEP = 4.5, 0.04  # found by thinning the levels of Middleton's models
 
 
@@ -73,7 +75,15 @@ class Case:
 
     @property
     def counted(self) -> System:
+        if isinstance(self.system, CodedSystem):
+            return replace(self.system, frame_bits=self.frame_bits)
         return Frames(self.system, self.frame_bits) if self.frame_bits else self.system
+
+    @property
+    def heard(self) -> Noise:
+        """The noise of the main result. Bursts can only help a link, unless it has a code."""
+        is_coded = isinstance(self.system, CodedSystem)
+        return link.noise if is_coded and isinstance(link := self.in_bursts(), Link) else self.noise
 
     def in_bursts(self) -> Link | str:
         """The link, as wide as the APD's band, in the site's bursts; or why there is none."""
@@ -90,11 +100,13 @@ class Case:
             seconds *= self.apd.bandwidth / bandwidth
         noise = self.noise.replace(duration=seconds, bandwidth=bandwidth)
         link = link.model_copy(update={"noise": noise})
+        if link.code:  # a refusal stands, since errors that fall evenly would flatter the code
+            return link if seconds * link.symbol_rate >= _SHORTEST_BURST else _SHORT_BURSTS
         return beyond_frames(link, self.frame_bits or 1) or link
 
     def reaching(self, target: float, confidence: float, signal_db: float | None) -> Row:
         """The SNR and the level that reach a rate. With frames, `bursts` columns follow."""
-        needed = required_snr_in_noise(self.noise, self.counted, target, confidence=confidence)
+        needed = required_snr_in_noise(self.heard, self.counted, target, confidence=confidence)
         ends = {"": needed.snr_db, "_low": needed.snr_low_db, "_high": needed.snr_high_db}
         snrs = {end: snr for end, snr in ends.items() if snr is not None}
         row: Row = {self.rate: target}
@@ -115,7 +127,7 @@ class Case:
     def frame_rates(self, snr_db: Sequence[float]) -> dict[str, Reals]:
         if not self.frame_bits:
             return {}
-        rates = {"fer": self.counted.error_rate(self.noise, np.array(snr_db))}
+        rates = {"fer": self.counted.error_rate(self.heard, np.array(snr_db))}
         if isinstance(link := self.in_bursts(), Link):
             rates["fer_bursts"] = frame_error_rate(link, snr_db, self.frame_bits)
         return rates

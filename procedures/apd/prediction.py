@@ -10,7 +10,7 @@ import numpy as np
 
 from dsp.errors import InputError
 from dsp.noise import Gaussian, Noise
-from dsp.rates import NoisePrediction, System, predict_in_noise, snr_for
+from dsp.rates import CodedSystem, NoisePrediction, System, predict_in_noise, snr_for
 from procedures.apd.figures import Figure
 from procedures.apd.margin import Case
 from procedures.notebook import Chart, Series
@@ -21,12 +21,21 @@ _WIDEST_DB, _MOST_ROWS = 80.0, 16
 
 def telling_snrs(system: System, noise: Noise, offset_db: float = 0.0) -> list[float]:
     """Round values of SNR - `offset_db`, from an error rate of 0.1 down to 1e-7."""
+    if isinstance(system, CodedSystem):
+        snrs = system.curve(noise).waterfall_snrs(_LOWEST, _MOST_ROWS, offset_db)
+        return [snr_db - offset_db for snr_db in snrs]
     first = min(snr_for(system, each, _HIGHEST) for each in (noise, Gaussian())) - offset_db
     if math.isinf(first):
         raise InputError(f"the error rate never falls to {_HIGHEST}; choose the points with --snr")
     last = min(snr_for(system, noise, _LOWEST) - offset_db, first + _WIDEST_DB)
     step = next((step for step in (1, 2, 2.5) if (last - first) / step < _MOST_ROWS), 5)
     return [1.0 * step * n for n in range(math.floor(first / step), math.ceil(last / step) + 1)]
+
+
+def _around(snrs: Sequence[float], system: System, count: int) -> np.ndarray:
+    """The SNRs of a line, which passes its last point unless the prediction may end there."""
+    beyond_db = 0 if isinstance(system, CodedSystem) else 1
+    return np.linspace(min(snrs) - 1, max(snrs) + beyond_db, count)
 
 
 def prediction_rows(
@@ -48,7 +57,7 @@ def prediction_figure(
     system: System, noise: Noise, snr_db: list[float], title: str, x_label: str, offset_db: float
 ) -> Figure:
     """The curve beside that in Gaussian noise; dashed where it rests on extrapolation."""
-    dense = np.linspace(min(snr_db) - 1, max(snr_db) + 1, 160)
+    dense = _around(snr_db, system, 160)
     prediction = predict_in_noise(noise, system, dense)
     beyond = prediction.extrapolated
     joined = beyond | np.r_[beyond[1:], False] | np.r_[False, beyond[:-1]]
@@ -78,10 +87,12 @@ def comparison_figure(
     """Each system's curve over these SNRs, against the signal's level in the APD's unit."""
     first, arrays, series = cases[0][0], {}, []
     for number, (case, snrs) in enumerate(cases):
-        dense = np.linspace(min(snrs) - 1, max(snrs) + 1, 120)
+        dense = _around(snrs, case.system, 120)
         rates = case.frame_rates(dense.tolist()) or {
-            "ber": case.system.error_rate(case.noise, dense)
+            "ber": case.system.error_rate(case.heard, dense)
         }
+        if isinstance(case.system, CodedSystem) and "fer_bursts" in rates:
+            del rates["fer"]  # which is the same
         arrays[f"system_{number}"] = {"level_db": dense + case.noise.zero_db} | rates
         for name in rates:
             label = case.name + {"fer": ", even errors", "fer_bursts": ", in bursts"}.get(name, "")

@@ -24,7 +24,8 @@ _TIGHT = 2e-7  # the BER from which the union bound is within 0.02 dB
 _TERMS = 10
 _FIRST_EBN0_DB = -12.0
 _LOWEST_DB, _HIGHEST_DB = -100.0, 300.0
-_TOP_RATE, _WIDEST_WATERFALL_DB, _ROUND_STEPS_DB = 0.05, 60.0, (0.1, 0.2, 0.5, 1, 2, 3, 5)
+_TOP_RATE, _TOP_FRAME_RATE = 0.05, 0.5
+_WIDEST_WATERFALL_DB, _ROUND_STEPS_DB = 60.0, (0.1, 0.2, 0.5, 1, 2, 3, 5)
 
 
 class CodedCurve:
@@ -108,9 +109,9 @@ class CodedCurve:
             notes.append("the soft values are not clipped; a receiver that clips impulses does better")
         return notes
 
-    def waterfall_snrs(self, lowest: float, most: int) -> list[float]:
-        """SNRs at round values of Eb/N0, as far as `lowest` or the curve's end."""
-        offset_db, first = self.link.snr_over_ebn0_db, self.reaching(_TOP_RATE)
+    def waterfall_snrs(self, lowest: float, most: int, offset_db: float) -> list[float]:
+        """SNRs that are round after `offset_db` is taken off, down to `lowest` or the curve's end."""
+        first = self.reaching(_TOP_FRAME_RATE if self._frame_bits else _TOP_RATE)
         if math.isinf(first.snr_db):
             return (offset_db + np.arange(0.0, 41, 2)).tolist()
         last_db = min(self.reaching(lowest).snr_db, first.snr_db + _WIDEST_WATERFALL_DB)

@@ -16,7 +16,7 @@ from dsp.link import Link
 from dsp.noise.apd import APD
 from dsp.noise.models import Gaussian, Measured, Noise
 from dsp.noise.uncertainty import interval_ends, without_extrapolation
-from dsp.rates.impulsive.systems import System, find_system
+from dsp.rates.impulsive.systems import CodedSystem, LinkSystem, System, find_system
 from dsp.rates.prediction import check_target, checked_snrs
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ def predict_in_noise(
     snrs = checked_snrs(snr_db)
     ber = system.error_rate(noise, snrs)
     prediction = snrs, ber, system.error_rate(Gaussian(), snrs), _extrapolated(noise, system, snrs)
-    if not (ends := _ends(noise, confidence)):
+    if not (ends := _ends(noise, system, confidence)):
         return NoisePrediction(*prediction)
     rates = [ber, *(system.error_rate(end, snrs) for end in ends)]
     low = np.min(rates, axis=0)
@@ -99,7 +99,7 @@ def required_snr_in_noise(
     snr_db = snr_for(system, noise, target)
     extrapolated = bool(_extrapolated(noise, system, np.array([snr_db]))[0])
     needed = snr_db, snr_for(system, Gaussian(), target), extrapolated and math.isfinite(snr_db)
-    if not (ends := _ends(noise, confidence)):
+    if not (ends := _ends(noise, system, confidence)):
         return Requirement(*needed)
     snrs = [snr_db, *(snr_for(system, end, target) for end in ends)]
     return Requirement(*needed, min(snrs), max(snrs))
@@ -110,6 +110,8 @@ def snr_for(system: System, noise: Noise, target: float) -> float:
     from scipy.optimize import brentq
 
     check_target(target)
+    if isinstance(system, CodedSystem):
+        return system.curve(noise).required_snr(target)
     reached = system.error_rate(noise, _SEARCH_DB) <= target
     if reached[0]:
         raise InputError(f"an error rate of {target:g} needs no signal; choose a lower target")
@@ -123,13 +125,18 @@ def snr_for(system: System, noise: Noise, target: float) -> float:
     return float(brentq(excess, _SEARCH_DB[first - 1], _SEARCH_DB[first], xtol=1e-4))
 
 
-def _ends(noise: Noise, confidence: float) -> tuple[Measured, Measured] | None:
-    return interval_ends(noise, confidence) if isinstance(noise, Measured) else None
+def _ends(noise: Noise, system: System, confidence: float) -> tuple[Measured, Measured] | None:
+    """A decoder's rates have no interval, since each end would take a simulation of its own."""
+    has_ends = not isinstance(system, CodedSystem)
+    return interval_ends(noise, confidence) if has_ends and isinstance(noise, Measured) else None
 
 
 def _extrapolated(noise: Noise, system: System, snr_db: Reals) -> NDArray[np.bool_]:
     if not isinstance(noise, Measured):
         return np.zeros(len(snr_db), bool)
+    if isinstance(system, CodedSystem):  # the errors that reach its decoder tell
+        noise = noise.replace(duration=0, aligned=None)
+        system = LinkSystem(system.link.uncoded)
     whole = system.error_rate(noise, snr_db)
     seen = system.error_rate(without_extrapolation(noise), snr_db)
     return (np.abs(whole - seen) > EXTRAPOLATED_SHARE * whole) | (whole < _NEVER)

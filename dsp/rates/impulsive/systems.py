@@ -16,6 +16,7 @@ from dsp.errors import InputError
 from dsp.link import Link
 from dsp.modulation.schemes import find_scheme
 from dsp.noise.models import Gaussian, Noise
+from dsp.rates.coded.curve import CodedCurve, coded_curve
 from dsp.rates.prediction import NOISELESS_DB, Measure, predict
 
 
@@ -114,6 +115,22 @@ class LinkSystem:
         return [f"the prediction takes in the link's {', '.join(telling)}"] if telling else []
 
 
+@dataclass(frozen=True)
+class CodedSystem(LinkSystem):
+    """A link with a code. With `frame_bits`, its error rate is that of frames."""
+
+    frame_bits: int | None = None
+
+    def curve(self, noise: Noise) -> CodedCurve:
+        return coded_curve(self.link.model_copy(update={"noise": noise}), self.frame_bits, "auto")
+
+    def error_rate(self, noise: Noise, snr_db: Reals) -> Reals:
+        return self.curve(noise).rates(np.atleast_1d(snr_db))[0]
+
+    def notes(self, noise: Noise) -> list[str]:
+        return [*super().notes(noise), *self.curve(noise).notes(np.zeros(0))]
+
+
 SYSTEMS: dict[str, System] = {
     "cpsk": Coherent(1),
     "cfsk": Coherent(1 / 2),
@@ -139,7 +156,7 @@ def find_system(system: str | Link | System) -> System:
     7.827e-04
     """
     if isinstance(system, Link):
-        return LinkSystem(system)
+        return CodedSystem(system) if system.code else LinkSystem(system)
     if not isinstance(system, str):
         return system
     if (name := system.lower()) in SYSTEMS:
