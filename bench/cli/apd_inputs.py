@@ -69,7 +69,9 @@ def read_site(
     if offset:
         centre = quantity("--offset", offset, "Hz")
     elif not recording.is_complex:
-        centre = (link and close_loop(link.uncoded.replace(pattern="prbs7")).carrier) or bandwidth / 2
+        centre = (
+            link and close_loop(link.uncoded.replace(pattern="prbs7")).carrier
+        ) or bandwidth / 2
     if not filter:
         note(f"{file} is counted in the link's bandwidth, {format_quantity(bandwidth, 'Hz')}")
     filtered = FilteredRecording(recording, bandwidth, centre)

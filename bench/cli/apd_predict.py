@@ -106,7 +106,9 @@ def predict(
     systems = inputs.systems_of(system, config, overrides, false_alarm, hold_false_alarm)
     are_coded = [isinstance(each, CodedSystem) for each in systems.values()]
     if seconds is not None and not ((frame_bits or any(are_coded)) and seconds > 0):
-        raise InputError("--duration should be above 0, and matters only with --frame-bits or a code")
+        raise InputError(
+            "--duration should be above 0, and matters only with --frame-bits or a code"
+        )
     if config.link.code and not all(are_coded):
         note("note: Spaulding's systems have no code; leave out --system for the link's own")
     own_link = inputs.link_with_rate(config, overrides)

@@ -185,7 +185,9 @@ class _Predictor:
     def curve(self, link: Link) -> Iterator[Row]:
         shift = Scale.of_link(link, self.measure).to_snr(0.0)
         digits = 2 if link.code else 0
-        levels = self.measure.snr or [round(snr - shift, digits) for snr in waterfall_snrs(link, offset_db=shift)]
+        levels = self.measure.snr or [
+            round(snr - shift, digits) for snr in waterfall_snrs(link, offset_db=shift)
+        ]
         if not self.measure.snr:
             levels = self._where_it_holds(link, list(levels), shift)
         baseless = too_few_fades(link, [level + shift for level in levels], **self.how)

@@ -82,6 +82,8 @@ class CodedPath:
             errors = rows.errors(rows.inner_errors(margins, rng)).ravel()[:counted]
             groups = np.bincount(np.flatnonzero(errors) // self._group)
             wrong, squares = int(groups.sum()), int(groups @ groups)
-            seen = CodedTally(counted, counted, counted, wrong, wrong, 0, 0, counted / self._group, squares)
+            seen = CodedTally(
+                counted, counted, counted, wrong, wrong, 0, 0, counted / self._group, squares
+            )
             tally, first = tally + seen, first + count * rows.symbols
         return tally

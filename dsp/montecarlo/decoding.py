@@ -10,7 +10,9 @@ from dsp.arrays import Bits, Reals
 from dsp.codes import BlockCode, Code, Convolutional, block_bits, coded_length, decode
 
 
-def viterbi_errors(code: Convolutional, bits: int, margins: Reals, rng: np.random.Generator) -> Bits:
+def viterbi_errors(
+    code: Convolutional, bits: int, margins: Reals, rng: np.random.Generator
+) -> Bits:
     """Ones where the decoder is wrong. The data are random, or they would win every tie."""
     count = len(margins) * bits
     data = np.unpackbits(np.frombuffer(rng.bytes(-(-count // 8)), np.uint8), count=count)

@@ -21,7 +21,9 @@ def split_slow_fade(link: Link) -> tuple[Link, float] | None:
         doppler = fade.doppler if isinstance(fade, Rayleigh) else None
         if doppler and doppler <= _SLOWEST_FAST * link.pulse_rate:
             before, after = link.channel[:place], link.channel[place + 1 :]
-            others = any(each.additive for each in before) or any(each.random for each in before + after)
+            others = any(each.additive for each in before) or any(
+                each.random for each in before + after
+            )
             if others or link.receiver.equalizer or link.receiver.detects_sequences:
                 return None
             if all(each.linear or each.additive for each in after):

@@ -113,7 +113,9 @@ class SoftStream:
         sent = self._tones[data]
         samples = chain.propagate(sent, rng)
         if gains is not None:
-            samples = samples + np.repeat(gains - 1, link.sps * link.diversity) * chain.propagate(sent)
+            samples = samples + np.repeat(gains - 1, link.sps * link.diversity) * chain.propagate(
+                sent
+            )
         if link.noise.at_input:
             samples = samples + path.input_noise(snr_db, rng)
         elif link.noise.kind == "gaussian":

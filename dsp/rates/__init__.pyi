@@ -1,5 +1,5 @@
-from .best_possible import capacity_ebn0_db as capacity_ebn0_db
 from .best_possible import best_frame_ebn0_db as best_frame_ebn0_db
+from .best_possible import capacity_ebn0_db as capacity_ebn0_db
 from .coded.curve import CODED_METHODS as CODED_METHODS
 from .coded.curve import beyond_decoding as beyond_decoding
 from .coded.curve import coded_curve as coded_curve

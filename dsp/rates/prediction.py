@@ -107,7 +107,9 @@ def method_objections(
 ) -> list[str]:
     """For each SNR, why `predict` would refuse it, or nothing."""
     if link.code:
-        return list(map(coded_curve(link, None, method).objection_at, checked_snrs(snr_db).tolist()))
+        return list(
+            map(coded_curve(link, None, method).objection_at, checked_snrs(snr_db).tolist())
+        )
     curve, snrs = _curve(link, method, data), checked_snrs(snr_db).tolist()
     if not curve.may_object:
         return [""] * len(snrs)
@@ -198,7 +200,9 @@ def error_floor(link: Link, of: Measure = "ber", *, data: Data = "random") -> fl
     return float(getattr(predict(link, math.inf, data=data), of)[0])
 
 
-def waterfall_snrs(link: Link, lowest: float = 1e-12, most: int = 25, offset_db: float = 0.0) -> list[float]:
+def waterfall_snrs(
+    link: Link, lowest: float = 1e-12, most: int = 25, offset_db: float = 0.0
+) -> list[float]:
     """Evenly spaced whole SNRs that show the curve, from a BER of 0.05 to `lowest` or its floor.
 
     A code's curve is steep, so its steps may be under 1 dB. They count from `offset_db`.

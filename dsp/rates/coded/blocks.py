@@ -36,7 +36,9 @@ def frame_loss(hit: Callable[[int, int], float], block: int, bits: int) -> float
     for first in firsts.tolist():
         head = min(bits, block - first)
         whole, tail = divmod(bits - head, block)
-        lost -= math.expm1(-hazard(first, first + head) - whole * hazard(0, block) - hazard(0, tail))
+        lost -= math.expm1(
+            -hazard(first, first + head) - whole * hazard(0, block) - hazard(0, tail)
+        )
     return lost / places
 
 
@@ -86,7 +88,11 @@ def _touched(length: int, wrong: Reals, symbols: int) -> Reals:
 
 
 def _log_ways(among: int, chosen: Reals) -> Reals:
-    return special.gammaln(among + 1) - special.gammaln(chosen + 1) - special.gammaln(among - chosen + 1)
+    return (
+        special.gammaln(among + 1)
+        - special.gammaln(chosen + 1)
+        - special.gammaln(among - chosen + 1)
+    )
 
 
 @lru_cache(maxsize=8)

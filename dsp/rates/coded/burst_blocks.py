@@ -110,7 +110,9 @@ class BurstBlocks:
         totals = np.bincount(classes, extras, stride)[np.arange(depth) % stride]
         targets = pick(np.exp(totals - totals.max()), rng.random(count))
         for kind in range(stride):
-            blocks = np.repeat(np.arange(count), rng.poisson(totals[kind] * (targets % stride == kind)))
+            blocks = np.repeat(
+                np.arange(count), rng.poisson(totals[kind] * (targets % stride == kind))
+            )
             shares = pick(extras * (classes == kind), rng.random(len(blocks)))
             shifts = (targets[blocks] - self._share_words[shares]) % depth
             drawn.append((blocks, self._share_bursts[shares], shifts))

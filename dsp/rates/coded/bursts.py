@@ -42,7 +42,9 @@ class Bursts:
         sizes = wrong.sum(axis=1)
         rates = hard.probabilities[sizes > 0] / (hard.width * len(starts))
         places = np.add.outer(starts, np.nonzero(wrong)[1]).ravel()
-        return cls(places, np.tile(sizes[sizes > 0], len(starts)), np.tile(rates, len(starts)), False)
+        return cls(
+            places, np.tile(sizes[sizes > 0], len(starts)), np.tile(rates, len(starts)), False
+        )
 
     @classmethod
     def joined(cls, parts: Sequence[Bursts], rates: Reals) -> Bursts:

@@ -85,13 +85,17 @@ class CodedCurve:
         else:
             found = self._lattice.reaching(target)
         if found.snr_db == -math.inf:
-            raise InputError(f"guessing does as well as a rate of {target:g}; choose a lower target")
+            raise InputError(
+                f"guessing does as well as a rate of {target:g}; choose a lower target"
+            )
         return found
 
     def rates(self, snrs: Reals) -> tuple[Reals, Reals]:
         """The rates, and their relative standard errors. An SNR beyond the curve is refused."""
         nodes = [self._resolved(self.at(snr_db)) for snr_db in snrs.tolist()]
-        return np.array([each.rate for each in nodes]), np.array([each.uncertainty for each in nodes])
+        return np.array([each.rate for each in nodes]), np.array(
+            [each.uncertainty for each in nodes]
+        )
 
     def required_snr(self, target: float) -> float:
         return self._resolved(self.reaching(target)).snr_db
@@ -106,7 +110,9 @@ class CodedCurve:
         if any(self.at(x).rate < DEEPEST / 100 and math.isfinite(x) for x in simulated):
             notes.append(f"the curve is continued below a rate of {DEEPEST:g}, and not simulated")
         if self.link.noise.kind != "gaussian" and takes_soft_values(self.link):
-            notes.append("the soft values are not clipped; a receiver that clips impulses does better")
+            notes.append(
+                "the soft values are not clipped; a receiver that clips impulses does better"
+            )
         return notes
 
     def waterfall_snrs(self, lowest: float, most: int, offset_db: float) -> list[float]:
@@ -179,7 +185,9 @@ class CodedCurve:
             constellation, spectrum = self._channel.constellation, code.spectrum(_TERMS)
             assert constellation and constellation.amplitude
             ratio = constellation.amplitude / constellation.deviation(snr_db)
-            return min(float(spectrum.wrong_bits @ special.ndtr(-ratio * spectrum.distances**0.5)), 0.5)
+            return min(
+                float(spectrum.wrong_bits @ special.ndtr(-ratio * spectrum.distances**0.5)), 0.5
+            )
         assert isinstance(code, BlockCode)
         rates = self._uncoded(snr_db)
         is_symbol = self._use == self.link.modulation.bits_per_symbol

@@ -80,7 +80,9 @@ class Planting:
     def uncertainty(self) -> float:
         """The relative error of an event's rate that comes from a channel that was sampled."""
         variance = np.expm1(min(self._log_mean(1, 2 * self._tilt) - 2 * self._log_means[1], 50))
-        return float(self._code.spectrum(2).distances[1] * np.sqrt(variance / self._alphabet.samples))
+        return float(
+            self._code.spectrum(2).distances[1] * np.sqrt(variance / self._alphabet.samples)
+        )
 
     def _coded_before(self, steps: Integers) -> Integers:
         before = np.r_[0, np.cumsum(self._trellis.sent.sum(axis=1, dtype=int))]
@@ -122,7 +124,9 @@ class Planting:
     def _log_odds(self) -> float:
         """What one more wrong coded bit does to a path's chance of being drawn."""
         singles = self._log_means[1 << np.arange(self._alphabet.width)]
-        return float(np.clip(np.log(np.mean(np.exp(singles - singles.max()))) + singles.max(), -8, 0))
+        return float(
+            np.clip(np.log(np.mean(np.exp(singles - singles.max()))) + singles.max(), -8, 0)
+        )
 
     @cached_property
     def _branches(self) -> Reals:
@@ -149,10 +153,14 @@ class Planting:
     def _path_sums(self) -> Reals:
         return self._endings[:, :, 1, 0]
 
-    def _paths(self, starts: Integers, lengths: Integers, bits: int, rng: np.random.Generator) -> Bits:
+    def _paths(
+        self, starts: Integers, lengths: Integers, bits: int, rng: np.random.Generator
+    ) -> Bits:
         """A stream with each trial's wrong bits. The lengths rise."""
         totals = self._endings.sum(axis=2)
-        ones = np.divide(self._endings[:, :, 1], totals, out=np.zeros_like(totals), where=totals > 0)
+        ones = np.divide(
+            self._endings[:, :, 1], totals, out=np.zeros_like(totals), where=totals > 0
+        )
         planted, states = np.zeros(bits, np.uint8), np.zeros(len(starts), int)
         for step in range(lengths[-1]):
             live = slice(np.searchsorted(lengths, step, side="right"), None)

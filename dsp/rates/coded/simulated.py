@@ -28,11 +28,11 @@ _ROW_SYMBOLS, _FADED_ROW_BITS = 1 << 14, 1024
 _FEWEST_ROWS, _FEWEST_FADED_ROWS, _FEWEST_RECORDED_ROWS = 32, 128, 8
 _FIRST_BITS, _BATCH_BITS, _LONGEST_ROW = 1 << 18, 1 << 21, 1 << 20  # on the channel
 # The information bits to simulate at one SNR on a channel without memory.
-_BITS, _BITS_BESIDE_TRIALS, _BITS_FOR_BURSTS = 1 << 25, 1 << 21, 1 << 23
+_BITS, _BITS_BESIDE_BURSTS = 1 << 25, 1 << 22
 _ENOUGH_BURSTS, _FEWEST_BURSTS, _TELLING_BURSTS = 20_000, 50, 200
 _LONGEST_TRIAL = 320
 # The relative errors that are aimed at, for each e-fold by which a rate is below 1; and allowed.
-_AIM, _AIM_UNDER_A_BLOCK_CODE, _AIM_IN_FADES = 0.004, 0.012, 0.006
+_AIM, _AIM_UNDER_A_BLOCK_CODE, _AIM_IN_FADES = 0.004, 0.02, 0.006
 _RESOLVED, _RESOLVED_FOR_EACH_ERROR, _LEAST_RESOLVED = 0.25, 0.04, 0.7
 
 
@@ -107,7 +107,11 @@ class SimulatedDecoder:
         """The right bits that end a burst before the outermost code; None if bursts do not serve."""
         link, outer, viterbi = self._link, self._outer, self._viterbi
         width = link.modulation.bits_per_symbol
-        block = coded_length(link.code, link.code[0].block_bits) if len(link.code) < 3 and viterbi else 0
+        block = (
+            coded_length(link.code, link.code[0].block_bits)
+            if len(link.code) < 3 and viterbi
+            else 0
+        )
         length = outer.coded_length(outer.block_bits) if outer else 0
         symbols = self._channel.guard_symbols(max(block, length) // width)
         if symbols is None or (symbols and (not outer or (viterbi and viterbi.interleaver))):
@@ -133,10 +137,9 @@ class SimulatedDecoder:
         rows, channel = self._rows, self._channel
         count = _Count(is_stratified=bool(channel.doppler))
         most = self._most_rows
-        if planting:
-            most = (_BITS_FOR_BURSTS if self._outer else _BITS_BESIDE_TRIALS) // rows.bits
-        elif alphabet and not self._viterbi and len(self._codes) == 1:
-            most = _BITS_BESIDE_TRIALS // rows.bits
+        is_listed = alphabet and self._outer and len(self._codes) == 1  # its bursts are known
+        if planting or is_listed:
+            most = _BITS_BESIDE_BURSTS // rows.bits
         while True:
             wanted = max(count.rows * rows.channel_bits, _FIRST_BITS)
             batch = max(min(wanted, _BATCH_BITS) // rows.channel_bits, 8)
@@ -148,12 +151,16 @@ class SimulatedDecoder:
                 gains = None
                 if channel.doppler:
                     gains, weights = channel.fades(batch, rows.symbols, snr_db, rng)
-                margins = channel.stream.margins(bits, snr_db, rng, count.rows * rows.symbols, gains)
+                margins = channel.stream.margins(
+                    bits, snr_db, rng, count.rows * rows.symbols, gains
+                )
             inner = rows.inner_errors(margins, rng)
             count.add(self._shares_lost(rows.errors(inner)), weights)
             if self._guard is not None and count.burst_count < _ENOUGH_BURSTS:
                 count.add_bursts(inner, self._guard, planting, margins.reshape(batch, -1))
-            is_hopeless = planting and count.burst_count * most < _TELLING_BURSTS * count.rows
+            is_hopeless = (
+                planting or is_listed
+            ) and count.burst_count * most < _TELLING_BURSTS * count.rows
             if count.rows >= most or is_hopeless:
                 return count
             if count.rows >= self._fewest_rows:
@@ -199,7 +206,9 @@ class SimulatedDecoder:
 
     def _with_sampling(self, node: Node, alphabet: Alphabet, planting: Planting | None) -> Node:
         """The node, with the error of having drawn the channel's alphabet."""
-        wrong = alphabet.samples * float(alphabet.probabilities @ (alphabet.margins < 0).any(axis=1))
+        wrong = alphabet.samples * float(
+            alphabet.probabilities @ (alphabet.margins < 0).any(axis=1)
+        )
         if planting:
             error = planting.uncertainty if wrong else math.inf
         else:
@@ -207,7 +216,9 @@ class SimulatedDecoder:
             error = nearest / math.sqrt(max(wrong, 1e-9))
         error *= (1 - node.rate) * (math.sqrt(self._outer.t + 1) if self._outer else 1)
         is_resolved = node.is_resolved and error <= _RESOLVED and wrong > _FEWEST_BURSTS
-        return replace(node, uncertainty=math.hypot(node.uncertainty, error), is_resolved=is_resolved)
+        return replace(
+            node, uncertainty=math.hypot(node.uncertainty, error), is_resolved=is_resolved
+        )
 
 
 class _Count:
@@ -226,11 +237,15 @@ class _Count:
         self._weights.append(weights)
         self.rows += len(shares)
 
-    def add_bursts(self, errors: Bits, guard: int, planting: Planting | None, margins: Reals) -> None:
+    def add_bursts(
+        self, errors: Bits, guard: int, planting: Planting | None, margins: Reals
+    ) -> None:
         found, rows = Bursts.found(errors, guard)
         self.bursts.append(found)
         untried = np.zeros(len(found))
-        self.exposures.append(planting.exposures(found, rows, errors, margins) if planting else untried)
+        self.exposures.append(
+            planting.exposures(found, rows, errors, margins) if planting else untried
+        )
         self.burst_count += len(found)
         self.burst_bits += errors.size
 
