@@ -17,6 +17,7 @@ from bench.cli.options import Format
 from bench.cli.output import note, print_rows, warn
 from bench.config import Config, load_config
 from dsp.errors import InputError
+from dsp.link import Link
 from dsp.noise import Measured
 from dsp.rates import SYSTEMS, CodedSystem, Detection, LinkSystem, System, predict_in_noise
 from procedures.apd.figures import Figure

@@ -17,9 +17,7 @@ from dsp.errors import InputError, nearest_hint
 def command(
     sources: Annotated[
         list[str] | None,
-        typer.Argument(
-            metavar="[SOURCE]...", help="A study's author, such as wu; by default all five."
-        ),
+        typer.Argument(metavar="[SOURCE]...", help="A study's author, such as wu; by default all."),
     ] = None,
     out: Annotated[
         Path | None,

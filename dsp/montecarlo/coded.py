@@ -14,7 +14,7 @@ from dsp.link import Link
 from dsp.montecarlo.decoding import Rows
 from dsp.montecarlo.paths import Path
 from dsp.montecarlo.slow_fades import fade_gains
-from dsp.montecarlo.soft_stream import SoftStream, soft_values_objection
+from dsp.montecarlo.soft_stream import SoftStream, soft_values_objection, takes_soft_values
 from dsp.montecarlo.tally import GROUP, Tally
 
 _ROW_SYMBOLS, _FADED_ROW_BITS = 1 << 14, 1024
@@ -52,7 +52,7 @@ class CodedPath:
         if reason := soft_values_objection(link):
             raise InputError(f"this coded link cannot be simulated: {reason}")
         self.link, self.name, self._doppler = link, path.name, doppler
-        self._stream, self._first = SoftStream(path), 0
+        self._stream, self._first = SoftStream(path, is_soft=takes_soft_values(link)), 0
         width = link.modulation.bits_per_symbol
         symbols = min(_ROW_SYMBOLS, path.most_symbols / 8)
         least = _FADED_ROW_BITS if doppler else symbols * width * float(overall_rate(link.code))

@@ -16,7 +16,7 @@ _POINTS_A_CYCLE = 128  # between which the gain is interpolated
 
 
 def split_slow_fade(link: Link) -> tuple[Link, float] | None:
-    """The steady link, and the Doppler in cycles a symbol, if a slow fade only scales the signal."""
+    """The steady link and the Doppler in cycles a symbol, if a slow fade only scales it."""
     for place, fade in enumerate(link.channel):
         doppler = fade.doppler if isinstance(fade, Rayleigh) else None
         if doppler and doppler <= _SLOWEST_FAST * link.pulse_rate:

@@ -39,10 +39,12 @@ def soft_values_objection(link: Link) -> str:
 class SoftStream:
     """The margins of an uncoded link's bits, in the order sent.
 
-    The receiver takes the noise to be Gaussian, and does not know the gain of a fade.
+    The receiver takes the noise to be Gaussian, and does not know the gain of a fade. Unless
+    it `is_soft`, only the margins' signs mean anything.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, is_soft: bool) -> None:
+        self._is_soft = is_soft
         self.path, self._chain, self._scheme = path, path.chain, path.scheme
         rng = np.random.default_rng(0)
         self._data = [path.draw(rng) for _ in range(math.ceil(_DATA_SYMBOLS / path.block_symbols))]
@@ -85,6 +87,8 @@ class SoftStream:
             loops = [joined(loop) for loop in receive(self._data[data])]
             if gains is not None:
                 loops = list(loops + (gains - 1) * self._wanted[data])
+            if not self._is_soft:
+                return [0.5 - self._scheme.decide(loop).astype(np.float32) for loop in loops]
             return [symbol_ratios(self._scheme, loop, deviation) for loop in loops]
 
         return ratios

@@ -110,7 +110,7 @@ def _miscorrections(code: BlockCode) -> tuple[Reals, Reals]:
 
 
 def _tried(code: BlockCode, weight: int) -> tuple[float, float]:
-    """What the decoder itself does with that many wrong symbols, each of which has one wrong bit."""
+    """What the decoder does with that many wrong symbols, each with one wrong bit."""
     rng, words = np.random.default_rng(weight), max(_TRIED_SYMBOLS // code.n, 256)
     places = np.argpartition(rng.random((words, code.n)), weight - 1)[:, :weight]
     places = places * code.symbol_bits + rng.integers(code.symbol_bits, size=places.shape)

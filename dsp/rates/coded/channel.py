@@ -40,31 +40,39 @@ class Channel:
             raise InputError(f"{reason}; raise link.samples_per_symbol")
         self.constellation = None if self.doppler else Constellation.of(self.link)
         self.has_memory = not (self.constellation or has_independent_symbols(self.link))
-        if self.has_memory and self.fewest_symbols > self.most_symbols:
-            if math.isinf(self.stream.path.most_symbols):
-                raise InputError("its bursts of noise are too rare to simulate enough of them")
+        is_modelled = link.noise.stretch is not None
+        if is_modelled and self.fewest_symbols > self.most_symbols:
+            raise InputError("its bursts of noise are too rare to simulate enough of them")
+        self._streams: dict[bool, SoftStream] = {}
 
-    @cached_property
-    def stream(self) -> SoftStream:
-        return SoftStream(find_soft_path(self.steady))
+    @property
+    def width(self) -> int:
+        """The bits that meet the same noise."""
+        constellation = self.constellation
+        return constellation.width if constellation else self.link.modulation.bits_per_symbol
+
+    def stream(self, *, is_soft: bool) -> SoftStream:
+        if is_soft not in self._streams:
+            self._streams[is_soft] = SoftStream(find_soft_path(self.steady), is_soft=is_soft)
+        return self._streams[is_soft]
 
     @property
     def most_symbols(self) -> int:
         """As many as a few seconds simulate, and no more than a recording of noise lasts."""
-        path = self.stream.path
+        path = find_soft_path(self.steady)
         budget = min(_BUDGETS[path.name], _FADED_BUDGET if self.doppler else math.inf)
         return int(min(budget, path.most_symbols))
 
     @property
     def fewest_symbols(self) -> int:
         """As many as show the link's fades and bursts."""
-        return self.stream.path.fewest_symbols if self.has_memory else 0
+        return find_soft_path(self.steady).fewest_symbols if self.has_memory else 0
 
     def alphabet(self, snr_db: float, rng: np.random.Generator) -> Alphabet | None:
         if self.constellation or self.has_memory:
             return self.constellation and self.constellation.alphabet(snr_db)
-        width = self.link.modulation.bits_per_symbol
-        margins = self.stream.margins(_SAMPLED_SYMBOLS * width, snr_db, rng).reshape(-1, width)
+        margins = self.stream(is_soft=True).margins(_SAMPLED_SYMBOLS * self.width, snr_db, rng)
+        margins = margins.reshape(-1, self.width)
         return Alphabet(margins, np.full(len(margins), 1 / len(margins)), len(margins))
 
     def guard_symbols(self, word_symbols: int) -> int | None:
@@ -99,9 +107,9 @@ class Channel:
 
     @cached_property
     def _threshold_db(self) -> float:
-        rng, bits = np.random.default_rng(0), self.stream.path.block_symbols
+        rng, stream = np.random.default_rng(0), self.stream(is_soft=False)
         for snr_db in range(0, 40, 3):
-            if np.mean(self.stream.margins(bits, snr_db, rng) < 0) < _SHOWS_FADE:
+            if np.mean(stream.margins(stream.path.block_symbols, snr_db, rng) < 0) < _SHOWS_FADE:
                 break
         return snr_db - 3.0
 

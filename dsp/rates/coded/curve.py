@@ -44,7 +44,7 @@ class CodedCurve:
             raise InputError(f"no method predicts this coded link: {error}") from None
 
     def _choose(self, method: str) -> None:
-        """Set the formula, and the SNR from which it holds. Below that, the decoder is simulated."""
+        """Set the formula and the SNR from which it holds. Below, the decoder is simulated."""
         self._formula, self._formula_from_db = FORMULA, -math.inf
         holding = [SIMULATED, *[FORMULA] * self._has_formula, *[BOUND] * self._has_bound]
         if method not in ("auto", *holding):
@@ -116,7 +116,7 @@ class CodedCurve:
         return notes
 
     def waterfall_snrs(self, lowest: float, most: int, offset_db: float) -> list[float]:
-        """SNRs that are round after `offset_db` is taken off, down to `lowest` or the curve's end."""
+        """SNRs in round steps from `offset_db`, down to `lowest` or the curve's end."""
         first = self.reaching(_TOP_FRAME_RATE if self._frame_bits else _TOP_RATE)
         if math.isinf(first.snr_db):
             return (offset_db + np.arange(0.0, 41, 2)).tolist()
@@ -167,13 +167,9 @@ class CodedCurve:
         code, channel = self.link.code[0], self._channel
         if len(self.link.code) > 1 or not isinstance(code, BlockCode) or channel.has_memory:
             return False
-        return code.symbol_bits % self._use == 0 and self._uncoded.method != "semi-analytic"
-
-    @property
-    def _use(self) -> int:
-        """The bits that go wrong together."""
-        constellation = self._channel.constellation
-        return constellation.width if constellation else self.link.modulation.bits_per_symbol
+        return (
+            code.symbol_bits % self._channel.width == 0 and self._uncoded.method != "semi-analytic"
+        )
 
     @cached_property
     def _uncoded(self) -> Curve:
@@ -190,9 +186,9 @@ class CodedCurve:
             )
         assert isinstance(code, BlockCode)
         rates = self._uncoded(snr_db)
-        is_symbol = self._use == self.link.modulation.bits_per_symbol
+        is_symbol = self._channel.width == self.link.modulation.bits_per_symbol
         wrong_uses = min(rates.ser if is_symbol else rates.rail_ser, 1 - 1e-12)
-        wrong = -math.expm1(code.symbol_bits // self._use * math.log1p(-wrong_uses))
+        wrong = -math.expm1(code.symbol_bits // self._channel.width * math.log1p(-wrong_uses))
         if self._frame_bits:
             return word_frame_error_rate(code, wrong, self._frame_bits)
         return word_bit_error_rate(code, wrong, rates.ber)

@@ -55,7 +55,7 @@ class Lattice:
         return _between(nodes, snr_db) if len(nodes) > 1 else self._beyond(nodes[0], snr_db)
 
     def reaching(self, target: float) -> Node:
-        """Where the curve falls to a rate; at an infinite SNR if it starts below, or stays above."""
+        """Where the curve falls to a rate: at ±inf if it stays above that, or starts below."""
         from scipy.optimize import brentq
 
         if self._node(self._first_db).rate <= target:

@@ -20,6 +20,7 @@ from dsp.rates.coded.bursts import Bursts
 
 WIDEST_USE = 5  # bits; each pattern of them needs a tilted channel of its own
 _STEPS = 1 << 20  # in all the trials together
+_USUAL_MEMORY, _MOST_EFFORT = 14, 4  # longer memories and wider symbols waste more trials
 _MEMORIES_APART = 2.5  # between trials; a memory is the constraint length over the redundancy
 _LONGEST_MEMORIES = 8
 
@@ -38,7 +39,8 @@ class Planting:
         lengths = np.arange(max(math.ceil(_LONGEST_MEMORIES * memory), longest) + 1)
         beyond = np.maximum(lengths - code.constraint_length, 0) / memory
         odds = (lengths >= code.constraint_length) / (1 + beyond) ** (1 if longest else 2)
-        self._count = int(_STEPS / (odds @ lengths / odds.sum() + self._gap))
+        steps = _STEPS * min(max(memory / _USUAL_MEMORY, alphabet.width**2, 1), _MOST_EFFORT)
+        self._count = int(steps / (odds @ lengths / odds.sum() + self._gap))
         self._trials = self._count * odds / odds.sum()  # that are expected for each length
 
     def trials(self, rng: np.random.Generator) -> tuple[Bursts, Reals]:
@@ -57,7 +59,7 @@ class Planting:
         return found.only(is_taken), self.exposures(found, rows, errors, margins)[is_taken]
 
     def exposures(self, found: Bursts, rows: Integers, errors: Bits, margins: Reals) -> Reals:
-        """For each event, the bits of plain simulation that would show it as often as the trials."""
+        """For each event, the plain bits that would show it as often as the trials do."""
         width, code, count = self._alphabet.width, self._code, len(found)
         if not count:
             return np.zeros(0)
@@ -136,7 +138,7 @@ class Planting:
 
     @cached_property
     def _endings(self) -> Reals:
-        """By steps left, step of the period, bit and state: the odds of all ways back to state 0."""
+        """The odds of all ways to state 0: by steps left, step of the period, bit and state."""
         states = self._branches.shape[2]
         entered = np.arange(2 * states).reshape(2, -1) >> 1
         ahead = np.zeros((self._period, states))

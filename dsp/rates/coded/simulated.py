@@ -45,8 +45,7 @@ class SimulatedDecoder:
         self._outer = outer if isinstance(outer, BlockCode) else None
         self._viterbi = inner if isinstance(inner, Convolutional) else None
         self._codes = link.code
-        use = channel.constellation.width if channel.constellation else width
-        if self._viterbi and use == 1 and not channel.has_memory:  # the order does not matter
+        if self._viterbi and channel.width == 1 and not channel.has_memory:  # any order is alike
             self._viterbi = self._viterbi.model_copy(update={"interleaver": None})
             self._codes = (*link.code[:-1], self._viterbi)
         self._rows = Rows(self._codes, max(self._least_row_bits(), frame_bits or 1), width)
@@ -56,7 +55,7 @@ class SimulatedDecoder:
         self._guard = self._burst_guard()
         is_bounded = link.noise.kind == "gaussian" or not takes_soft_values(link)
         is_in_order = self._viterbi and not self._viterbi.interleaver and len(link.code) <= 2
-        self._plants = bool(is_in_order and is_bounded and use <= WIDEST_USE)
+        self._plants = bool(is_in_order and is_bounded and channel.width <= WIDEST_USE)
         self._plants &= not channel.has_memory
 
     def __call__(self, snr_db: float) -> Node:
@@ -104,7 +103,7 @@ class SimulatedDecoder:
         return fewest, max(most, fewest)
 
     def _burst_guard(self) -> int | None:
-        """The right bits that end a burst before the outermost code; None if bursts do not serve."""
+        """The right bits that end a burst before the outermost code; None if none do."""
         link, outer, viterbi = self._link, self._outer, self._viterbi
         width = link.modulation.bits_per_symbol
         block = (
@@ -148,12 +147,10 @@ class SimulatedDecoder:
             if alphabet:
                 margins = alphabet.draw(bits, rng)
             else:
-                gains = None
+                stream, gains = channel.stream(is_soft=takes_soft_values(self._link)), None
                 if channel.doppler:
                     gains, weights = channel.fades(batch, rows.symbols, snr_db, rng)
-                margins = channel.stream.margins(
-                    bits, snr_db, rng, count.rows * rows.symbols, gains
-                )
+                margins = stream.margins(bits, snr_db, rng, count.rows * rows.symbols, gains)
             inner = rows.inner_errors(margins, rng)
             count.add(self._shares_lost(rows.errors(inner)), weights)
             if self._guard is not None and count.burst_count < _ENOUGH_BURSTS:
@@ -164,9 +161,8 @@ class SimulatedDecoder:
             if count.rows >= most or is_hopeless:
                 return count
             if count.rows >= self._fewest_rows:
-                node = count.node(snr_db)
                 has_bursts = self._outer and count.burst_count >= _ENOUGH_BURSTS
-                if self._is_enough(node) or (has_bursts and node.uncertainty > _RESOLVED / 2):
+                if has_bursts or self._is_enough(count.node(snr_db)):
                     return count
 
     def _shares_lost(self, errors: Bits) -> Reals:
@@ -195,7 +191,7 @@ class SimulatedDecoder:
     def _from_bursts(self, snr_db: float, bursts: Bursts, rng: np.random.Generator) -> Node:
         most = _RESOLVED
         if outer := self._outer:
-            pitch = self._link.modulation.bits_per_symbol if len(self._codes) == 1 else 1
+            pitch = self._channel.width if len(self._codes) == 1 else 1
             rate, uncertainty = BurstBlocks(outer, bursts, pitch).error_rate(self._frame_bits, rng)
             most = min(most + _RESOLVED_FOR_EACH_ERROR * outer.t, _LEAST_RESOLVED)  # it is steep
         elif self._frame_bits:
@@ -222,7 +218,7 @@ class SimulatedDecoder:
 
 
 class _Count:
-    """The share of its bits or frames that each row lost, and the bursts before the last decoder."""
+    """The share of each row that was lost, and the bursts that reached the last decoder."""
 
     def __init__(self, is_stratified: bool) -> None:
         self._is_stratified = is_stratified
