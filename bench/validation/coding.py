@@ -27,7 +27,7 @@ from procedures.notebook import Chart, Series
 
 _TOLERANCE_DB = 0.05
 _DEVIATIONS = 3.0  # of a count and of the prediction together
-_AFF3CT_FRAMES = 100  # that its published curves lose at each point, at least
+_AFF3CT_FRAMES = 100  # lost frames, at which it ends a point by default
 _VITERBI = {"kind": "convolutional"}
 
 

@@ -21,6 +21,7 @@ from dsp.montecarlo.paths import Path
 from dsp.montecarlo.tally import joined
 
 _DATA_SYMBOLS = 1 << 18  # the data repeat after these, with new noise
+_LEAST_GAIN = 1e-6
 _CLEANEST_DB = 100.0  # soft values need some noise to scale them
 
 
@@ -39,12 +40,12 @@ def soft_values_objection(link: Link) -> str:
 class SoftStream:
     """The margins of an uncoded link's bits, in the order sent.
 
-    The receiver takes the noise to be Gaussian, and does not know the gain of a fade. Unless
-    it `is_soft`, only the margins' signs mean anything.
+    The receiver takes the noise to be Gaussian. Unless it `has_agc`, it does not know the gain of
+    a slow fade. Unless it `is_soft`, only the margins' signs mean anything.
     """
 
-    def __init__(self, path: Path, *, is_soft: bool) -> None:
-        self._is_soft = is_soft
+    def __init__(self, path: Path, *, is_soft: bool, has_agc: bool = False) -> None:
+        self._is_soft, self._has_agc = is_soft, has_agc
         self.path, self._chain, self._scheme = path, path.chain, path.scheme
         rng = np.random.default_rng(0)
         self._data = [path.draw(rng) for _ in range(math.ceil(_DATA_SYMBOLS / path.block_symbols))]
@@ -83,13 +84,21 @@ class SoftStream:
         receive = path.receiver(snr_db, rng)
         deviation = self._chain.rail_deviation(path.setting, snr_db)
 
+        def of_loop(variables: Samples) -> Reals:
+            if self._is_soft:
+                return symbol_ratios(self._scheme, variables, deviation)
+            return 0.5 - self._scheme.decide(variables).astype(np.float32)
+
         def ratios(data: int, gains: Reals | None) -> list[Reals]:
             loops = [joined(loop) for loop in receive(self._data[data])]
             if gains is not None:
                 loops = list(loops + (gains - 1) * self._wanted[data])
-            if not self._is_soft:
-                return [0.5 - self._scheme.decide(loop).astype(np.float32) for loop in loops]
-            return [symbol_ratios(self._scheme, loop, deviation) for loop in loops]
+                if self._has_agc:
+                    return [
+                        of_loop(loop / gain) * np.repeat(gain**2, self._scheme.bits_per_symbol)
+                        for loop, gain in zip(loops, np.maximum(gains, _LEAST_GAIN), strict=True)
+                    ]
+            return [of_loop(loop) for loop in loops]
 
         return ratios
 

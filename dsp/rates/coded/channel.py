@@ -43,7 +43,6 @@ class Channel:
         is_modelled = link.noise.stretch is not None
         if is_modelled and self.fewest_symbols > self.most_symbols:
             raise InputError("its bursts of noise are too rare to simulate enough of them")
-        self._streams: dict[bool, SoftStream] = {}
 
     @property
     def width(self) -> int:
@@ -51,10 +50,11 @@ class Channel:
         constellation = self.constellation
         return constellation.width if constellation else self.link.modulation.bits_per_symbol
 
-    def stream(self, *, is_soft: bool) -> SoftStream:
-        if is_soft not in self._streams:
-            self._streams[is_soft] = SoftStream(find_soft_path(self.steady), is_soft=is_soft)
-        return self._streams[is_soft]
+    def stream(self, *, is_soft: bool, is_framed: bool = False) -> SoftStream:
+        """As without a code, a receiver of frames sets its thresholds by a slow fade's gain."""
+        scheme = self.link.modulation
+        has_agc = is_framed and scheme.decides_by_level and scheme.keying is None
+        return _stream(self.steady, is_soft, has_agc)
 
     @property
     def most_symbols(self) -> int:
@@ -117,3 +117,8 @@ class Channel:
 @lru_cache(maxsize=4)
 def channel_of(link: Link) -> Channel:
     return Channel(link)
+
+
+@lru_cache(maxsize=4)
+def _stream(link: Link, is_soft: bool, has_agc: bool) -> SoftStream:
+    return SoftStream(find_soft_path(link), is_soft=is_soft, has_agc=has_agc)

@@ -147,7 +147,8 @@ class SimulatedDecoder:
             if alphabet:
                 margins = alphabet.draw(bits, rng)
             else:
-                stream, gains = channel.stream(is_soft=takes_soft_values(self._link)), None
+                is_soft, gains = takes_soft_values(self._link), None
+                stream = channel.stream(is_soft=is_soft, is_framed=bool(self._frame_bits))
                 if channel.doppler:
                     gains, weights = channel.fades(batch, rows.symbols, snr_db, rng)
                 margins = stream.margins(bits, snr_db, rng, count.rows * rows.symbols, gains)
