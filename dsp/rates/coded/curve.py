@@ -22,6 +22,7 @@ from dsp.rates.methods import METHODS, Curve
 FORMULA, SIMULATED, BOUND = CODED_METHODS = "closed-form", "simulated-decoder", "union-bound"
 _TIGHT = 2e-7  # the BER from which the union bound is within 0.02 dB
 _TERMS = 10
+_NOTED_DB, _LEAST_FALL = 0.05, 1.1  # the second is of the rate, in 1 dB
 _FIRST_EBN0_DB = -12.0
 _LOWEST_DB, _HIGHEST_DB = -100.0, 300.0
 _TOP_RATE, _TOP_FRAME_RATE = 0.05, 0.5
@@ -109,6 +110,8 @@ class CodedCurve:
             notes.append(f"these are upper bounds, which are loose above a BER of {_TIGHT:g}")
         if any(self.at(x).rate < DEEPEST / 100 and math.isfinite(x) for x in simulated):
             notes.append(f"the curve is continued below a rate of {DEEPEST:g}, and not simulated")
+        if (worst_db := max(map(self._uncertainty_db, simulated), default=0)) > _NOTED_DB:
+            notes.append(f"the simulated rates have a standard error of up to {worst_db:.1g} dB")
         if self.link.noise.kind != "gaussian" and takes_soft_values(self.link):
             notes.append(
                 "the soft values are not clipped; a receiver that clips impulses does better"
@@ -124,6 +127,13 @@ class CodedCurve:
         step = next(each for each in _ROUND_STEPS_DB if (last_db - first.snr_db) / each < most - 2)
         ends = [math.floor((each - offset_db) / step) for each in (first.snr_db, last_db)]
         return (offset_db + step * np.arange(ends[0], ends[1] + 1)).tolist()
+
+    def _uncertainty_db(self, snr_db: float) -> float:
+        """The standard error along the axis. It is 0 on a floor, and where the curve is continued."""
+        node, before = self.at(snr_db), self.at(snr_db - 1)
+        if not node.is_resolved or node.rate < DEEPEST or before.rate < _LEAST_FALL * node.rate:
+            return 0.0
+        return node.uncertainty / math.log(before.rate / node.rate)
 
     def _resolved(self, node: Node) -> Node:
         if reason := self._objection(node):
@@ -142,9 +152,9 @@ class CodedCurve:
 
     @cached_property
     def _lattice(self) -> Lattice:
-        first_db, seam_db = self.link.snr_over_ebn0_db + _FIRST_EBN0_DB, self._formula_from_db
+        origin_db, seam_db = self.link.snr_over_ebn0_db + _FIRST_EBN0_DB, self._formula_from_db
         if math.isfinite(seam_db):  # a node lies on the seam, so that the curve has no step there
-            first_db = seam_db - STEP_DB * math.ceil((seam_db - first_db) / STEP_DB)
+            origin_db = seam_db - STEP_DB * math.ceil((seam_db - origin_db) / STEP_DB)
 
         def node(snr_db: float) -> Node:
             if snr_db > seam_db - 1e-6:
@@ -152,7 +162,7 @@ class CodedCurve:
             return self._decoder(snr_db)
 
         step_db = 2 * STEP_DB if self._channel.doppler else STEP_DB
-        return Lattice(node, first_db, 1.0 if self._frame_bits else 0.5, step_db)
+        return Lattice(node, origin_db, 1.0 if self._frame_bits else 0.5, step_db)
 
     @cached_property
     def _has_bound(self) -> bool:

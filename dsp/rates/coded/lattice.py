@@ -9,12 +9,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
 DEEPEST = 1e-13  # from here on the curve is continued, as a rate in Gaussian noise goes on
-STEP_DB, _WIDER_FROM_DB, _WIDEST_DB = 4.0, 36.0, 108.0  # counted from the first SNR
+STEP_DB, _WIDER_FROM_DB, _WIDEST_DB = 4.0, 36.0, 108.0  # counted from the origin
+_NEAR_CEILING, _LOWEST_DB = 0.7, -90.0
 _FINEST_DB, _FINEST_END = 0.125, 1 / 16  # the second is a share of the step
 _MOST_BEND_DB, _MOST_RISE = 0.06, 0.6  # of an interval that one parabola spans
 _FLAT = 0.97  # rates in this ratio, or nearer, lie on a floor or on the curve's top
@@ -37,13 +38,21 @@ class Node:
 
 
 class Lattice:
-    """The curve from `first_db` on. Below that, it rises toward `ceiling`."""
+    """A curve that falls from `ceiling`. Its nodes are counted from `origin_db`."""
 
     def __init__(
-        self, node: Callable[[float], Node], first_db: float, ceiling: float, step_db: float
+        self, node: Callable[[float], Node], origin_db: float, ceiling: float, step_db: float
     ) -> None:
-        self._node, self._first_db = cache(node), first_db
+        self._node, self._origin_db = cache(node), origin_db
         self._ceiling, self._step_db = ceiling, step_db
+
+    @cached_property
+    def _first_db(self) -> float:
+        """Where the curve is near its ceiling. In impulsive noise that may be far down."""
+        snr_db = self._origin_db
+        while self._node(snr_db).rate < _NEAR_CEILING * self._ceiling and snr_db > _LOWEST_DB:
+            snr_db -= 2 * self._step_db
+        return snr_db
 
     def at(self, snr_db: float) -> Node:
         """The curve's value. Beyond its end, this is the last node, marked as not resolved."""
@@ -76,7 +85,7 @@ class Lattice:
             change = log * (10 ** (min(snr_db - last.snr_db, 100) / 10) - 1)
             uncertainty = math.hypot(last.uncertainty, _CONTINUATION_ERROR * max(change, -700))
             return Node(snr_db, last.rate * math.exp(change), uncertainty)
-        is_top = last.snr_db >= self._first_db + _WIDEST_DB
+        is_top = last.snr_db > self._origin_db + _WIDEST_DB - 1e-6
         if is_top and last.rate > _FLAT * self._node(last.snr_db - 2 * STEP_DB).rate:
             return replace(last, snr_db=snr_db)
         return replace(last, is_resolved=False)
@@ -85,7 +94,7 @@ class Lattice:
         """The three nodes of the parabola that holds a place; or the last node, if none does."""
         low = self._node(self._first_db)
         while True:
-            along_db = low.snr_db - self._first_db
+            along_db = low.snr_db - self._origin_db
             if low.rate <= DEEPEST or along_db > _WIDEST_DB - 1e-6 or not low.is_resolved:
                 return (low,)
             step_db = self._step_db if along_db < _WIDER_FROM_DB - 1e-6 else 2 * STEP_DB
