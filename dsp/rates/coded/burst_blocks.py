@@ -1,6 +1,6 @@
 """A block code's error rates where its errors come in bursts, as a Viterbi decoder's do.
 
-Blocks are made up from the bursts, which fall independently, and go through the real decoder. In
+Blocks are made up from the bursts, with gaps that have no memory, and go through the real decoder. In
 each block, the bursts that hit one of its words come more often, so that this word fails about
 half the time. The block's weight undoes that tilt.
 """
@@ -19,18 +19,20 @@ from dsp.rates.coded.blocks import frame_loss
 from dsp.rates.coded.bursts import Bursts
 
 _BITS, _FEWEST_BLOCKS, _MOST_BLOCKS, _CHUNK_BITS = 1 << 22, 400, 20_000, 1 << 22
+_LEAST_FREE = 0.02  # the share of the stream that lies between bursts
 
 
 class BurstBlocks:
     """Made-up blocks. `pitch` is the bits after which the channel treats bits alike again."""
 
-    def __init__(self, code: BlockCode, bursts: Bursts, pitch: int) -> None:
-        self._code, self._bursts = code, bursts
+    def __init__(self, code: BlockCode, bursts: Bursts, guard: int, pitch: int) -> None:
+        self._code, self._bursts, self._guard = code, bursts, guard
         size, depth = code.symbol_bits, code.depth
         # A burst moves by whole strides of symbols, so that the bits of a symbol keep their words.
         self._stride = stride = math.gcd(math.lcm(pitch, size) // size, depth)
         origins = bursts.starts // (size * stride) * (size * stride)
         self._offsets = bursts.places - origins[bursts.owners]
+        self._firsts = bursts.starts - origins
         symbols = self._offsets // size
         is_new = (np.diff(symbols, prepend=-1) != 0) | (np.diff(bursts.owners, prepend=-1) != 0)
         owners, symbols = bursts.owners[is_new], symbols[is_new]
@@ -39,11 +41,13 @@ class BurstBlocks:
         self._share_bursts, self._share_words = np.divmod(shares, depth)
         self._shares_of = np.bincount(self._share_bursts, minlength=len(bursts))
         # A burst may start so many rounds of the words before the block, and still reach it.
-        self._early = (bursts.starts - origins + bursts.spans - 1) // (size * depth) + 1
-        wrong = min(size * float(bursts.rates[owners].sum()), 0.99)
-        overlapping = -math.log1p(-wrong) / wrong  # made-up bursts overlap, and real ones do not
+        self._early = (self._firsts + bursts.spans - 1) // (size * depth) + 1
+        # A burst that would start within another, or within its guard, is dropped. So draw more.
+        free = max(1 - float(bursts.rates @ (bursts.spans + guard - 1)), _LEAST_FREE)
+        hazard = min(float(bursts.rates.sum()) / free, 1 - _LEAST_FREE)
+        more = -math.log1p(-hazard) / float(bursts.rates.sum())
         # How many of each burst a block gets at one of the depth / stride shifts among the words.
-        self._means = bursts.rates * overlapping * size * stride * (code.n + self._early)
+        self._means = bursts.rates * more * size * stride * (code.n + self._early)
         self._tilt = self._failing_tilt()
 
     def error_rate(self, frame_bits: int | None, rng: np.random.Generator) -> tuple[float, float]:
@@ -123,9 +127,12 @@ class BurstBlocks:
         tilts = self._tilt * np.bincount(words, self._share_sizes[shares], count * depth)
         logs = np.logaddexp.reduce(totals) - np.logaddexp.reduce(tilts.reshape(count, -1), axis=1)
 
-        rounds = rng.integers(-self._early[chosen], code.n)
-        which, bits = _members(self._bursts.sizes, chosen)
-        places = self._offsets[bits] + ((rounds * depth + shifts) * code.symbol_bits)[which]
+        moves = (rng.integers(-self._early[chosen], code.n) * depth + shifts) * code.symbol_bits
+        starts = moves + self._firsts[chosen]
+        kept = _apart(blocks, starts, self._bursts.spans[chosen] + self._guard, rng)
+        blocks, moves = blocks[kept], moves[kept]
+        which, bits = _members(self._bursts.sizes, chosen[kept])
+        places = self._offsets[bits] + moves[which]
         errors = np.zeros((count, code.coded_length(code.block_bits)), np.uint8)
         is_inside = (places >= 0) & (places < errors.shape[1])
         errors[blocks[which][is_inside], places[is_inside]] = 1
@@ -139,3 +146,15 @@ def _members(sizes: Integers, chosen: Integers) -> tuple[Integers, Integers]:
     counts = sizes[chosen]
     which = np.repeat(np.arange(len(chosen)), counts)
     return which, np.arange(len(which)) + (np.cumsum(sizes)[chosen] - np.cumsum(counts))[which]
+
+
+def _apart(
+    blocks: Integers, starts: Integers, lengths: Integers, rng: np.random.Generator
+) -> Integers:
+    """The bursts that start after the end of the last one that was kept in their block."""
+    times = blocks * 2.0**26 + starts
+    kept = np.argsort(times + rng.random(len(times)))
+    while (is_early := np.diff(times[kept]) < lengths[kept[:-1]]).any():
+        is_first = is_early & (np.diff(is_early.astype(int), prepend=0) > 0)
+        kept = np.delete(kept, np.flatnonzero(is_first) + 1)
+    return kept

@@ -193,7 +193,9 @@ class SimulatedDecoder:
         most = _RESOLVED
         if outer := self._outer:
             pitch = self._channel.width if len(self._codes) == 1 else 1
-            rate, uncertainty = BurstBlocks(outer, bursts, pitch).error_rate(self._frame_bits, rng)
+            guard = (self._guard or 0) * bursts.are_drawn
+            blocks = BurstBlocks(outer, bursts, guard, pitch)
+            rate, uncertainty = blocks.error_rate(self._frame_bits, rng)
             most = min(most + _RESOLVED_FOR_EACH_ERROR * outer.t, _LEAST_RESOLVED)  # it is steep
         elif self._frame_bits:
             rate, uncertainty = bursts.frame_error_rate(self._frame_bits, self._guard or 0)
