@@ -157,7 +157,7 @@ class LinkTheory(Theory):
         scale = Scale.of(self._notebook, link)
         if link.code:
             if beyond_decoding(link, self._frame_bits, rate):
-                return math.nan
+                return math.inf  # as a table's is, beyond its end
             return scale.from_link(coded_curve(link, self._frame_bits, "auto").required_snr(rate))
         if self._bits > 1:
             return scale.from_link(snr_for_frames(link, rate, self._bits, data=self.data))

@@ -15,6 +15,7 @@ SLOW = (
     "equalizer", "error_rates", "extrapolation", "fm_threshold", "gaussian_noise", "interference",
     "moment_methods", "qprs_above_nyquist", "scaling", "sensitivity", "sequence_detection",
     "service_channel", "speed_for_one_db", "threshold", "tube", "volterra_series",
+    "ccsds", "convolutional_codes",
 )  # fmt: skip
 
 
@@ -32,8 +33,8 @@ def test_every_published_value_is_met(table):
             assert {series.x, series.y} <= set(figure.arrays[series.source])
 
 
-def test_all_five_sources_are_there():
-    assert set(tables()) == {"altinkaya", "mehta", "spaulding", "tranter", "wu"}
+def test_all_sources_are_there():
+    assert set(tables()) == {"altinkaya", "coding", "mehta", "spaulding", "tranter", "wu"}
 
 
 def table_with_a_miss():
