@@ -23,6 +23,7 @@ _STEPS = 1 << 20  # in all the trials together
 _USUAL_MEMORY, _MOST_EFFORT = 14, 4  # longer memories and wider symbols waste more trials
 _MEMORIES_APART = 2.5  # between trials; a memory is the constraint length over the redundancy
 _LONGEST_MEMORIES = 8
+_CONVERGED = 0.01  # of the union bound's term for the longest paths, beside its largest
 
 
 class Planting:
@@ -36,12 +37,16 @@ class Planting:
         memory = code.constraint_length / float(1 - code.code_rate)
         self._gap = math.ceil(_MEMORIES_APART * memory)
         # A path's length is in steps, with the zeros that bring it back to the right one.
-        lengths = np.arange(max(math.ceil(_LONGEST_MEMORIES * memory), longest) + 1)
+        self._longest = max(math.ceil(_LONGEST_MEMORIES * memory), longest)
+        lengths = np.arange(self._longest + 1)
         beyond = np.maximum(lengths - code.constraint_length, 0) / memory
         odds = (lengths >= code.constraint_length) / (1 + beyond) ** (1 if longest else 2)
+        odds, bound = odds / odds.sum(), self._path_sums.sum(axis=1)
+        if not longest and bound[-1] < _CONVERGED * bound.max():
+            odds = (odds + 2 * bound / bound.sum()) / 3  # the union bound shows where errors lie
         steps = _STEPS * min(max(memory / _USUAL_MEMORY, alphabet.width**2, 1), _MOST_EFFORT)
-        self._count = int(steps / (odds @ lengths / odds.sum() + self._gap))
-        self._trials = self._count * odds / odds.sum()  # that are expected for each length
+        self._count = int(steps / (odds @ lengths + self._gap))
+        self._trials = self._count * odds  # that are expected for each length
 
     def trials(self, rng: np.random.Generator) -> tuple[Bursts, Reals]:
         """The paths that the decoder took, and the `exposures` of each."""
@@ -72,7 +77,7 @@ class Planting:
         logs = np.bincount(owners, self._log_odds - self._tilt * margins[row, place], count)
         logs -= np.bincount(owners[uses], self._log_means[patterns], count)
         lengths = found.spans + code.tail_bits
-        is_tried = lengths < len(self._trials)
+        is_tried = lengths <= self._longest
         lengths = lengths * is_tried
         totals = self._path_sums[lengths, found.starts % self._period]
         logs -= np.log(np.maximum(totals, 1e-300))
@@ -143,7 +148,7 @@ class Planting:
         entered = np.arange(2 * states).reshape(2, -1) >> 1
         ahead = np.zeros((self._period, states))
         ahead[:, 0] = 1
-        endings = np.zeros((len(self._trials), *self._branches.shape))
+        endings = np.zeros((self._longest + 1, *self._branches.shape))
         for left in range(1, len(endings)):
             endings[left] = self._branches * np.roll(ahead, -1, axis=0)[:, entered]
             endings[left, :, 0, 0] = 0  # the right path itself

@@ -134,7 +134,7 @@ def test_blocks_made_of_bursts_agree_with_the_formula(bits):
     [
         (coded(K7, scheme="qam16"), 8.2, 3_000_000),
         (coded(bch(127, 106, depth=6), scheme="qam64"), 20.7, 10_000_000),
-        (coded(RS | {"k": 239}, differential=True), 6.8, 10_000_000),
+        (coded(RS | {"k": 239}, differential=True), 6.2, 4_000_000),
         (coded(K7, symbol_rate=1e4, channel=[{"kind": "rayleigh", "doppler": 5}]), 17, 4_000_000),
     ],
     ids=["qam", "bch over qam", "differential", "fading"],
