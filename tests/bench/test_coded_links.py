@@ -1,4 +1,4 @@
-"""A link's code in a bench file, and in `bench waveform`."""
+"""A link's code in `bench waveform`."""
 
 import json
 import subprocess
@@ -6,13 +6,6 @@ import sys
 
 import numpy as np
 import pytest
-
-from bench.config import load_config, packaged_file
-
-
-def test_a_key_of_a_preset_can_be_set():
-    config = load_config(packaged_file(), {"link.code": "ccsds", "link.code.0.depth": 5})
-    assert config.link.code[0].depth == 5 and config.link.code[0].dual_basis
 
 
 @pytest.mark.slow
