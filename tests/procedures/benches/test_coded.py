@@ -33,7 +33,7 @@ def test_the_simulated_dut_gains_what_the_code_should(measure, where):
     ("link", "ebn0_db"),
     [
         ({"scheme": "prs7", "code": [K7]}, 7.2),
-        ({"scheme": "qam16", "code": [SHORT_RS, K7 | {"rate": "3/4"}]}, 5.6),
+        ({"scheme": "qam16", "code": [SHORT_RS, K7 | {"rate": "3/4"}]}, 7.4),
         ({"scheme": "ncfsk4", "code": [K7 | {"interleaver": [4, 4]}]}, 5.4),
     ],
     ids=str,
