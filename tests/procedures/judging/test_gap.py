@@ -7,7 +7,8 @@ import pytest
 from scipy import signal, special
 
 from bench.execution.replay import replay_run
-from dsp import InputError
+from dsp import InputError, Link
+from dsp.codes import decode, encode
 from dsp.rates.best_possible import best_frame_ebn0_db, capacity_ebn0_db
 
 RATE, PAYLOAD_BITS = 1000, 256
@@ -209,3 +210,22 @@ def test_a_table_has_a_gap_only_where_the_link_is_its_signal(run, tmp_path):
     assert above_required(run("compare", keys), "gap_db") == pytest.approx(-limit_db, abs=0.01)
     with pytest.raises(InputError, match="cannot be judged: a table does not show"):
         run("compare", keys | {"dut.theory": "none"})
+
+
+@pytest.mark.slow
+def test_a_code_shortens_the_modulation_s_part_and_is_no_overhead(run):
+    code = [{"kind": "convolutional", "decisions": "hard"}]
+    modem, codes = Modem(), Link(scheme="bpsk", code=code).code
+
+    def receive(samples):
+        signs = 1 - 2 * modem.receive_bits(samples).astype(np.float32)
+        return decode(codes, signs[: len(signs) // 2 * 2])
+
+    keys = {"dut.transmit": lambda bits: modem.send_bits(encode(codes, bits))}
+    keys |= {"dut.receive": receive, "dut.bit_rate": RATE / 2, "measure.snr": "3.5,4"}
+    keys |= {"link.scheme": "bpsk", "link.symbol_rate": RATE, "link.code": code}
+    done = run("ber-curve", modem.stream() | keys, seed=1)
+    theory_db = value(done, "required_db") - done.loss_db
+    expected = 0, theory_db - capacity_ebn0_db(RATE / 4 / BAND, 1e-2), done.loss_db
+    assert [value(done, part) for part in PARTS] == pytest.approx(expected, abs=0.03)
+    assert done.loss_db == pytest.approx(0, abs=0.2)
