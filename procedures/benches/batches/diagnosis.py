@@ -25,6 +25,8 @@ from procedures.points.kept import KEPT, read_kept
 from procedures.points.point import Point
 from procedures.points.theory import LinkTheory
 
+_CLEAR = 1 / 3  # of a loss; with its lower end there, it is three standard errors above 0
+
 
 def explain_batches(
     bench: SnrBench, repeat: Repeat, link: Link, points: Sequence[Point], loss: Loss
@@ -119,7 +121,8 @@ def _state_main(
     loss: Loss,
 ) -> None:
     """Name the cause that surely costs most beyond the theory, unless most of the loss is left."""
-    has_loss = is_worth_explaining(loss) or (not bench.theory and bench.notebook.has_failed)
+    is_clear = is_worth_explaining(loss) and loss.low > _CLEAR * loss.db
+    has_loss = is_clear or (not bench.theory and bench.notebook.has_failed)
     shown, repeated = _sure_costs(patterns), _sure_costs(impairments)
     # A pattern may be only an impairment's symptom, so it must surely cost more than any of them.
     least_db = max((c.high - each.expected_db for each, c in repeated.items()), default=-math.inf)
