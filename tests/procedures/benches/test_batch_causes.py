@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
-from scipy import optimize
+from scipy import optimize, stats
 
 import bench
 from bench.report.pictures import drawings_of
 from bench.results import causes
 from tests.procedures.benches.flawed import ber, bit_keys, drifts, frame_keys, receiver, settles
+from tests.procedures.benches.test_played import CARD, SOFTWARE
 
 BITS, FRAMES = "4:8:2", "6:9:1"
 PATTERNS = {"settling_bits", "settling_frames", "errors_in_frame", "errors_with_time"}
@@ -117,6 +118,7 @@ def test_an_offset_that_the_receiver_cannot_follow_is_named(run):
     assert found.results["main_cause"].value == "carrier offset"
 
 
+@pytest.mark.slow
 def test_a_resumed_run_finds_the_same_causes(run, monkeypatch, tmp_path):
     keys = bit_keys(drifts(800)) | {"link.channel": [TONE]}
     whole = run("ber-curve", keys, snr=BITS)
@@ -130,6 +132,24 @@ def test_a_resumed_run_finds_the_same_causes(run, monkeypatch, tmp_path):
     resumed = bench.resume("cut", overrides=keys)
     assert {"loss from tone", "loss from drift within a frame"} <= whole.results.keys()
     assert resumed.results == whole.results
+
+
+@pytest.mark.slow
+def test_the_intervals_of_the_costs_cover_the_truth(run):
+    keys, degrees = bit_keys(drifts(1000)), np.linspace(0, 45, 100)
+    covered = 0
+    for seed in range(30):
+        cost = run("ber-curve", keys, snr=BITS, seed=seed).results["loss from drift within a frame"]
+        true_db = needed_db(rate_of(cost), degrees) - needed_db(rate_of(cost), degrees[:25])
+        covered += cost.interval[0] <= true_db <= cost.interval[1]
+    assert covered >= stats.binom.ppf(0.001, 30, 0.95)
+
+
+@pytest.mark.slow
+def test_a_point_is_repeated_through_a_sound_card(measure):
+    keys = SOFTWARE | CARD | {"link.channel": [TONE | {"offset": 6500}], "dut.theory": "none"}
+    found = measure("ber-curve", keys, snr="3,5,7")
+    assert found.results["main_cause"].value == "tone"
 
 
 @pytest.mark.slow
