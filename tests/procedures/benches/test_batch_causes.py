@@ -157,4 +157,5 @@ def test_the_three_views_are_one_figure(run):
     found = bench.open_run(run("ber-curve", bit_keys(drifts(800)), snr=BITS).folder)
     (drawing,) = (each for each in drawings_of(found) if each.name == "errors")
     with drawing.drawn() as figure:
-        assert [len(axes.lines) for axes in figure.axes] == [2, 2, 2]
+        drawn = [[line for line in axes.lines if len(line.get_xdata())] for axes in figure.axes]
+    assert list(map(len, drawn)) == [2, 2, 2]
