@@ -22,6 +22,7 @@ from instruments.roles import (
     NoiseSource,
     Receiver,
 )
+from procedures.benches.deviation import Deviation, Reach
 from procedures.benches.interface import SnrBench, count_in_gates
 from procedures.benches.pattern_counter import PatternCounter
 from procedures.benches.rack.calibration import Stimulus
@@ -38,6 +39,7 @@ from procedures.points.theory import LinkTheory, theory_of
 _GATE_SECONDS, _MOST_GATES = 5.0, 20  # the longest gate, so that progress shows
 _SETTING_SECONDS = 5.0  # a guess at the commands and the search for the pattern, on hardware
 _READING_CYCLES = 6e5  # a point's share of the power readings, as bandwidth times seconds
+_MOST_PPM = 5000.0
 _FIRST_RECORD_BITS, _CHECKED_SYMBOLS = 1 << 17, 1 << 18
 
 
@@ -90,6 +92,7 @@ class RackBench(SnrBench):
             lowest_snr_db,
             self.error_counter,
         )
+        self.deviation, self._nominal_vpp = Deviation(), self.stimulus.signal_vpp
         if isinstance(self.stimulus, ReplayedStimulus):
             self._check_replayed_noise(self.stimulus, lowest_snr_db)
         elif isinstance(self.stimulus, PlayedStimulus):
@@ -102,6 +105,38 @@ class RackBench(SnrBench):
         is_ready = self.lowest_snr_db is not None and self.stimulus.can_reach(link_snr_db)
         if not is_ready:
             super().make_room(snr_db)
+
+    def deviate(self, deviation: Deviation) -> None:
+        """The generator plays fast or slow, which moves an IF carrier too."""
+        if deviation.clock_ppm != self.deviation.clock_ppm:
+            waveform = self.stimulus.waveform
+            self.generator.output(False)
+            rate = waveform.sample_rate * (1 + deviation.clock_ppm / 1e6)
+            self.generator.load(waveform.samples, rate)
+            self.stimulus.play_signal_alone()
+        if deviation.level_db != self.deviation.level_db:
+            self.stimulus.move_signal(self._nominal_vpp * 10 ** (deviation.level_db / 20))
+        super().deviate(deviation)
+
+    def clock_reach(self) -> Reach:
+        room = self.generator.limits.max_sample_rate / self.stimulus.waveform.sample_rate - 1
+        reason = "the signal would leave the band that is calibrated"
+        if 1e6 * room < _MOST_PPM:
+            return Reach(-_MOST_PPM, 1e6 * room, reason, "the generator plays no faster")
+        return Reach.either_way(_MOST_PPM, reason)
+
+    def level_reach(self, snr_db: float) -> Reach:
+        """The noise rises only with the signal, and that only to a ceiling which the user set."""
+        lowest, highest = self.stimulus.room_db(self.scale.to_link(snr_db))
+        above = "the max_vpp of the generator or the noise source allows no more"
+        if not self.generator.limits.has_ceiling:
+            highest, above = 0.0, "set instruments.generator.max_vpp to what is safe for the DUT"
+        return Reach(lowest, highest, "the sources cannot be set or read any lower", above)
+
+    @property
+    def carrier_beyond_clock(self) -> float:
+        carrier = super().carrier_beyond_clock
+        return 0.0 if self.link.connection == "if" else carrier
 
     def set_snr(self, snr_db: float) -> Point:
         """Trim the noise, and wait for the counter to find the pattern."""

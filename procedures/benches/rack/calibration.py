@@ -118,6 +118,28 @@ class Stimulus:
             self._read_noise(self._noise_vpp)
         return self._play_both()
 
+    def room_db(self, snr_db: float) -> tuple[float, float]:
+        """How far signal and noise can fall and rise together, and still be set and read."""
+        signal_vpp, noise_vpp = self.signal_vpp, self._vpp_for(snr_db)
+        weaker_mw = self._signal_mw * min(
+            self._signal_share, self._noise_share / 10 ** (snr_db / 10)
+        )
+        least = max(
+            self._signal.least_vpp / signal_vpp,
+            self._noise.least_vpp / noise_vpp,
+            math.sqrt(self._floor_mw / weaker_mw),
+        )
+        most = min(
+            self.generator.limits.max_vpp / signal_vpp,
+            self.noise_source.limits.max_vpp / (_HEADROOM * noise_vpp),
+        )
+        return 20 * math.log10(CLEAR * least), 20 * math.log10(most)
+
+    def move_signal(self, vpp: float) -> None:
+        """Play the signal at another level. The next SNR takes the noise along."""
+        self.signal_vpp = self._signal.set(vpp)
+        self._read_signal()
+
     def play_signal_alone(self) -> None:
         self.noise_source.output(False)
         self._signal.set(self.signal_vpp)
