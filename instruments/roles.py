@@ -44,6 +44,7 @@ class SourceLimits:
     max_sample_rate: float
     min_vpp: float
     max_vpp: float
+    has_ceiling: bool = False  # whether the bench file says what is safe for the DUT
 
 
 @dataclass(frozen=True)

@@ -143,7 +143,7 @@ class SnrBench(ABC):
 
     def clock_reach(self) -> Reach:
         """The offsets that it can give the clock, in ppm; or `InputError`, with the reason."""
-        raise InputError("the rack is calibrated for a waveform at the link's own rate")
+        raise InputError("this bench cannot move the clock")
 
     def level_reach(self, snr_db: float) -> Reach:
         """The dB by which it can move signal and noise at this SNR; or `InputError`."""

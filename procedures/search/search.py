@@ -149,6 +149,11 @@ class Search:
         return Step(float(f"{x:.12g}"), trials, math.ceil(2 * trials * self.target))
 
     @property
+    def confirming_trials(self) -> float:
+        """So many must back a claim that the DUT meets the target, since a burst may be rare."""
+        return min(_CONFIRMING[self.frames] / self.target, self.most_trials)
+
+    @property
     def _mirrored(self) -> Search:
         span = self.span
         span = Span(-span.start, -span.highest, -span.lowest, span.unit, span.step)
@@ -302,7 +307,7 @@ class _State:
         search, high = self.search, self.found.high
         if search.is_rough or math.isinf(high):
             return None
-        needed = min(_CONFIRMING[search.frames] / search.target, search.most_trials)
+        needed = search.confirming_trials
         lacking = needed - sum(p.trials for p in self.locked if abs(p.x - high) <= self.step)
         if lacking <= 0:
             return None

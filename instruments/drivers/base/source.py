@@ -64,6 +64,7 @@ class SourceDriver(ScpiDriver, ABC):
             model,
             max_points=self.settings.max_points or model.max_points,
             max_vpp=min(self.settings.max_vpp or model.max_vpp, model.max_vpp),
+            has_ceiling=self.settings.max_vpp is not None,
         )
 
     def load(self, samples: Samples, sample_rate: float) -> None:

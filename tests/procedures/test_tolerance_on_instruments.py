@@ -1,0 +1,96 @@
+"""The procedure `tolerance` on the simulated rack, sound card and RF generator."""
+
+import math
+
+import numpy as np
+import pytest
+
+import bench
+from bench.execution.replay import replay_run
+from dsp.errors import InputError
+from instruments.drivers.rs_smbv import RsSmbv
+from procedures.search.trials import Trials
+from tests.procedures.test_receiver_tests import CARRIER, ROUGH, SENSITIVITY_DBM
+
+RACK = {"link": {"scheme": "qpsk", "pattern": "prbs9"}, "limits.target": 1e-2, "measure.snr": 11}
+
+
+def of(names):
+    return {"procedure.tolerance": {"of": names, "steps": 2}}
+
+
+def spy(monkeypatch, driver, method):
+    """The last argument of each call."""
+    seen, call = [], getattr(driver, method)
+    monkeypatch.setattr(driver, method, lambda *given: seen.append(given[-1]) or call(*given))
+    return seen
+
+
+@pytest.mark.slow
+def test_the_maximum_input_test_ends_under_the_ceiling_and_replays(measure, monkeypatch):
+    powers = spy(monkeypatch, RsSmbv, "set_power")
+    ceiling = {"instruments.generator": {"driver": "rs-smbv", "max_dbm": -15}}
+    run = measure("tolerance", ROUGH | ceiling | of("level") | {"limits.min_level_high_dbm": -60})
+    low, high = run.results["level_low_dbm"], run.results["level_high_dbm"]
+    assert low.value == pytest.approx(SENSITIVITY_DBM, abs=0.4)
+    assert high.interval == (high.value, math.inf) and "ceiling" in high.note
+    assert max(powers) == pytest.approx(high.value + 30, abs=0.1) and max(powers) <= -15 - 12
+    assert run.verdict == "pass"
+    assert replay_run(run.folder).results["points_that_differ_in_replay"].value == 0
+
+
+@pytest.mark.slow
+def test_a_crystal_tunes_an_rf_generator_and_sets_its_sample_rate(measure, monkeypatch):
+    tuned, rates = spy(monkeypatch, RsSmbv, "tune"), spy(monkeypatch, RsSmbv, "load")
+    keys = ROUGH | of("crystal") | {"procedure.tolerance.wanted_dbm": -98}
+    run = measure("tolerance", keys | {"instruments.generator.driver": "rs-smbv"})
+    ppm = 1e6 * (np.array(tuned) / CARRIER - 1)
+    assert 1e6 * (np.array(rates) / rates[0] - 1) == pytest.approx(ppm, abs=1e-6)
+    assert set(np.round(ppm, 5)) == {round(row["value"], 5) for row in run.rows}
+    assert run.results["crystal_tolerance_ppm"].interval[1] < 1  # this DUT has no loops
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("ceiling", "high_db"), [({}, 0), ({"max_vpp": 1.0}, 6.02)])
+def test_a_rack_raises_its_level_only_to_a_stated_ceiling(measure, ceiling, high_db):
+    keys = {f"instruments.generator.{key}": value for key, value in ceiling.items()}
+    run = measure("tolerance", RACK | keys | of("level") | {"measure.level": 0.5})
+    assert run.results["level_high_db"].interval == (pytest.approx(high_db, abs=0.05), math.inf)
+    assert run.results["level_low_db"].value < -10
+    assert [row["snr_measured_db"] for row in run.rows] == pytest.approx(
+        [11] * len(run.rows), abs=0.2
+    )
+
+
+@pytest.mark.slow
+def test_a_resumed_run_finds_the_phase_error_that_theory_allows(measure, monkeypatch, tmp_path):
+    count = Trials.count
+
+    def interrupted(trials, *rest):
+        if len(trials.bench.notebook.rows) == 4:
+            raise KeyboardInterrupt
+        count(trials, *rest)
+
+    keys = ROUGH | of("link.receiver.phase_error") | {"limits.target": 1e-2, "measure.snr": 11}
+    with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):
+        patched.setattr(Trials, "count", interrupted)
+        measure("tolerance", keys, out=tmp_path / "run")
+    run = bench.resume(tmp_path / "run")
+    # Half of Q(3.548 (cos a - sin a)) + Q(3.548 (cos a + sin a)) is 0.01 at 20.8 degrees.
+    assert run.results["link.receiver.phase_error high"].value == pytest.approx(20.8, abs=1.5)
+    assert run.results["link.receiver.phase_error low"].value == pytest.approx(-20.8, abs=1.5)
+    assert run.verdict == "complete"
+
+
+@pytest.mark.parametrize(
+    ("keys", "reason"),
+    [
+        (RACK | of("frequency"), "whole cycles of its carrier"),
+        (ROUGH | of("drift"), "cannot carry a ramp"),
+        (ROUGH | of("level") | {"measure.snr": 12}, "no added noise"),
+        (RACK | {"procedure.tolerance.wanted_dbm": -90}, "takes an RF generator"),
+    ],
+)
+def test_a_bench_refuses_what_it_cannot_carry(measure, keys, reason):
+    with pytest.raises(InputError, match=reason):
+        measure("tolerance", keys)
