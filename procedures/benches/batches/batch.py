@@ -48,6 +48,7 @@ class Batch:
     noise_start: float  # seconds into a recording of noise
     may_clip: bool
     eased: Link | None = None  # a link with fewer impairments, to send on this one's noise
+    usual_rms: float | None = None  # at which a clean signal is tried, if `rms` is off
 
     def count(self, abandoned: threading.Event | None = None) -> Count:
         """Send it through the DUT. A second call sends the same samples again."""
@@ -97,20 +98,24 @@ class Batch:
             return Count(fault="no-sync", note=note)
         return count
 
+    @property
+    def _clean_rms(self) -> float:
+        return self.usual_rms or self.rms
+
     def _means_nothing_decoded(self, failed: Output, abandoned: threading.Event) -> bool:
         """Whether a program that failed does well on a clean signal, and fails alike on none."""
 
         def ending_at(rms: float) -> int | None:
             return _failing_status(self._exchange_clean(rms, abandoned)[1])
 
-        return ending_at(self.rms) is None and ending_at(0.0) == _failing_status(failed)
+        return ending_at(self._clean_rms) is None and ending_at(0.0) == _failing_status(failed)
 
     def _why_unreadable(self, output: Output, abandoned: threading.Event) -> str:
         """Output with no frame in it is a FER of 1 only if a clean signal's frames are found."""
         traffic = self.traffic
         if not isinstance(traffic, FrameTraffic) or not traffic.may_be_unreadable(output):
             return ""
-        clean = traffic.check(*self._exchange_clean(self.rms, abandoned), None)
+        clean = traffic.check(*self._exchange_clean(self._clean_rms, abandoned), None)
         if clean.errors < clean.trials:
             return ""
         return (
@@ -122,7 +127,7 @@ class Batch:
         """Send the batch at this level with no channel, and next to no noise."""
         rng, link = copy.deepcopy(self.rng), self.link.replace(channel=())
         sent = self.signal.at_input(link, (self.number, self.trials), rng, abandoned)
-        samples = replace(self, rms=rms, deviation=_CLEAN * self.rms)._with_noise(sent, rng)
+        samples = replace(self, rms=rms, deviation=_CLEAN * self._clean_rms)._with_noise(sent, rng)
         if step := self.connection.step:
             np.clip(rails_of(samples), -1, 1 - step, out=rails_of(samples))
         return sent.message, self.connection.exchange(samples, sent.sample_rate, abandoned)

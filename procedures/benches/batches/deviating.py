@@ -15,7 +15,7 @@ from dsp.link import Link
 from dsp.resampling import PASSBAND
 from instruments.dut.settings import FUNCTION
 from procedures.benches.batches.arithmetic import ArithmeticBench
-from procedures.benches.batches.batch import ROUNDING_SHARE, rails_of
+from procedures.benches.batches.batch import ROUNDING_SHARE, Batch, rails_of
 from procedures.benches.deviation import MOST_PPM, Deviation, Reach
 from procedures.points.point import Point
 
@@ -102,6 +102,11 @@ class DeviatingBench(ArithmeticBench):
         lowest, highest = (20 * math.log10(rms / self._rms) for rms in (least_rms, most_rms))
         below = "rounding to the samples' steps would add to the noise"
         return Reach(max(lowest, -_WIDEST_DB), highest, below, "the samples would clip")
+
+    def batch(
+        self, number: int, trials: int, rng: np.random.Generator, noise_start: float = 0.0
+    ) -> Batch:
+        return replace(super().batch(number, trials, rng, noise_start), usual_rms=self._nominal_rms)
 
     def _require_carrier(self) -> None:
         if self.link.describes_signal and not self.link.modulation.on_carrier:
