@@ -30,6 +30,7 @@ from procedures.search.trials import NOMINAL, Trials
 from procedures.search.working_point import set_up_to_work, working_dbm, working_snr
 
 _MOST_SENSITIVITY_DBM = -30.0
+_NEARLY = 0.9
 _WORKING_POINT = "working_snr_db", "working_ebn0_db", "wanted_level_dbm"
 _RANGE_RESULTS = [quantity for results in RANGES.values() for quantity in results]
 
@@ -194,11 +195,8 @@ def _find_range(trials: Trials, stress: Stress, rules: Search, steps: int) -> li
         for point in beyond:
             if point.row["status"] != Status.OK:
                 notebook.mark(point.row, "outside the range", excused=True)
-        unset = min((p for p in beyond if not p.ok), key=lambda point: point.x, default=None)
-        stopped_by = stress.reach.above if sign > 0 else stress.reach.below
-        if unset:
-            stopped_by = str(unset.row.get("note") or f'the next count is "{unset.row["status"]}"')
-        found.append(FoundEdge(sign, edge, stopped_by))
+        at_reach = stress.reach.above if sign > 0 else stress.reach.below
+        found.append(FoundEdge(sign, edge, _why_a_bound(beyond, edge.inner, reach, at_reach)))
         if not edge.is_bound:
             chart.edges.append(stress.nominal + sign * edge.distance)
         if needed:
@@ -214,14 +212,23 @@ def _find_range(trials: Trials, stress: Stress, rules: Search, steps: int) -> li
     return found
 
 
+def _why_a_bound(beyond: list[Point], inner: float, reach: float, at_reach: str) -> str:
+    """What ended a search that met no edge."""
+    if unset := [point for point in beyond if not point.ok]:
+        row = min(unset, key=lambda point: point.x).row
+        return str(row.get("note") or f'the next count has the status "{row["status"]}"')
+    if inner < _NEARLY * reach:
+        return "further out, the error rate stays too near the target to tell"
+    return at_reach
+
+
 def _on_side(trials: Trials, stress: Stress, sign: int, rules: Search) -> list[Point]:
     """The nominal counts and those of one side, by their distances. A slip is a miss."""
     points = trials.points(NOMINAL)
     for point in trials.points(stress.name):
-        distance = float(f"{sign * (point.x - stress.nominal):.8g}")
-        if distance < 0:
+        if sign * (point.asked - float(f"{stress.nominal:.12g}")) < 0:
             continue
-        point = replace(point, x=distance)
+        point = replace(point, x=float(f"{max(sign * (point.x - stress.nominal), 0.0):.8g}"))
         if _is_unlocked(trials.bench.notebook, point, rules):
             length = rules.short_step(0.0).trials
             blocks = np.array([[length, length if rules.frames else length // 2, 0]])

@@ -167,6 +167,12 @@ def why_no_curve(points: Sequence[Point], rate: float) -> str:
             f"the DUT's error rate stays below {rate:g} {span}, which no receiver can do; does the "
             "noise reach it, and are dut.bit_rate and dut.sample_rate right?"
         )
+    if highest.rate <= rate:
+        trials = highest.scale.trials
+        return (
+            f"no curve was found {span}: the counts are too short to show that the rate falls "
+            f"below {rate:g}; raise measure.{trials}"
+        )
     status = highest.columns["status"]
     seen = f'the status is "{status}"'
     if highest.ok:

@@ -5,14 +5,16 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
+from dsp.errors import InputError
 from dsp.spec import SpecError
 from procedures.benches.deviation import Deviation
 from procedures.benches.interface import SnrBench
-from procedures.points.point import Point, Purpose, Status
+from procedures.points.point import Axis, Point, Purpose, Status
 from procedures.search.search import Step
 from procedures.search.stresses import Stress
 
 NOMINAL = "nominal"
+_TAKEN = Axis.LEVEL.reached_column  # by a generator with coarse steps
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,8 @@ class Trials:
         return [
             replace(
                 Point.read(row, self.bench.scale),
-                x=row["value"],
+                asked=row["value"],
+                x=row.get(_TAKEN, row["value"]) if name == "level" else row["value"],
                 snr_deviation_db=None,
                 signal_deviation_db=None,
                 series=_series(name, row["value"]),
@@ -52,16 +55,24 @@ class Trials:
         notebook.extend(planned := {"step": len(notebook.rows) + 1})
         if stress and not self.bench.starts_cold:
             self._recentre()
-        try:
-            self._set(stress, value, _series(name, value))
-            point = self._measure(step)
-        except SpecError as error:  # an element or a key that these samples cannot carry
-            point = Point(self.bench.scale, Status.OUT_OF_RANGE, note=error.reason)
+        point = self._measure_at(stress, value, _series(name, value), step)
         notebook.record(planned, of=name, value=value, **point.columns)
 
     def restore(self) -> None:
         """Leave the bench with the link's own signal."""
         self._set(None, 0.0, "")
+
+    def _measure_at(self, stress: Stress | None, value: float, series: str, step: Step) -> Point:
+        """A value that the bench refuses is out of its range."""
+        refused = Point(self.bench.scale, Status.OUT_OF_RANGE)
+        try:
+            self._set(stress, value, series)
+        except InputError as error:
+            return replace(refused, note=str(error))
+        try:
+            return self._measure(step)
+        except SpecError as error:  # an element that these samples cannot carry
+            return replace(refused, note=error.reason)
 
     def _recentre(self) -> None:
         """Send the nominal signal, so that no loop of the DUT's starts from the last value."""

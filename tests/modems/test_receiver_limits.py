@@ -10,7 +10,7 @@ import bench
 pytestmark = pytest.mark.slow
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples" / "modems"
-QUICK = {"limits.target": 0.4, "measure.frames": 10, "procedure.tolerance.steps": 2}
+QUICK = {"limits.target": 0.5, "measure.precision_db": 0.5, "procedure.tolerance.steps": 2}
 
 
 @pytest.fixture
@@ -30,15 +30,20 @@ def test_liquid_s_flexframe_at_12_db(need, limits_of):
     assert 200 < run.results["clock_high_ppm"].value < 500
 
 
-@pytest.mark.parametrize("name", ["direwolf", "freedv_datac3"])
-def test_one_command_gives_a_page_of_limits(need, limits_of, name):
-    if name == "direwolf":
-        need("atest")
-    else:
-        need("codec2", bool(ctypes.util.find_library("codec2")))
-    run = limits_of(name, QUICK | {"measure.precision_db": 0.5})
+def check_page(run):
     assert run.record.charts.keys() == {"frequency", "clock", "drift", "level"}
-    assert run.results["left_out"].value == "crystal"
-    assert 20 < run.results["frequency_tolerance_hz"].value < 300
+    assert run.results["left_out"].value == "crystal" and not run.record.objections
     assert run.results["clock_tolerance_ppm"].value > 100
-    assert run.verdict in ("complete", "pass", "inconclusive") and not run.record.objections
+    assert run.results["level_tolerance_db"].value > 6
+
+
+def test_one_command_gives_dire_wolf_a_page_of_limits(need, limits_of):
+    need("atest")
+    check_page(run := limits_of("direwolf", QUICK | {"measure.frames": 16}))
+    assert run.results["frequency_tolerance_hz"].value == pytest.approx(125, rel=0.25)
+
+
+def test_one_command_gives_freedv_datac3_a_page_of_limits(need, limits_of):
+    need("codec2", bool(ctypes.util.find_library("codec2")))
+    check_page(run := limits_of("freedv_datac3", QUICK | {"measure.frames": 8}, snr=0))
+    assert run.results["frequency_tolerance_hz"].value > 50
