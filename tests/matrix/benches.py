@@ -197,6 +197,8 @@ _FRAMES = dict.fromkeys(["lost bits", "slips"], "a frame that lacks a bit is a l
 _NO_LEVEL = {"insensitive": "only an RF generator sets a level in dBm"}
 _PATTERN = _BITS | dict.fromkeys(["leakage", "hum"], "the link's repeating pattern has no gaps")
 _PATTERN["undescribed code"] = "the link's repeating pattern is sent with no code"
+_NO_RANGE = dict.fromkeys(["narrow range", "hole"], "these faults lie at a function's levels")
+_PATTERN |= _NO_RANGE
 _RATES = "bit rate too high", "bit rate too low"
 
 BENCHES = (
@@ -207,7 +209,7 @@ BENCHES = (
     Bench("rack", _on_the_rack, _PATTERN | _NO_LEVEL, plays_pattern=True),
     Bench("rack, data port", _at_a_data_port, _PATTERN | _NO_LEVEL, plays_pattern=True),
     Bench("RF", _at_rf, _PATTERN, is_rf=True, plays_pattern=True),
-    Bench("RF, frames", _in_rf_bursts, _FRAMES, frames=True, is_rf=True),
+    Bench("RF, frames", _in_rf_bursts, _FRAMES | _NO_RANGE, frames=True, is_rf=True),
     Bench("table", _as_a_table, _BITS | _NO_LEVEL, only_for="compare"),
     Bench("table, frames", _as_a_table, _FRAMES | _NO_LEVEL, frames=True, only_for="compare"),
 )
@@ -221,6 +223,7 @@ class Recipe:
     only_on: tuple[str, ...] = ()  # the benches; it cannot run on the others
     at_rf: dict = field(default_factory=dict)  # further keys, since each count there is dear
     cannot_show: dict[str, str] = field(default_factory=dict)  # why, by the fault's name
+    limits: dict = field(default_factory=dict)  # further ones, of which some benches judge none
 
 
 _RF = "RF", "RF, frames"
@@ -248,6 +251,16 @@ RECIPES = {
         at_rf={"measure.errors": 30, "measure.frames": 120},
     ),
     "interference": Recipe({"procedure.interference.ci_db": [25], "measure.snr": "6,8"}),
+    # The modem has no loops, so the level is all that it can follow.
+    "tolerance": Recipe(
+        {
+            "procedure.tolerance": {"of": "level", "steps": 2},
+            "measure.snr": 7.8,
+            "measure.frames": 200,
+        },
+        at_rf={"procedure.tolerance.wanted_dbm": -115, "measure.snr": None},
+        limits={"max_level_low_db": -6, "max_level_low_dbm": -117},
+    ),
     "sensitivity": Recipe({"measure.precision_db": 0.3}, _RF),
     "selectivity": Recipe(
         {

@@ -48,7 +48,8 @@ def measure(procedure, on, dut, seed=1):
     """One run from end to end, without its figures."""
     recipe = recipe_of(procedure)
     counts = SHORT_COUNTS | recipe.keys | (recipe.at_rf if on.is_rf else {})
-    limits = [f"{key} = {value}" for key, value in limits_of(dut, on.is_rf).items()]
+    written = limits_of(dut, on.is_rf) | recipe.limits
+    limits = [f"{key} = {value}" for key, value in written.items()]
     with (
         tempfile.TemporaryDirectory() as name,
         patch("bench.report.publish.pictures_of", lambda run: []),

@@ -52,6 +52,7 @@ class Dut:
     false_frames: bool = False
     starts_slowly: bool = False
     has_squelch: bool = True
+    deaf_at_db: tuple[float, ...] = ()  # from and to, over the rms of 1 that a function gets
 
     # What the bench is told.
     from_recording: bool = False
@@ -84,6 +85,8 @@ class Dut:
     def receive(self, samples):
         if self.is_stale:
             return self.recorded_data()
+        if self.deaf_at_db and self.deaf_at_db[0] < _level_db(samples) < self.deaf_at_db[1]:
+            return b""
         rng = np.random.default_rng(zlib.crc32(samples[:16].tobytes()))
         payloads = self._payloads(samples.real)[_LOST_AT_START * self.starts_slowly :]
         if self.coded:
@@ -142,6 +145,12 @@ class Dut:
         return slots[sent, len(_SYNC) : length] / levels[sent].mean()
 
 
+def _level_db(samples):
+    """Packets fill half of the time, and the noise is the same in I and in Q."""
+    power = 2 * (np.mean(samples.real**2, dtype=float) - np.mean(samples.imag**2, dtype=float))
+    return 10 * np.log10(max(power, 1e-30))
+
+
 def _bursts(peaks, chance, length, rng):
     """Some peaks of the noise throw the receiver off for a while, so its bursts follow the SNR."""
     starts = np.flatnonzero(peaks)
@@ -177,9 +186,16 @@ FAULTS = (
         f"{_TOO_GOOD}|better than its theory",  # a table may hold no point that is impossible
         sound=Dut(from_recording=True),
     ),
-    Fault("error bursts", Dut(bursts=True), f"{_MISSES}|too uncertain|do not enclose|no-sync"),
+    Fault("error bursts", Dut(bursts=True), f"{_MISSES}|too uncertain|do not enclose|{_NO_LOCK}"),
     Fault("slips", Dut(slips=True), f"slipped|{_NO_LOCK}"),
     Fault("false frames", Dut(false_frames=True), "frames that were never sent"),
+    Fault(
+        "narrow range",
+        Dut(deaf_at_db=(-999.0, -4.0)),
+        f"level, lower edge .*({_MISSES})",
+        judged_by="level_low_db",
+    ),
+    Fault("hole", Dut(deaf_at_db=(-4.0, -2.0)), "has a hole", judged_by="level_low_db"),
     Fault(
         "slow start",
         Dut(starts_slowly=True),
