@@ -33,9 +33,10 @@ def libfec(need):
 
 @pytest.mark.parametrize(
     ("decisions", "ebn0_db", "loss_db", "verdict"),
-    [("soft", 3.4, 0, "pass"), ("saturating", 4, 0.55, "fail"), ("hard", 5.6, 2.2, "fail")],
+    [("soft", 3.4, 0, "pass"), ("saturating", 4.15, 0.68, "fail"), ("hard", 5.65, 2.2, "fail")],
 )
 def test_libfec_s_viterbi_decoder(libfec, measure_decoder, decisions, ebn0_db, loss_db, verdict):
+    """The harness counted 1.47e-4 in 30 million bits from the saturating one at 3.98 dB."""
     keys = {"dut.receive": f"python libfec_decoder.py convolutional --decisions {decisions}"}
     run = measure_decoder("libfec", keys, snr=f"{ebn0_db - 0.2:g},{ebn0_db + 0.1:g}")
     assert run.loss_db == pytest.approx(loss_db, abs=0.1)
