@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import fft
@@ -17,10 +18,12 @@ from dsp.arrays import Reals, Samples
 from dsp.codes import Convolutional
 from dsp.link import Link
 from dsp.modems.soft_values import bit_ratios, symbol_ratios, tone_envelopes, tone_likelihoods
+from dsp.modulation.schemes import Amplitude, Scheme
 from dsp.montecarlo.paths import Path
 from dsp.montecarlo.tally import joined
 
 _DATA_SYMBOLS = 1 << 18  # the data repeat after these, with new noise
+_TABLE_POINTS, _TABLE_DEVIATIONS = 1 << 15, 8
 _LEAST_GAIN = 1e-6
 _CLEANEST_DB = 100.0  # soft values need some noise to scale them
 
@@ -35,6 +38,31 @@ def soft_values_objection(link: Link) -> str:
     if link.receiver.detects_sequences and takes_soft_values(link):
         return 'its sequence detector gives no soft values, and its code has decisions = "soft"'
     return ""
+
+
+class _RailTable:
+    """The soft values of a rail's bits on a fine grid, which is many times quicker to read."""
+
+    def __init__(self, scheme: Amplitude, deviation: float) -> None:
+        self._reach = scheme.received_levels + _TABLE_DEVIATIONS * deviation
+        values = ((np.arange(_TABLE_POINTS) + 0.5) * 2 / _TABLE_POINTS - 1) * self._reach
+        ratios = symbol_ratios(replace(scheme, rails=1), values, deviation)
+        self._ratios = ratios.astype(np.float32).reshape(_TABLE_POINTS, -1)
+
+    def look_up(self, variables: Samples) -> Reals | None:
+        """None if an impulse or a fade has taken a variable off the grid."""
+        rails = np.ascontiguousarray(variables).view(variables.real.dtype)
+        if not np.abs(rails).max() < self._reach * (1 - 1 / _TABLE_POINTS):
+            return None
+        places = (rails + self._reach) * (_TABLE_POINTS / 2 / self._reach)
+        return self._ratios.take(places.astype(np.int32), axis=0).ravel()
+
+
+@lru_cache(maxsize=4)
+def _rail_table(scheme: Scheme, deviation: float) -> _RailTable | None:
+    if not isinstance(scheme, Amplitude) or scheme.differential or scheme.bit_map:
+        return None
+    return _RailTable(scheme, deviation)
 
 
 class SoftStream:
@@ -84,7 +112,11 @@ class SoftStream:
         receive = path.receiver(snr_db, rng)
         deviation = self._chain.rail_deviation(path.setting, snr_db)
 
+        table = _rail_table(self._scheme, deviation)
+
         def of_loop(variables: Samples) -> Reals:
+            if table and (ratios := table.look_up(variables)) is not None:
+                return ratios
             if self._is_soft:
                 return symbol_ratios(self._scheme, variables, deviation)
             return 0.5 - self._scheme.decide(variables).astype(np.float32)
@@ -119,22 +151,30 @@ class SoftStream:
     def _tones(self) -> list[Samples]:
         return [self._chain.transmit(block[0, 0].astype(float)) for block in self._data]
 
+    @cached_property
+    def _wanted_tones(self) -> list[Samples]:
+        return [self._filter_outputs(self._chain.propagate(sent)) for sent in self._tones]
+
+    def _filter_outputs(self, samples: Samples) -> Samples:
+        return self._chain.sample(self._chain.sampler(self.path.setting) * fft.fft(samples))
+
     def _tone_ratios(
         self, path: Path, data: int, gains: Reals | None, snr_db: float, rng: np.random.Generator
     ) -> Reals:
         chain, link, setting = self._chain, path.link, path.setting
-        sent = self._tones[data]
-        samples = chain.propagate(sent, rng)
+        is_filtered = any(each.in_receiver for each in link.channel)
+        is_white = link.noise.kind == "gaussian" and is_filtered  # and so joins before the filters
+        outputs = self._wanted_tones[data]
+        if link.noise.at_input or is_white or any(e.additive or e.random for e in link.channel):
+            samples = chain.propagate(self._tones[data], rng)
+            if link.noise.at_input:
+                samples = samples + path.input_noise(snr_db, rng)
+            elif is_white:
+                samples = samples + chain.white_noise(snr_db, rng)
+            outputs = self._filter_outputs(samples)
         if gains is not None:
-            samples = samples + np.repeat(gains - 1, link.sps * link.diversity) * chain.propagate(
-                sent
-            )
-        if link.noise.at_input:
-            samples = samples + path.input_noise(snr_db, rng)
-        elif link.noise.kind == "gaussian":
-            samples = samples + chain.white_noise(snr_db, rng)
-        outputs = chain.sample(chain.sampler(setting) * fft.fft(samples))
-        if link.noise.kind != "gaussian" and not link.noise.at_input:
+            outputs = outputs + np.repeat(gains - 1, link.diversity) * self._wanted_tones[data]
+        if not (link.noise.at_input or is_white):
             rms = math.sqrt(2) * chain.rail_deviation(setting, snr_db)
             outputs = outputs + rms * chain.filtered_noise(rng)
         envelopes = tone_envelopes(chain, outputs * setting.gain) / chain.noise_deviation(snr_db)

@@ -33,6 +33,7 @@ class Alphabet:
     margins: Reals
     probabilities: Reals
     samples: float = math.inf  # from which it was drawn, unless it is a quadrature rule
+    normal: tuple[float, float] | None = None  # the margins' mean and variance, if they are normal
 
     @property
     def width(self) -> int:
@@ -125,7 +126,7 @@ class Constellation:
         """The rms noise on a rail."""
         return math.sqrt(self._noise_rms**2 / 2 * 10 ** (-snr_db / 10) + self._interference)
 
-    @property
+    @cached_property
     def amplitude(self) -> float | None:
         """Half the distance between a 0 and a 1, if each bit is antipodal in Gaussian noise."""
         if not (self.is_by_rail and self.width == 1):
@@ -140,7 +141,10 @@ class Constellation:
         variables = variables if self._scheme.rails == 2 else variables.real
         ratios = symbol_ratios(self._scheme, variables, deviation).reshape(len(points), -1)
         margins = (ratios * self._signs[points])[:, : self.width]
-        return Alphabet(np.clip(margins, -1e30, 1e30).astype(np.float32), probabilities)
+        margins, normal = np.clip(margins, -1e30, 1e30).astype(np.float32), None
+        if amplitude := self.amplitude:
+            normal = 2 * amplitude / deviation**2, 4 / deviation**2
+        return Alphabet(margins, probabilities, normal=normal)
 
     @cached_property
     def _rule(self) -> tuple[Integers, Samples, Reals]:

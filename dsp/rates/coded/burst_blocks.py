@@ -1,7 +1,7 @@
 """A block code's error rates where its errors come in bursts, as a Viterbi decoder's do.
 
-Blocks are made up from the bursts, with gaps that have no memory, and go through the real decoder. In
-each block, the bursts that hit one of its words come more often, so that this word fails about
+Blocks are made up from the bursts, with gaps that have no memory, and go through the real decoder.
+In each block, the bursts that hit one of its words come more often, so that this word fails about
 half the time. The block's weight undoes that tilt.
 """
 

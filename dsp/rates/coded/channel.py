@@ -16,6 +16,7 @@ from dsp.montecarlo.slow_fades import fade_gains, split_slow_fade
 from dsp.montecarlo.soft_stream import SoftStream
 from dsp.montecarlo.task import find_soft_path
 from dsp.rates.coded.alphabet import Alphabet, Constellation, has_independent_symbols
+from dsp.rates.methods import Curve
 from dsp.rates.model.fading import is_slow
 from dsp.rates.model.interference import changes_slowly
 
@@ -68,12 +69,27 @@ class Channel:
         """As many as show the link's fades and bursts."""
         return find_soft_path(self.steady).fewest_symbols if self.has_memory else 0
 
-    def alphabet(self, snr_db: float, rng: np.random.Generator) -> Alphabet | None:
-        if self.constellation or self.has_memory:
-            return self.constellation and self.constellation.alphabet(snr_db)
-        margins = self.stream(is_soft=True).margins(_SAMPLED_SYMBOLS * self.width, snr_db, rng)
-        margins = margins.reshape(-1, self.width)
-        return Alphabet(margins, np.full(len(margins), 1 / len(margins)), len(margins))
+    @cached_property
+    def formula(self) -> Curve | None:
+        """The uncoded curve, if the link has no memory and nothing in that curve is drawn."""
+        curve = None if self.has_memory else Curve(self.link)
+        return curve if curve and curve.method != "semi-analytic" else None
+
+    def alphabet(
+        self, snr_db: float, rng: np.random.Generator, *, is_soft: bool
+    ) -> Alphabet | None:
+        if self.has_memory:
+            return None
+        if self.constellation:
+            found = self.constellation.alphabet(snr_db)
+        elif not is_soft and self.width == 1 and self.formula:
+            wrong = max(self.formula(snr_db).ber, 1e-100)
+            found = Alphabet(np.array([[1.0], [-1.0]]), np.array([1 - wrong, wrong]))
+        else:
+            margins = self.stream(is_soft=True).margins(_SAMPLED_SYMBOLS * self.width, snr_db, rng)
+            odds = np.full(_SAMPLED_SYMBOLS, 1 / _SAMPLED_SYMBOLS)
+            found = Alphabet(margins.reshape(-1, self.width), odds, _SAMPLED_SYMBOLS)
+        return found if is_soft else found.hardened()
 
     def guard_symbols(self, word_symbols: int) -> int | None:
         """The right symbols after which errors are independent. None if no such gap is short."""

@@ -17,7 +17,7 @@ from dsp.rates.coded.blocks import word_bit_error_rate, word_frame_error_rate
 from dsp.rates.coded.channel import channel_of
 from dsp.rates.coded.lattice import DEEPEST, STEP_DB, Lattice, Node
 from dsp.rates.coded.simulated import SimulatedDecoder
-from dsp.rates.methods import METHODS, Curve
+from dsp.rates.methods import METHODS
 
 FORMULA, SIMULATED, BOUND = CODED_METHODS = "closed-form", "simulated-decoder", "union-bound"
 _TIGHT = 2e-7  # the BER from which the union bound is within 0.02 dB
@@ -129,7 +129,7 @@ class CodedCurve:
         return (offset_db + step * np.arange(ends[0], ends[1] + 1)).tolist()
 
     def _uncertainty_db(self, snr_db: float) -> float:
-        """The standard error along the axis. It is 0 on a floor, and where the curve is continued."""
+        """The standard error along the axis; 0 on a floor, and where the curve is continued."""
         node, before = self.at(snr_db), self.at(snr_db - 1)
         if not node.is_resolved or node.rate < DEEPEST or before.rate < _LEAST_FALL * node.rate:
             return 0.0
@@ -175,15 +175,9 @@ class CodedCurve:
     def _has_formula(self) -> bool:
         """Whether it is one block code, each of whose symbols is wrong on its own."""
         code, channel = self.link.code[0], self._channel
-        if len(self.link.code) > 1 or not isinstance(code, BlockCode) or channel.has_memory:
+        if len(self.link.code) > 1 or not isinstance(code, BlockCode):
             return False
-        return (
-            code.symbol_bits % self._channel.width == 0 and self._uncoded.method != "semi-analytic"
-        )
-
-    @cached_property
-    def _uncoded(self) -> Curve:
-        return Curve(self._channel.link)
+        return code.symbol_bits % channel.width == 0 and channel.formula is not None
 
     def _by_formula(self, snr_db: float) -> float:
         code, snr_db = self.link.code[0], min(max(snr_db, -_HIGHEST_DB), _HIGHEST_DB)
@@ -194,8 +188,8 @@ class CodedCurve:
             return min(
                 float(spectrum.wrong_bits @ special.ndtr(-ratio * spectrum.distances**0.5)), 0.5
             )
-        assert isinstance(code, BlockCode)
-        rates = self._uncoded(snr_db)
+        assert isinstance(code, BlockCode) and self._channel.formula
+        rates = self._channel.formula(snr_db)
         is_symbol = self._channel.width == self.link.modulation.bits_per_symbol
         wrong_uses = min(rates.ser if is_symbol else rates.rail_ser, 1 - 1e-12)
         wrong = -math.expm1(code.symbol_bits // self._channel.width * math.log1p(-wrong_uses))

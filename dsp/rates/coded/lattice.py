@@ -43,8 +43,11 @@ class Lattice:
     def __init__(
         self, node: Callable[[float], Node], origin_db: float, ceiling: float, step_db: float
     ) -> None:
-        self._node, self._origin_db = cache(node), origin_db
+        self._known, self._origin_db = cache(node), origin_db
         self._ceiling, self._step_db = ceiling, step_db
+
+    def _node(self, snr_db: float) -> Node:
+        return self._known(self._origin_db + round(snr_db - self._origin_db, 6))
 
     @cached_property
     def _first_db(self) -> float:
@@ -132,7 +135,8 @@ def _fits(low: Node, middle: Node, high: Node) -> bool:
     if width_db < 1.01 * _FINEST_DB or high.rate > _FLAT * low.rate:
         return True
     bend = abs(middle.height - low.height - rise / 2)
-    scatter = middle.uncertainty / math.exp(middle.height)
+    scatter = math.hypot(middle.uncertainty, low.uncertainty / 2, high.uncertainty / 2)
+    scatter /= math.exp(middle.height)
     return rise <= _MOST_RISE and bend <= max(_MOST_BEND_DB * rise / width_db, 2 * scatter)
 
 

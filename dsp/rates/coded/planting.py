@@ -23,11 +23,12 @@ _STEPS = 1 << 20  # in all the trials together
 _USUAL_MEMORY, _MOST_EFFORT = 14, 4  # longer memories and wider symbols waste more trials
 _MEMORIES_APART = 2.5  # between trials; a memory is the constraint length over the redundancy
 _LONGEST_MEMORIES = 8
+_LEAD_DECAY = 0.6  # beside the channel's own, since a path with a wider lead is more often taken
 _CONVERGED = 0.01  # of the union bound's term for the longest paths, beside its largest
 
 
 class Planting:
-    """Trials for one code on one channel. `longest` asks for as many long paths as short ones."""
+    """Trials for one code on one channel. `longest` asks for more of the long paths."""
 
     def __init__(self, code: Convolutional, alphabet: Alphabet, longest: int = 0) -> None:
         self._code = code.model_copy(update={"inverted": None, "interleaver": None})
@@ -40,7 +41,7 @@ class Planting:
         self._longest = max(math.ceil(_LONGEST_MEMORIES * memory), longest)
         lengths = np.arange(self._longest + 1)
         beyond = np.maximum(lengths - code.constraint_length, 0) / memory
-        odds = (lengths >= code.constraint_length) / (1 + beyond) ** (1 if longest else 2)
+        odds = (lengths >= code.constraint_length) / (1 + beyond) ** (0.5 if longest else 2)
         odds, bound = odds / odds.sum(), self._path_sums.sum(axis=1)
         if not longest and bound[-1] < _CONVERGED * bound.max():
             odds = (odds + 2 * bound / bound.sum()) / 3  # the union bound shows where errors lie
@@ -54,7 +55,11 @@ class Planting:
         room = lengths + self._gap + rng.integers(self._period, size=self._count)
         starts, bits = np.cumsum(room) - lengths, int(room.sum()) + self._gap
         planted = self._paths(starts, lengths, bits, rng)
-        margins = self._tilted_margins(self._code.encode(planted), rng)[None]
+        coded = self._code.encode(planted)
+        if self._alphabet.normal:
+            margins = self._tied_margins(coded, self._coded_before(starts), rng)[None]
+        else:
+            margins = self._tilted_margins(coded, rng)[None]
         errors = viterbi_errors(self._code, bits, margins, rng)
         found, rows = Bursts.found(errors, self._code.tail_bits)
         trial = np.minimum(np.searchsorted(starts, found.starts), self._count - 1)
@@ -72,10 +77,17 @@ class Planting:
         row, place = np.divmod(np.flatnonzero(coded.view(bool)), coded.shape[1])
         firsts = rows * coded.shape[1] + self._coded_before(found.starts)
         owners = np.searchsorted(firsts, row * coded.shape[1] + place, side="right") - 1
-        uses = np.flatnonzero(np.diff(owners * coded.shape[1] + place // width, prepend=-1))
-        patterns = np.add.reduceat(1 << place % width, uses)
-        logs = np.bincount(owners, self._log_odds - self._tilt * margins[row, place], count)
-        logs -= np.bincount(owners[uses], self._log_means[patterns], count)
+        distances = np.maximum(np.bincount(owners, minlength=count), 1)
+        sums = np.bincount(owners, margins[row, place], count)
+        logs = distances * self._log_odds
+        if self._alphabet.normal:
+            mean, variance = np.multiply.outer(self._alphabet.normal, distances)
+            logs += math.log(self._tie_decay) + self._tie_decay * sums
+            logs += (sums - mean) ** 2 / (2 * variance) + np.log(2 * np.pi * variance) / 2
+        else:
+            uses = np.flatnonzero(np.diff(owners * coded.shape[1] + place // width, prepend=-1))
+            patterns = np.add.reduceat(1 << place % width, uses)
+            logs -= self._tilt * sums + np.bincount(owners[uses], self._log_means[patterns], count)
         lengths = found.spans + code.tail_bits
         is_tried = lengths <= self._longest
         lengths = lengths * is_tried
@@ -130,6 +142,8 @@ class Planting:
     @cached_property
     def _log_odds(self) -> float:
         """What one more wrong coded bit does to a path's chance of being drawn."""
+        if normal := self._alphabet.normal:
+            return max(-(normal[0] ** 2) / (2 * normal[1]), -8)
         singles = self._log_means[1 << np.arange(self._alphabet.width)]
         return float(
             np.clip(np.log(np.mean(np.exp(singles - singles.max()))) + singles.max(), -8, 0)
@@ -188,3 +202,20 @@ class Planting:
             chosen = pick(weights, (np.arange(len(places)) + rng.random()) / max(len(places), 1))
             margins[places] = self._alphabet.margins[rng.permutation(chosen)]
         return margins.ravel()
+
+    @property
+    def _tie_decay(self) -> float:
+        """How fast a trial's lead over the right path gets rarer."""
+        assert self._alphabet.normal
+        mean, variance = self._alphabet.normal
+        return _LEAD_DECAY * mean / variance
+
+    def _tied_margins(self, coded: Bits, firsts: Integers, rng: np.random.Generator) -> Reals:
+        """Normal margins in which each wrong path just leads, which wastes fewer trials."""
+        margins, places = self._alphabet.draw(len(coded), rng), np.flatnonzero(coded.view(bool))
+        bounds = np.searchsorted(places, firsts)
+        distances = np.diff(bounds, append=len(places))
+        leads = rng.exponential(1 / self._tie_decay, len(firsts))
+        excess = np.add.reduceat(margins[places], bounds) + leads
+        margins[places] -= np.repeat(excess / distances, distances)
+        return margins

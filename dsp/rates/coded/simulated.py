@@ -29,10 +29,12 @@ _FEWEST_ROWS, _FEWEST_FADED_ROWS, _FEWEST_RECORDED_ROWS = 32, 128, 8
 _FIRST_BITS, _BATCH_BITS, _LONGEST_ROW = 1 << 18, 1 << 21, 1 << 20  # on the channel
 # The information bits to simulate at one SNR on a channel without memory.
 _BITS, _BITS_BESIDE_BURSTS = 1 << 25, 1 << 22
-_ENOUGH_BURSTS, _FEWEST_BURSTS, _TELLING_BURSTS = 20_000, 50, 200
-_LONGEST_TRIAL = 320
+_ENOUGH_BURSTS, _FEWEST_BURSTS, _TELLING_BURSTS = 20_000, 50, 300
+_LONGEST_TRIAL, _MOST_ROUNDS, _NEGLIGIBLE_BURSTS = 320, 3, 1e-7
 # The relative errors that are aimed at, for each e-fold by which a rate is below 1; and allowed.
 _AIM, _AIM_UNDER_A_BLOCK_CODE, _AIM_IN_FADES = 0.004, 0.02, 0.006
+_CLEAN_SHARE = 0.2  # of the rows; if these have no error, all would have too few
+_FINEST_AIM = 0.015
 _RESOLVED, _RESOLVED_FOR_EACH_ERROR, _LEAST_RESOLVED = 0.25, 0.04, 0.7
 
 
@@ -60,9 +62,7 @@ class SimulatedDecoder:
 
     def __call__(self, snr_db: float) -> Node:
         rng, outer = np.random.default_rng(0), self._outer
-        alphabet = self._channel.alphabet(snr_db, rng)
-        if alphabet and not takes_soft_values(self._link):
-            alphabet = alphabet.hardened()
+        alphabet = self._channel.alphabet(snr_db, rng, is_soft=takes_soft_values(self._link))
         planting = None
         if alphabet and self._viterbi and self._plants:
             longest = outer and min((outer.t + 2) * outer.symbol_bits * outer.depth, _LONGEST_TRIAL)
@@ -123,7 +123,7 @@ class SimulatedDecoder:
         if self._channel.doppler:
             return node.uncertainty <= _AIM_IN_FADES
         aim = _AIM_UNDER_A_BLOCK_CODE if self._outer and self._viterbi else _AIM
-        return node.rate > 0 and node.uncertainty <= aim * max(-math.log(node.rate), 1.0)
+        return node.rate > 0 and node.uncertainty <= max(-aim * math.log(node.rate), _FINEST_AIM)
 
     def _count(
         self,
@@ -162,6 +162,8 @@ class SimulatedDecoder:
             if count.rows >= most or is_hopeless:
                 return count
             if count.rows >= self._fewest_rows:
+                if count.is_clean and count.rows > _CLEAN_SHARE * most and not channel.doppler:
+                    return count
                 has_bursts = self._outer and count.burst_count >= _ENOUGH_BURSTS
                 if has_bursts or self._is_enough(count.node(snr_db)):
                     return count
@@ -184,10 +186,14 @@ class SimulatedDecoder:
         if self._guard is None or not (planting or self._outer):
             return None
         parts, exposures = count.bursts, count.exposures
-        if planting:
-            taken, exposure = planting.trials(rng)
-            parts, exposures = [*parts, taken], [*exposures, exposure]
-        return Bursts.joined(parts, 1 / (count.burst_bits + np.concatenate(exposures)))
+        rounds = [planting.trials(rng)] if planting else []
+        # An outer code fails by long bursts, so trials get the time that counting did not use.
+        is_rare = self._outer and count.burst_count < _TELLING_BURSTS
+        if planting and is_rare and np.sum(1 / rounds[0][1]) > _NEGLIGIBLE_BURSTS:
+            rounds += [planting.trials(rng) for _ in range(_MOST_ROUNDS - 1)]
+        parts = [*parts, *(taken for taken, _ in rounds)]
+        exposure = len(rounds) * np.concatenate([*exposures, *(each for _, each in rounds)])
+        return Bursts.joined(parts, 1 / (count.burst_bits + exposure))
 
     def _from_bursts(self, snr_db: float, bursts: Bursts, rng: np.random.Generator) -> Node:
         most = _RESOLVED
@@ -230,6 +236,10 @@ class _Count:
         self.bursts: list[Bursts] = []
         self.exposures: list[Reals] = []
         self.rows = self.burst_count = self.burst_bits = 0
+
+    @property
+    def is_clean(self) -> bool:
+        return not (self.burst_count or any(map(np.any, self._shares)))
 
     def add(self, shares: Reals, weights: Reals) -> None:
         self._shares.append(shares)

@@ -46,8 +46,13 @@ def test_nothing_ignores_the_code(cli, words, reason):
 @pytest.mark.slow
 def test_an_interleaver_pays_in_a_sites_bursts(cli):
     def level(depth, *more):
-        code = "--set", f"link.code=[{{kind='reed-solomon', depth={depth}}}]"
-        words = "apd", "predict", "example:class-a", *BPSK, *code, "--target", "1e-3"
+        code = (
+            "--set",
+            "link.samples_per_symbol=2",
+            "--set",
+            f"link.code=[{{kind='reed-solomon', depth={depth}}}]",
+        )
+        words = "apd", "predict", "example:class-a", *BPSK, *code, "--target", "1e-4"
         return rows(cli, *words, *more)[0]["level_db"]
 
     assert level(1) == level(8)
