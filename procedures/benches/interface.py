@@ -137,6 +137,9 @@ class SnrBench(ABC):
         """Move the signal of the counts that follow, within the reaches. Call `set_up` first."""
         self.deviation = deviation
 
+    def pause(self) -> None:  # noqa: B027
+        """Leave the DUT with no signal for a while. Instruments do so before every count."""
+
     def frequency_reach(self) -> Reach:
         """The offsets that it can give the carrier, in Hz; or `InputError`, with the reason."""
         raise InputError("a repeating waveform at baseband holds only whole cycles of its carrier")

@@ -75,12 +75,13 @@ class Trials:
             return replace(refused, note=error.reason)
 
     def _recentre(self) -> None:
-        """Send the nominal signal, so that no loop of the DUT's starts from the last value."""
+        """The nominal signal takes the DUT's loops off the last value; a pause ends its lock."""
         bench = self.bench
         self._set(None, 0.0, NOMINAL)
         bench.deviate(Deviation(NOMINAL, longest_s=0.0))
         with bench.notebook.aside(), bench.counting_for(Purpose.CONTROL):
             self._measure(Step(0.0, 1 if bench.scale.frames else 1000, 1))
+        bench.pause()
 
     def _set(self, stress: Stress | None, value: float, series: str) -> None:
         bench = self.bench

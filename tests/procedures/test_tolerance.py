@@ -92,6 +92,18 @@ def test_a_loop_that_is_pulled_along_counts_only_where_it_acquires(measure):
 
 
 @pytest.mark.slow
+def test_a_loop_that_holds_further_than_it_acquires_gets_no_credit(measure):
+    is_locked = [False]
+
+    def holds(heard):
+        has_signal = heard.level_db > -10
+        is_locked[0] = has_signal and abs(heard.hertz) < (1500 if is_locked[0] else 200)
+        return is_locked[0]
+
+    assert_edge(measure(AmModem(holds), "frequency"), "frequency_high_hz", 200)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("limit", "verdict"),
     [

@@ -10,6 +10,7 @@ from bench.execution.replay import replay_run
 from dsp.errors import InputError
 from instruments.drivers.rs_smbv import RsSmbv
 from procedures.search.trials import Trials
+from tests.procedures.am_modem import AmModem
 from tests.procedures.test_receiver_tests import CARRIER, ROUGH, SENSITIVITY_DBM
 
 RACK = {"link": {"scheme": "qpsk", "pattern": "prbs9"}, "limits.target": 1e-2, "measure.snr": 11}
@@ -94,3 +95,13 @@ def test_a_resumed_run_finds_the_phase_error_that_theory_allows(measure, monkeyp
 def test_a_bench_refuses_what_it_cannot_carry(measure, keys, reason):
     with pytest.raises(InputError, match=reason):
         measure("tolerance", keys)
+
+
+@pytest.mark.slow
+def test_a_sound_card_carries_an_offset_in_real_audio(run):
+    modem = AmModem(lambda heard: -40 < heard.hertz < 90, is_audio=True)
+    card = {"driver": "sound-card"}
+    keys = {"instruments.generator": card, "instruments.digitizer": card, "measure.snr": 30}
+    found = run("tolerance", modem.keys | keys | of("frequency")).results
+    assert found["frequency_low_hz"].value == pytest.approx(-40, rel=0.05)
+    assert found["frequency_high_hz"].value == pytest.approx(90, rel=0.05)

@@ -58,6 +58,11 @@ class DeviatingBench(ArithmeticBench):
             self.link = self.link.model_copy(update={"channel": channel})
         self._rms = self._nominal_rms * 10 ** (deviation.level_db / 20)
 
+    def pause(self) -> None:
+        if not self.notebook.has_instruments:
+            batch = self.batch(0, self._batch_trials(0), self.notebook.rng("pause"))
+            replace(batch, rms=0.0, may_clip=True).count()
+
     @property
     def starts_cold(self) -> bool:
         return self._dut.receive not in (None, FUNCTION) and not self.notebook.has_instruments
