@@ -9,11 +9,12 @@ from dsp.errors import InputError
 from dsp.spec import SpecError
 from procedures.benches.deviation import Deviation
 from procedures.benches.interface import SnrBench
-from procedures.points.point import Axis, Point, Purpose, Status
+from procedures.points.point import Axis, Point, Status
 from procedures.search.search import Step
 from procedures.search.stresses import Stress
 
 NOMINAL = "nominal"
+_RECENTRING_BITS = 1000
 _TAKEN = Axis.LEVEL.reached_column  # by a generator with coarse steps
 
 
@@ -79,8 +80,9 @@ class Trials:
         bench = self.bench
         self._set(None, 0.0, NOMINAL)
         bench.deviate(Deviation(NOMINAL, longest_s=0.0))
-        with bench.notebook.aside(), bench.counting_for(Purpose.CONTROL):
-            self._measure(Step(0.0, 1 if bench.scale.frames else 1000, 1))
+        is_quiet = math.isinf(self.snr_db)
+        if (bench.set_level(self.dbm) if is_quiet else bench.set_snr(self.snr_db)).ok:
+            bench.count(1 if bench.scale.frames else _RECENTRING_BITS)
         bench.pause()
 
     def _set(self, stress: Stress | None, value: float, series: str) -> None:

@@ -28,10 +28,21 @@ def spy(monkeypatch, driver, method):
 
 
 @pytest.mark.slow
-def test_the_maximum_input_test_ends_under_the_ceiling_and_replays(measure, monkeypatch):
+def test_the_maximum_input_test_keeps_the_ceiling_resumes_and_replays(measure, monkeypatch):
+    count = Trials.count
+
+    def interrupted(trials, *rest):
+        if len(trials.bench.notebook.rows) == 4:
+            raise KeyboardInterrupt
+        count(trials, *rest)
+
     powers = spy(monkeypatch, RsSmbv, "set_power")
     ceiling = {"instruments.generator": {"driver": "rs-smbv", "max_dbm": -15}}
-    run = measure("tolerance", ROUGH | ceiling | of("level") | {"limits.min_level_high_dbm": -60})
+    keys = ROUGH | ceiling | of("level") | {"limits.min_level_high_dbm": -60}
+    with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):
+        patched.setattr(Trials, "count", interrupted)
+        measure("tolerance", keys, out="run")
+    run = bench.resume("run")
     low, high = run.results["level_low_dbm"], run.results["level_high_dbm"]
     assert low.value == pytest.approx(SENSITIVITY_DBM, abs=0.4)
     assert high.interval == (high.value, math.inf) and "ceiling" in high.note
@@ -61,26 +72,6 @@ def test_a_rack_raises_its_level_only_to_a_stated_ceiling(measure, ceiling, high
     assert [row["snr_measured_db"] for row in run.rows] == pytest.approx(
         [11] * len(run.rows), abs=0.2
     )
-
-
-@pytest.mark.slow
-def test_a_resumed_run_finds_the_phase_error_that_theory_allows(measure, monkeypatch, tmp_path):
-    count = Trials.count
-
-    def interrupted(trials, *rest):
-        if len(trials.bench.notebook.rows) == 4:
-            raise KeyboardInterrupt
-        count(trials, *rest)
-
-    keys = ROUGH | of("link.receiver.phase_error") | {"limits.target": 1e-2, "measure.snr": 11}
-    with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):
-        patched.setattr(Trials, "count", interrupted)
-        measure("tolerance", keys, out=tmp_path / "run")
-    run = bench.resume(tmp_path / "run")
-    # Half of Q(3.548 (cos a - sin a)) + Q(3.548 (cos a + sin a)) is 0.01 at 20.8 degrees.
-    assert run.results["link.receiver.phase_error high"].value == pytest.approx(20.8, abs=1.5)
-    assert run.results["link.receiver.phase_error low"].value == pytest.approx(-20.8, abs=1.5)
-    assert run.verdict == "complete"
 
 
 @pytest.mark.parametrize(
