@@ -156,7 +156,9 @@ class Point:
     @property
     def place(self) -> str:
         """Where it was counted, in words."""
-        return f"{round(self.shown(self.x), 1) + 0:g} {self.axis.unit}"
+        place = f"{round(self.shown(self.x), 1) + 0:g} {self.axis.unit}"
+        is_off = " " in self.series  # it names a quantity and its value
+        return f"{place} with {self.series}" if is_off else place
 
     @property
     def finding(self) -> str:

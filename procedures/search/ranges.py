@@ -68,14 +68,15 @@ class Side:
         if not any(point.x for point in points):
             return self._short(_PAST_A_LIMIT * self.needed or self.start)
         search, scaled = self._search, self._scaled(points)
-        step = search.next_step(scaled)
         found = self._crossing(scaled)
+        step = _at_edge(search, scaled, found)
         if not step and found.low < self._to_scale(self.needed) < found.high < math.inf:
-            precision, errors = (
-                search.precision / _NEAR_A_LIMIT,
-                search.enough_errors * _NEAR_A_LIMIT,
+            finer = replace(
+                search,
+                precision=search.precision / _NEAR_A_LIMIT,
+                enough_errors=search.enough_errors * _NEAR_A_LIMIT,
             )
-            step = replace(search, precision=precision, enough_errors=errors).next_step(scaled)
+            step = _at_edge(finer, scaled, found)
         if step:
             return replace(step, x=self._rounded(self._from_scale(step.x)))
         return self._inside(points, found) if len(points) < search.most_counts else None
@@ -173,6 +174,14 @@ class Side:
     def _from_scale(self, place: float) -> float:
         place = max(place, 0.0)
         return place if self.is_db else _LINEAR_BELOW * self.start * (10 ** (place / 20) - 1)
+
+
+def _at_edge(search: Search, points: Sequence[Point], found: Crossing) -> Step | None:
+    """An edge whose interval holds enough errors is soft, and is left as wide as it is."""
+    errors = sum(each.errors for each in pooled(points) if found.low < each.snr_db < found.high)
+    if errors >= search.enough_errors and math.isfinite(width := found.high - found.low):
+        search = replace(search, precision=max(search.precision, width / 2))
+    return search.next_step(points)
 
 
 def clearing(rules: Search, points: Sequence[Point], x: float) -> Step | None:
