@@ -60,6 +60,9 @@ class DegradationSweep(SweepChart):
         self.reference_db = required_snr(self.reference, **self._goal)
         if math.isinf(self.reference_db):
             raise InputError(f"the link never reaches {goal}, even where the sweep starts from")
+        for member in self.members:
+            if member.link.code:  # one whose prediction ends too soon is refused before the run
+                self.predicted(member)
         notebook.result(
             "reference_snr_db", self.reference_db, "dB", note=f"gives {goal} with no degradation"
         )

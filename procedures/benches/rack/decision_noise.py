@@ -12,7 +12,7 @@ import numpy as np
 
 from dsp.errors import InputError
 from dsp.link import Link, Loop, close_loop
-from dsp.rates import predict
+from dsp.rates import coded_curve, predict
 from dsp.receiver import NoiseRecord, synthesise
 from instruments.roles import Analyzer, Generator, NoiseSource
 from procedures.benches.rack.calibration import Snr
@@ -50,6 +50,9 @@ class Records:
         self.most_bits = self._most_loops * len(self.loop.bits)
 
     def ber(self, snr_db: float) -> float:
+        if self._link.code:  # beyond its prediction, no record is long enough either
+            found = coded_curve(self._link, None, "auto").at(snr_db)
+            return found.rate if found.is_resolved else 0.0
         return float(predict(self._link, snr_db, data="pattern").ber[0])
 
     def at(self, snr_db: float) -> NoiseRecord:
