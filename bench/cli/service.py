@@ -40,6 +40,8 @@ def command(
     target, rows = _USUAL_TARGET if target is None else target, []
     remarks: list[str] = []
     for member in swept(config.link, config.measure.sweep):
+        if member.link.code:
+            raise InputError("link.code: a service channel's costs are predicted without a code")
         both = ServiceChannel(member.link)
         if snr is None:
             found = [_costs(both, config.measure, target, remarks)]
