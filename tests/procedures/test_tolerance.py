@@ -180,3 +180,12 @@ def test_what_cannot_be_moved_is_refused_before_any_count(measure, of, reason):
     with pytest.raises(InputError, match=reason):
         measure(modem := AmModem(), of, {})
     assert not modem.heard
+
+
+@pytest.mark.slow
+def test_an_interferer_s_key_has_one_edge_and_one_bound(measure):
+    keys = SNR | {"link.channel": [{"kind": "tone", "ci_db": 30, "offset": 300}]}
+    results = measure(AmModem(), "link.channel.0.ci_db", keys).results
+    # The tone closes the eye near half of the carrier's amplitude, which is 7 dB under the signal.
+    assert 6 < results["link.channel.0.ci_db low"].value < 14
+    assert results["link.channel.0.ci_db high"].interval == (130, math.inf)
