@@ -34,6 +34,8 @@ class Channel:
     def __init__(self, link: Link) -> None:
         followed = tuple(each for each in link.channel if not each.tracked)
         self.link = link.model_copy(update={"channel": followed})
+        if link.receiver.equalizer:  # as without a code, it has its best weights
+            self.link = self.link.replace({"receiver.equalizer.algorithm": "mmse"})
         self.steady, self.doppler = split_slow_fade(self.link) or (self.link, 0.0)
         if any(is_slow(each, link) for each in self.steady.channel):
             raise InputError("its slow fade does more than scale the signal")

@@ -112,6 +112,10 @@ class CodedCurve:
             notes.append(f"the curve is continued below a rate of {DEEPEST:g}, and not simulated")
         if (worst_db := max(map(self._uncertainty_db, simulated), default=0)) > _NOTED_DB:
             notes.append(f"the simulated rates have a standard error of up to {worst_db:.1g} dB")
+        if (equalizer := self.link.receiver.equalizer) and equalizer.algorithm != "mmse":
+            notes.append(
+                f"the equalizer has its MMSE weights, which {equalizer.algorithm} only nears"
+            )
         if self.link.noise.kind != "gaussian" and takes_soft_values(self.link):
             notes.append(
                 "the soft values are not clipped; a receiver that clips impulses does better"

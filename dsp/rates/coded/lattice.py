@@ -124,15 +124,24 @@ class Lattice:
             middle = self._node(snr_db)
             return replace(middle, rate=min(middle.rate, low.rate))
         uncertainty = max(low.uncertainty, high.uncertainty)
-        halfway = Node(snr_db, math.sqrt(low.rate) * math.sqrt(high.rate), uncertainty)
-        if high.rate > _FLAT * low.rate or not (middle := self._node(snr_db)).is_resolved:
+        halfway = Node(snr_db, _rate_at((low.height + high.height) / 2), uncertainty)
+        if _is_straight(low, high) or not (middle := self._node(snr_db)).is_resolved:
             return halfway
         return replace(middle, rate=min(max(middle.rate, high.rate), low.rate))
 
 
+def _rate_at(height: float) -> float:
+    return 2 * math.exp(-math.exp(height))
+
+
+def _is_straight(low: Node, high: Node) -> bool:
+    """Whether the curve is too flat or too deep between two nodes to need a third."""
+    return high.rate > _FLAT * low.rate or low.rate <= DEEPEST
+
+
 def _fits(low: Node, middle: Node, high: Node) -> bool:
     width_db, rise = high.snr_db - low.snr_db, high.height - low.height
-    if width_db < 1.01 * _FINEST_DB or high.rate > _FLAT * low.rate:
+    if width_db < 1.01 * _FINEST_DB or _is_straight(low, high):
         return True
     bend = abs(middle.height - low.height - rise / 2)
     scatter = math.hypot(middle.uncertainty, low.uncertainty / 2, high.uncertainty / 2)
@@ -148,4 +157,4 @@ def _between(nodes: tuple[Node, ...], snr_db: float) -> Node:
     bend = min(max(middle.height - low.height - rise / 2, -rise / 4), rise / 4)  # so that it falls
     height = low.height + along * rise + 4 * along * (1 - along) * bend
     uncertainty = float(np.interp(along, [0, 0.5, 1], [each.uncertainty for each in nodes]))
-    return Node(snr_db, min(2 * math.exp(-math.exp(height)), low.rate), uncertainty)
+    return Node(snr_db, min(_rate_at(height), low.rate), uncertainty)

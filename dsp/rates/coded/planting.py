@@ -20,10 +20,10 @@ from dsp.rates.coded.bursts import Bursts
 
 WIDEST_USE = 5  # bits; each pattern of them needs a tilted channel of its own
 _STEPS = 1 << 20  # in all the trials together
-_USUAL_MEMORY, _MOST_EFFORT = 14, 4  # longer memories and wider symbols waste more trials
 _MEMORIES_APART = 2.5  # between trials; a memory is the constraint length over the redundancy
 _LONGEST_MEMORIES = 8
 _LEAD_DECAY = 0.6  # beside the channel's own, since a path with a wider lead is more often taken
+_LEAST_LOG_ODDS = -8.0  # so that the odds of a long path do not underflow
 _CONVERGED = 0.01  # of the union bound's term for the longest paths, beside its largest
 
 
@@ -45,8 +45,7 @@ class Planting:
         odds, bound = odds / odds.sum(), self._path_sums.sum(axis=1)
         if not longest and bound[-1] < _CONVERGED * bound.max():
             odds = (odds + 2 * bound / bound.sum()) / 3  # the union bound shows where errors lie
-        steps = _STEPS * min(max(memory / _USUAL_MEMORY, alphabet.width**2, 1), _MOST_EFFORT)
-        self._count = int(steps / (odds @ lengths + self._gap))
+        self._count = int(_STEPS / (odds @ lengths + self._gap))
         self._trials = self._count * odds  # that are expected for each length
 
     def trials(self, rng: np.random.Generator) -> tuple[Bursts, Reals]:
@@ -143,10 +142,12 @@ class Planting:
     def _log_odds(self) -> float:
         """What one more wrong coded bit does to a path's chance of being drawn."""
         if normal := self._alphabet.normal:
-            return max(-(normal[0] ** 2) / (2 * normal[1]), -8)
+            return max(-(normal[0] ** 2) / (2 * normal[1]), _LEAST_LOG_ODDS)
         singles = self._log_means[1 << np.arange(self._alphabet.width)]
         return float(
-            np.clip(np.log(np.mean(np.exp(singles - singles.max()))) + singles.max(), -8, 0)
+            np.clip(
+                np.log(np.mean(np.exp(singles - singles.max()))) + singles.max(), _LEAST_LOG_ODDS, 0
+            )
         )
 
     @cached_property

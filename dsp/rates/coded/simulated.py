@@ -30,7 +30,7 @@ _FIRST_BITS, _BATCH_BITS, _LONGEST_ROW = 1 << 18, 1 << 21, 1 << 20  # on the cha
 # The information bits to simulate at one SNR on a channel without memory.
 _BITS, _BITS_BESIDE_BURSTS = 1 << 25, 1 << 22
 _ENOUGH_BURSTS, _FEWEST_BURSTS, _TELLING_BURSTS = 20_000, 50, 300
-_LONGEST_TRIAL, _MOST_ROUNDS, _NEGLIGIBLE_BURSTS = 320, 3, 1e-7
+_LONGEST_TRIAL, _MOST_ROUNDS, _NEGLIGIBLE_BER = 320, 4, 3e-7
 # The relative errors that are aimed at, for each e-fold by which a rate is below 1; and allowed.
 _AIM, _AIM_UNDER_A_BLOCK_CODE, _AIM_IN_FADES = 0.004, 0.02, 0.006
 _CLEAN_SHARE = 0.2  # of the rows; if these have no error, all would have too few
@@ -185,15 +185,18 @@ class SimulatedDecoder:
             return Bursts.of_symbols(alphabet, self._outer.symbol_bits)
         if self._guard is None or not (planting or self._outer):
             return None
-        parts, exposures = count.bursts, count.exposures
-        rounds = [planting.trials(rng)] if planting else []
-        # An outer code fails by long bursts, so trials get the time that counting did not use.
-        is_rare = self._outer and count.burst_count < _TELLING_BURSTS
-        if planting and is_rare and np.sum(1 / rounds[0][1]) > _NEGLIGIBLE_BURSTS:
-            rounds += [planting.trials(rng) for _ in range(_MOST_ROUNDS - 1)]
-        parts = [*parts, *(taken for taken, _ in rounds)]
-        exposure = len(rounds) * np.concatenate([*exposures, *(each for _, each in rounds)])
-        return Bursts.joined(parts, 1 / (count.burst_bits + exposure))
+        if not planting:
+            return count.weighted([])
+        rounds = [planting.trials(rng)]
+        while len(rounds) < _MOST_ROUNDS and self._wants_trials(count, count.weighted(rounds)):
+            rounds.append(planting.trials(rng))
+        return count.weighted(rounds)
+
+    def _wants_trials(self, count: _Count, bursts: Bursts) -> bool:
+        rate, uncertainty = bursts.bit_error_rate()
+        if self._outer:  # it fails by long bursts, which get the time that counting did not use
+            return count.burst_count < _TELLING_BURSTS and rate > _NEGLIGIBLE_BER
+        return not self._is_enough(Node(math.nan, rate, uncertainty))
 
     def _from_bursts(self, snr_db: float, bursts: Bursts, rng: np.random.Generator) -> Node:
         most = _RESOLVED
@@ -233,8 +236,8 @@ class _Count:
         self._is_stratified = is_stratified
         self._shares: list[Reals] = []
         self._weights: list[Reals] = []
-        self.bursts: list[Bursts] = []
-        self.exposures: list[Reals] = []
+        self._bursts: list[Bursts] = []
+        self._exposures: list[Reals] = []
         self.rows = self.burst_count = self.burst_bits = 0
 
     @property
@@ -250,13 +253,19 @@ class _Count:
         self, errors: Bits, guard: int, planting: Planting | None, margins: Reals
     ) -> None:
         found, rows = Bursts.found(errors, guard)
-        self.bursts.append(found)
+        self._bursts.append(found)
         untried = np.zeros(len(found))
-        self.exposures.append(
+        self._exposures.append(
             planting.exposures(found, rows, errors, margins) if planting else untried
         )
         self.burst_count += len(found)
         self.burst_bits += errors.size
+
+    def weighted(self, rounds: list[tuple[Bursts, Reals]]) -> Bursts:
+        """The counted bursts and those from rounds of trials, each with its rate."""
+        exposures = len(rounds) * np.concatenate([*self._exposures, *(each for _, each in rounds)])
+        parts = [*self._bursts, *(taken for taken, _ in rounds)]
+        return Bursts.joined(parts, 1 / (self.burst_bits + exposures))
 
     def node(self, snr_db: float) -> Node:
         shares, weights = np.concatenate(self._shares), np.concatenate(self._weights)
