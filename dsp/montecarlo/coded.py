@@ -72,7 +72,8 @@ class CodedPath:
         return path
 
     def count(self, bits: int, snr_db: float, rng: np.random.Generator) -> Tally:
-        rows, tally, first = self._rows, CodedTally(), self._first
+        rows, first = self._rows, self._first
+        tally: Tally = CodedTally()
         while tally.bits < bits:
             counted = min(bits - tally.bits, self.block_symbols)
             count, gains = math.ceil(counted / rows.bits), None

@@ -15,8 +15,8 @@ def viterbi_errors(
 ) -> Bits:
     """Ones where the decoder is wrong. The data are random, or they would win every tie."""
     count = len(margins) * bits
-    data = np.unpackbits(np.frombuffer(rng.bytes(-(-count // 8)), np.uint8), count=count)
-    data = data.reshape(-1, bits)
+    packed = np.frombuffer(rng.bytes(-(-count // 8)), np.uint8)
+    data = np.unpackbits(packed, count=count).reshape(-1, bits)
     signs = 1 - 2 * code.encode(data).view(np.int8)
     return code.decode(margins[:, : signs.shape[1]] * signs) ^ data
 

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from dsp.arrays import Reals, Samples
+from dsp.arrays import Integers, Reals, Samples
 from dsp.channel.fading import Rayleigh
 from dsp.link import Link
 
@@ -37,7 +37,7 @@ def fade_gains(doppler: float, symbols: int, shares: Reals, rng: np.random.Gener
     count = math.ceil(math.pi * doppler * symbols) + _SPARE_PATHS
     shifts = doppler * np.cos(np.pi * (np.arange(count) + 0.5) / count)
 
-    def paths(times: Reals) -> Samples:
+    def paths(times: Integers) -> Samples:
         return np.exp(2j * np.pi * np.outer(times, shifts)) / math.sqrt(count)
 
     amplitudes = rng.normal(0, 0.5**0.5, (len(shares), 2 * count)).view(complex)

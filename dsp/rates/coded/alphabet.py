@@ -46,7 +46,7 @@ class Alphabet:
         odds = np.bincount((self.margins < 0) @ (1 << places), self.probabilities)
         patterns = np.flatnonzero(odds)
         margins = 1 - 2 * (patterns[:, None] >> places & 1)
-        return Alphabet(margins.astype(np.float32), odds[patterns], self.samples)
+        return Alphabet(margins.astype(np.float32), odds[patterns].astype(float), self.samples)
 
     def draw(self, bits: int, rng: np.random.Generator) -> Reals:
         """The margins of so many bits, which are a multiple of `width`."""

@@ -143,7 +143,8 @@ class SimulatedDecoder:
             wanted = max(count.rows * rows.channel_bits, _FIRST_BITS)
             batch = max(min(wanted, _BATCH_BITS) // rows.channel_bits, 8)
             batch = min(batch, max(self._most_rows - count.rows, 8 * bool(channel.doppler)))
-            bits, weights = batch * rows.channel_bits, np.ones(batch)
+            bits = batch * rows.channel_bits
+            weights: Reals = np.ones(batch)
             if alphabet:
                 margins = alphabet.draw(bits, rng)
             else:
