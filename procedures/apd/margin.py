@@ -113,6 +113,8 @@ class Case:
         row |= {f"{self.axis}{end}_db": snr - self.offset_db for end, snr in snrs.items()}
         row[f"{self.axis}_gaussian_db"] = needed.snr_gaussian_db - self.offset_db
         row |= {"penalty_db": needed.penalty_db, "extrapolated": needed.extrapolated}
+        if isinstance(system := self.counted, CodedSystem):
+            row["uncertainty_db"] = system.curve(self.heard).uncertainty_db(needed.snr_db)
         levels = {"": needed.snr_db}
         if self.frame_bits and isinstance(link := self.in_bursts(), Link):
             levels["_bursts"] = snr_for_frames(link, target, self.frame_bits)

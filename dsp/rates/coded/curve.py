@@ -22,7 +22,8 @@ from dsp.rates.methods import METHODS
 FORMULA, SIMULATED, BOUND = CODED_METHODS = "closed-form", "simulated-decoder", "union-bound"
 _TIGHT = 2e-7  # the BER from which the union bound is within 0.02 dB
 _TERMS = 10
-_NOTED_DB, _LEAST_FALL = 0.05, 1.1  # the second is of the rate, in 1 dB
+_NOTED_DB = 0.05
+_SLOPE_DB, _LEAST_FALL = 0.25, 1.03  # a rate that falls less in that step is on a floor
 _FIRST_EBN0_DB = -12.0
 _LOWEST_DB, _HIGHEST_DB = -100.0, 300.0
 _TOP_RATE, _TOP_FRAME_RATE = 0.05, 0.5
@@ -110,7 +111,7 @@ class CodedCurve:
             notes.append(f"these are upper bounds, which are loose above a BER of {_TIGHT:g}")
         if any(self.at(x).rate < DEEPEST / 100 and math.isfinite(x) for x in simulated):
             notes.append(f"the curve is continued below a rate of {DEEPEST:g}, and not simulated")
-        if (worst_db := max(map(self._uncertainty_db, simulated), default=0)) > _NOTED_DB:
+        if (worst_db := max(map(self.uncertainty_db, simulated), default=0)) > _NOTED_DB:
             notes.append(f"the simulated rates have a standard error of up to {worst_db:.1g} dB")
         if (equalizer := self.link.receiver.equalizer) and equalizer.algorithm != "mmse":
             notes.append(
@@ -132,12 +133,12 @@ class CodedCurve:
         ends = [math.floor((each - offset_db) / step) for each in (first.snr_db, last_db)]
         return (offset_db + step * np.arange(ends[0], ends[1] + 1)).tolist()
 
-    def _uncertainty_db(self, snr_db: float) -> float:
+    def uncertainty_db(self, snr_db: float) -> float:
         """The standard error along the axis; 0 on a floor, and where the curve is continued."""
-        node, before = self.at(snr_db), self.at(snr_db - 1)
+        node, before = self.at(snr_db), self.at(snr_db - _SLOPE_DB)
         if not node.is_resolved or node.rate < DEEPEST or before.rate < _LEAST_FALL * node.rate:
             return 0.0
-        return node.uncertainty / math.log(before.rate / node.rate)
+        return _SLOPE_DB * node.uncertainty / math.log(before.rate / node.rate)
 
     def _resolved(self, node: Node) -> Node:
         if reason := self._objection(node):

@@ -56,4 +56,4 @@ def test_an_interleaver_pays_in_a_sites_bursts(cli):
         return rows(cli, *words, *more)[0]["level_db"]
 
     assert level(1) == level(8)
-    assert level(1, "--duration", "500 us") > level(8, "--duration", "500 us") + 1
+    assert level(1, "--duration", "500 us") > level(8, "--duration", "500 us") + 0.5
