@@ -29,6 +29,7 @@ _SEARCHED, _EDGE = 4096, 16  # symbols, and those at each end of them where the 
 _COARSE = 512  # symbols that are enough for the grid
 _TIMINGS, _PHASES = 16, 12
 _MOST_LEVELS = 8
+_OFFSETS = "carrier-offset", "clock-offset", "drift"
 _QUIET = 64  # symbols of noise alone before a burst
 _UNSIMULATED = (
     "echo iq_gain_db iq_phase_deg compression_db phase_noise_deg collapse_above_db "
@@ -45,7 +46,7 @@ def _check_receivable(link: Link, simulation: Simulation) -> None:
     obstacles = [
         f"follow a {each.kind} element"
         for each in link.channel
-        if each.kind in ("carrier-offset", "clock-offset") or (each.random and not each.additive)
+        if each.kind in _OFFSETS or (each.random and not each.additive)
     ]
     if too_hard:
         obstacles.append(f"acquire {link.scheme}")
