@@ -1,5 +1,6 @@
 """Acquisition, on modems whose starts and false frames are known."""
 
+import itertools
 import math
 import sys
 
@@ -8,7 +9,9 @@ import pytest
 from scipy import stats
 
 import bench
+from dsp.codes import decode
 from dsp.errors import InputError
+from dsp.link import Link
 from instruments.errors import InstrumentError
 from procedures.judging.acquisition import false_rate_interval
 from tests.procedures import sync_word_modem as modem
@@ -114,6 +117,68 @@ def test_the_noise_before_a_burst_does_not_hide_a_blind_start(acquire):
     assert acquire(packet_keys(blind, warm_up=0.05)).results[PROBABILITY].value == 1
 
 
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"link.channel": [{"kind": "delay", "time": 0.3}]},
+        {"dut.transmit": lambda data: np.pad(Packets().transmit(data), (3000, 0))},
+    ],
+    ids=["channel", "silence"],
+)
+def test_nothing_else_before_a_burst_hides_a_blind_start(acquire, keys):
+    blind = Packets(blind_samples=1024)  # the noise before a burst is never so long
+    run = acquire(packet_keys(blind, bursts=5) | keys)
+    assert run.results[PROBABILITY].value == 0
+
+
+def link_keys(receive, **link):
+    return {
+        "dut": {"receive": receive, "sample_format": "cf32"},
+        "link": {"scheme": "bpsk", "symbol_rate": 1000, "samples_per_symbol": 4} | link,
+        "measure": {"snr": 40, "frames": 20, "bits": 5000},
+        "procedure.acquisition": {"bursts": 5, "noise_time": 0, "random_phase": False},
+    }
+
+
+def test_a_filter_s_tail_does_not_hide_a_blind_start(acquire):
+    def receive(samples):
+        return max((samples.real[1000 + phase :: 4] for phase in range(4)), key=np.var) > 0
+
+    # The signal comes within 128 symbols, and the receiver wakes after 250.
+    assert 0.122 <= acquire(link_keys(receive, rolloff=0.02)).results[TIME].value <= 0.25
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("code", "symbols"),
+    [
+        ({"kind": "reed-solomon", "n": 80, "k": 64, "depth": 2}, 8 * 80 * 2),
+        ({"kind": "convolutional"}, 2 * (128 + 6)),
+        ({"kind": "convolutional", "interleaver": [20, 30]}, 600),
+    ],
+)
+def test_a_coded_frame_ends_with_the_last_symbol_that_it_needs(acquire, code, symbols):
+    codes = Link(scheme="bpsk", code=[code]).code
+
+    def receive(samples):
+        on = np.flatnonzero(abs(samples) > 0.5)
+        if not len(on) or len(on) < np.ptp(on):
+            return []
+        return np.packbits(decode(codes, -samples.real[on[2::4]])).tobytes()
+
+    keys = link_keys(receive, pulse="rectangular", code=[code])
+    keys["dut"] |= {"data": "frames", "frames": {"bytes": 16}}
+    assert acquire(keys).results[TIME].value == pytest.approx(symbols / 1000)
+
+
+def test_a_frame_s_time_has_its_preamble_and_not_the_burst_s_postamble(acquire):
+    dut, tone = Packets(has_gaps=False), np.tile([1.0, -1.0], 400)
+    keys = packet_keys(dut, bursts=5)
+    keys["dut.transmit"] = lambda data: np.r_[tone, dut.transmit(data), tone, tone]
+    time = len(tone) / SAMPLE_RATE + FIRST_FRAME_S
+    assert acquire(keys).results[TIME].value == pytest.approx(time, abs=1e-3)
+
+
 def test_bursts_that_never_acquire_rank_as_the_slowest(acquire):
     run = acquire(packet_keys(Packets(deaf_share=0.35), bursts=100), **{f"max_{TIME}": 0.2})
     assert (run.results[TIME].value, run.verdict) == (math.inf, "fail")
@@ -168,6 +233,13 @@ def test_a_function_that_stays_warm_is_refused(acquire):
 
     with pytest.raises(InputError, match="keeps its state"):
         acquire(packet_keys(Packets()) | {"dut.receive": receive})
+
+
+def test_a_function_that_noise_warms_for_good_is_refused(acquire):
+    receivers = itertools.chain([Packets(blind_samples=120)], itertools.repeat(Packets()))
+    keys = packet_keys(Packets()) | {"dut.receive": lambda given: next(receivers).receive(given)}
+    with pytest.raises(InputError, match="keeps its state"):
+        acquire(keys)
 
 
 def test_a_function_that_loses_lock_in_noise_is_cold_for_each_burst(acquire):

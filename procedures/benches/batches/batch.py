@@ -154,20 +154,21 @@ class Batch:
 
     def _with_noise(self, sent: Transmission, rng: np.random.Generator) -> Samples:
         """The signal at its level, in noise that starts before it and ends after it."""
-        lead, tail = self._margins(sent.sample_rate, rng)
+        lead, tail = self._margins(sent, rng)
         start = 0.0 if self.link.noise.aligned else self.noise_start
         samples = self.noise.draw(
             lead + len(sent.samples) + tail, rng, start - lead / sent.sample_rate
         )
         samples *= self.deviation
-        under, gain = samples[lead:-tail], self.rms / math.sqrt(sent.power)
+        under, signal = samples[max(lead, 0) : -tail], sent.samples[max(-lead, 0) :]
+        gain = self.rms / math.sqrt(sent.power)
         for first in range(0, len(under), _CHUNK):
-            under[first : first + _CHUNK] += gain * sent.samples[first : first + _CHUNK]
+            under[first : first + _CHUNK] += gain * signal[first : first + _CHUNK]
         return samples
 
-    def _margins(self, sample_rate: float, rng: np.random.Generator) -> tuple[int, int]:
-        """The samples of noise alone before the signal, and after it."""
-        per_bit = sample_rate / self.bit_rate
+    def _margins(self, sent: Transmission, rng: np.random.Generator) -> tuple[int, int]:
+        """The samples of noise alone before and after `sent`, whose start a negative lead cuts."""
+        per_bit = sent.sample_rate / self.bit_rate
         lead, tail = (max(math.ceil(bits * per_bit), least) for bits, least in (_LEAD, _TAIL))
         return int(rng.integers(lead, 2 * lead)), tail
 

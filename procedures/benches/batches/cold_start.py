@@ -41,6 +41,8 @@ class Burst(Batch):
     silence: float
     warm_up: float
     random_phase: bool
+    lead_share: float = 1.0  # of the usual time from a receiver's start to the signal's
+    follows_noise: bool = True  # in a call of its own, if the receiver is a function
     timings: tuple[Timing, ...] = ()  # the earliest and the latest, if its start is to be timed
 
     @classmethod
@@ -49,25 +51,25 @@ class Burst(Batch):
 
     def _transmission(self, rng: np.random.Generator, abandoned: threading.Event) -> Transmission:
         sent = super()._transmission(rng, abandoned)
-        self._rest(sent, rng, abandoned)
+        self._rest(sent, rng.spawn(1)[0], abandoned)
         return replace(sent, samples=_shifted(sent.samples, rng)) if self.random_phase else sent
 
     def _rest(self, sent: Transmission, rng: np.random.Generator, stop: threading.Event) -> None:
         """A program starts anew for each batch. Hardware and a function need time to lose lock."""
         if not self.dut.receive:
             stop.wait(self.silence)
-        elif self.dut.receive == FUNCTION and not self.connection.step:
+        elif self.dut.receive == FUNCTION and self.follows_noise and not self.connection.step:
             noise = self.noise.draw(len(sent.samples), rng, self.noise_start)
             noise *= self.deviation
             with suppress(DutError):  # nothing is measured here
                 self.connection.exchange(noise, sent.sample_rate, stop)
 
-    def _margins(self, sample_rate: float, rng: np.random.Generator) -> tuple[int, int]:
+    def _margins(self, sent: Transmission, rng: np.random.Generator) -> tuple[int, int]:
         """A program's signal may come at once, so that no lead-in of noise hides a slow start."""
-        lead, tail = super()._margins(sample_rate, rng)
+        lead, tail = super()._margins(sent, rng)
         if self.dut.receive:
-            lead = int(rng.integers(lead))
-        return lead + round(self.warm_up * sample_rate), tail
+            lead = int(self.lead_share * rng.integers(lead)) - sent.start
+        return lead + round(self.warm_up * sent.sample_rate), tail
 
     def _check(self, sent: Transmission, output: Output, abandoned: threading.Event) -> Count:
         count = super()._check(sent, output, abandoned)
@@ -110,7 +112,7 @@ class NoiseAlone(Batch):
     def _transmission(self, rng: np.random.Generator, abandoned: threading.Event) -> Transmission:
         return self.empty
 
-    def _margins(self, sample_rate: float, rng: np.random.Generator) -> tuple[int, int]:
+    def _margins(self, sent: Transmission, rng: np.random.Generator) -> tuple[int, int]:
         return 0, self.samples
 
     def _check(self, sent: Transmission, output: Output, abandoned: threading.Event) -> Count:

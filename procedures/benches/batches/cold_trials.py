@@ -22,6 +22,7 @@ _USUAL_TRIALS = {False: 4096, True: 8}  # in a burst, for bits and for frames
 _CLEAN_EBN0_DB = 30.0
 _PROBES, _GROWTHS = 3, (1, 4, 16)  # clean bursts of each length, until one is received
 _REPEATS = 100  # a DUT that is slow only by chance is taken for a warm one in under 0.4 % of runs
+_FIRST_LEAD_SHARE = 0.1  # a function has one cold call, so even a short blind start must show
 _MOST_SAMPLES, _USUAL_NOISE_SAMPLES = 1 << 25, 1 << 23
 _MEMORY_SHARE, _LONGEST_PLAYED_SECONDS = 0.5, 15.0
 _LEAST_PIECES, _BURSTS_IN_A_PIECE = 10, 8  # of noise: to show clusters, and to have room for them
@@ -156,8 +157,8 @@ class ColdTrials:
 
     def _refuse_warm_function(self) -> None:
         """Only a function's first call is surely cold. No later one may be quicker on its input."""
-        burst = self._burst("first call", 0)
-        firsts = (first for first, _ in self._first_rights([burst]))
+        burst = replace(self._burst("first call", 0), lead_share=_FIRST_LEAD_SHARE)
+        firsts = (first for first, _ in self._first_rights([replace(burst, follows_noise=False)]))
         if not (cold := next(firsts)):
             return
         repeats = self._first_rights(itertools.repeat(burst, _REPEATS))

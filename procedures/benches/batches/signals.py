@@ -14,6 +14,7 @@ import numpy as np
 
 from dsp.arrays import Samples
 from dsp.channel import check_samples, pass_samples
+from dsp.channel.offsets import Delay
 from dsp.errors import InputError
 from dsp.link import Link, burst_carrier, close_loop
 from dsp.modems import link_burst
@@ -41,6 +42,7 @@ from procedures.points.scale import bit_rate_of
 _KEPT_BYTES = 200 << 20  # of a transmitter's output, which serves every SNR
 NUMBER_BITS = 32  # a frame's number is mostly zeros, which on-off keying sends as silence
 _CHANNEL_ROOM = 0.01, 1024  # a share of the signal, and samples, for a channel's delay and tails
+_SILENT = 0.05  # of the signal's rms
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +65,20 @@ class Transmission:
     power: float
     on_seconds: float
     own: OwnSamples | None = None  # None for the link's waveform
+    lead_in: int = 0  # samples of the bench's making before the signal: padding, tails and delay
 
     @classmethod
     def of(cls, message: Message, own: OwnSamples) -> Transmission:
         seconds = own.on.length / own.sample_rate
         return cls(message, own.samples, own.sample_rate, own.on.power, seconds, own)
+
+    @property
+    def start(self) -> int:
+        """The sample at which the signal arrives. A DUT's quiet preamble is part of it."""
+        if self.own is None:
+            return self.lead_in
+        before = np.abs(self.own.samples[: self.own.on.spans[0, 0]])
+        return self.lead_in + int(np.argmax(np.r_[before > _SILENT * self.power**0.5, True]))
 
     @property
     def duty(self) -> float:
@@ -126,7 +137,8 @@ class LinkSignal(Signal):
         message = self._traffic.make(batch[1], rng)
         bits = self._traffic.on_air(message)
         burst = link_burst(link, bits, rate, is_complex=is_complex, rng=rng)
-        return Transmission(message, burst.samples, rate, 1.0, len(bits) / link.bit_rate)
+        seconds, lead_in = len(bits) / link.bit_rate, burst.on.start + _delay_of(link, rate)
+        return Transmission(message, burst.samples, rate, 1.0, seconds, lead_in=lead_in)
 
 
 class OwnSignal(Signal):
@@ -147,7 +159,7 @@ class OwnSignal(Signal):
         share, least = _CHANNEL_ROOM
         padded = np.pad(sent.samples, (least, least + round(share * len(sent.samples))))
         passed = pass_samples(elements, padded, sent.sample_rate, rng, power=sent.power)
-        return replace(sent, samples=passed)
+        return replace(sent, samples=passed, lead_in=least + _delay_of(link, sent.sample_rate))
 
     @abstractmethod
     def _as_sent(self, batch: tuple[int, int], abandoned: threading.Event) -> Transmission: ...
@@ -255,6 +267,11 @@ def _recorded(path: Path, sample_format: str | None) -> tuple[Samples, float | N
     if raw and raw.name == recording.format and (text := text_among_samples(head, raw)):
         raise InputError(f"dut.recording: {path} holds text before its samples, {text}")
     return recording.samples(), recording.sample_rate
+
+
+def _delay_of(link: Link, sample_rate: float) -> int:
+    delays = (each for each in link.channel if isinstance(each, Delay))
+    return int(sum(each.time * sample_rate + each.samples for each in delays))
 
 
 def _usual_rate(link: Link, is_complex: bool) -> float:

@@ -128,6 +128,9 @@ class FrameTraffic:
     def make(self, trials: int, rng: np.random.Generator) -> Message:
         text = bool(self._framing.find) or not self._bare
         payloads = numbered_payloads(self._dut.skip + trials, self._framing.bytes, rng, text=text)
+        return self.message_of(payloads)
+
+    def message_of(self, payloads: list[bytes]) -> Message:
         if self._kiss and self._bare:
             return Message(payloads, b"".join(map(kiss_encode, payloads)))
         before, after = (part.encode() for part in self._framing.send.split(PAYLOAD))
