@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field
 
 from dsp.bits import Count
 from dsp.errors import InputError
-from dsp.units import Dbm, Decibels
+from dsp.units import Dbm, Decibels, Ratio
 from procedures.benches.interface import SnrBench, series_of
 from procedures.benches.rf.levels import level_bench
 from procedures.charts.ranges import RangeChart
@@ -22,7 +22,7 @@ from procedures.rules.data import has_data_faults
 from procedures.search import stresses
 from procedures.search.keys import NAMED, key_stress
 from procedures.search.range_report import FoundEdge, limit_on, state_range
-from procedures.search.ranges import Side, clearing, pooled
+from procedures.search.ranges import USUAL_PRECISION, Side, clearing, pooled
 from procedures.search.search import Search, Span
 from procedures.search.sensitivity import SENSITIVITY_RESULTS, UNCALIBRATED, working_target
 from procedures.search.stresses import Stress
@@ -51,6 +51,7 @@ def tolerance(
     above_db: Annotated[Decibels, Field(gt=0, le=100)] = 3.0,
     wanted_dbm: Dbm | None = None,
     steps: Annotated[int, Field(ge=2, le=1000)] = 8,
+    precision: Annotated[Ratio, Field(ge=0.005, le=0.3)] = USUAL_PRECISION,
 ) -> None:
     """Find the range of frequency, clock, drift or level in which the DUT meets its target."""
     if notebook.measure.sweep:
@@ -67,7 +68,8 @@ def tolerance(
             if name == "drift" and hertz[0] == hertz[1]:
                 notebook.result(RANGES[name].tolerance, math.nan, note="no frequency offset works")
                 continue
-            low, high = _find_range(trials, _stress(name, trials, hertz), rules, steps)
+            stress = _stress(name, trials, hertz)
+            low, high = _find_range(trials, stress, rules, steps, precision)
             hertz = (-low.edge.inner, high.edge.inner) if name == "frequency" else hertz
     trials.restore()
 
@@ -180,13 +182,15 @@ def _works_at_nominal(trials: Trials, rules: Search) -> bool:
     return True
 
 
-def _find_range(trials: Trials, stress: Stress, rules: Search, steps: int) -> list[FoundEdge]:
+def _find_range(
+    trials: Trials, stress: Stress, rules: Search, steps: int, precision: float
+) -> list[FoundEdge]:
     bench, notebook = trials.bench, trials.bench.notebook
     chart = RangeChart(stress.name, stress.label, stress.results.high.unit, trials.place)
     found = []
     for sign, end in (-1, stress.reach.lowest), (1, stress.reach.highest):
         reach, needed = sign * (end - stress.nominal), limit_on(notebook, stress, sign)
-        side = Side(rules, stress.start, reach, stress.is_db, needed, steps)
+        side = Side(rules, stress.start, reach, stress.is_db, needed, steps, precision)
         while step := side.next_step(points := _on_side(trials, stress, sign, rules)):
             trials.count(stress, replace(step, x=stress.nominal + sign * step.x))
         edge = side.edge(points)

@@ -32,6 +32,7 @@ class RangeChart:
 
     def draw(self, notebook: Notebook, counts: Sequence[RatePoint], target: float) -> None:
         scale, name = Scale.of(notebook, notebook.link), self.name.replace(".", "_")
+        source = f"range_{name}"  # the bench keeps arrays of its own, such as its level
         low, high = self._shown(counts, target)
         counts = [each for each in counts if low <= each.snr_db <= high]
         unlocked = [value for value in self.unlocked if low <= value <= high]
@@ -48,18 +49,18 @@ class RangeChart:
         arrays["target_x"] = np.array([min(everything), max(everything)]) / size
         arrays["target_y"] = np.full(2, target)
         series = [
-            Series("x", "rate", "measured", name, "marks", "low", "high"),
-            Series("target_x", "target_y", "target", name, "dashed"),
+            Series("x", "rate", "measured", source, "marks", "low", "high"),
+            Series("target_x", "target_y", "target", source, "dashed"),
         ]
         for label, places in ("edge", self.edges), ("limit", self.limits):
             if places:
                 arrays[f"{label}_x"] = np.repeat(places, 3) / size
                 arrays[f"{label}_y"] = np.tile([bottom, _HIGHEST_RATE, math.nan], len(places))
-                series.append(Series(f"{label}_x", f"{label}_y", label, name))
+                series.append(Series(f"{label}_x", f"{label}_y", label, source))
         if unlocked:
             arrays |= {"lost_x": np.array(unlocked) / size, "lost_y": np.ones(len(unlocked))}
-            series.append(Series("lost_x", "lost_y", "slipped or lost", name, "marks"))
-        notebook.save(name, **arrays)
+            series.append(Series("lost_x", "lost_y", "slipped or lost", source, "marks"))
+        notebook.save(source, **arrays)
         title = f"{describe_run(notebook)}: {self.name} at {self.place}"
         x_label = f"{self.label} ({prefix}{self.unit})" if self.unit else self.label
         y_range = bottom, _HIGHEST_RATE

@@ -19,7 +19,8 @@ from procedures.search.search import Search, Span, Step
 # A distance is searched on a log scale, as 20 log10, unless it is in dB already.
 _LINEAR_BELOW = 1 / 300  # of the first distance, so that the nominal value lies on that scale too
 _STEP = {False: 1.0, True: 2.0}
-_PRECISION = {False: 0.2, True: 0.25}  # 2.3 % of the distance, or dB
+USUAL_PRECISION = 0.023  # of the distance
+_PRECISION = {False: 0.2, True: 0.25}  # the same on the log scale, and for a distance in dB
 _ENOUGH_ERRORS = {False: 150, True: 40}  # of bits and of frames, at which a soft edge is left
 _NEAR_A_LIMIT = 4  # times as precise, while the edge's interval holds the limit
 _INSIDE_A_LIMIT = 3  # times as many steps
@@ -60,6 +61,7 @@ class Side:
     is_db: bool = False
     needed: float = 0.0
     steps: int = 8
+    precision: float = USUAL_PRECISION
 
     def next_step(self, points: Sequence[Point]) -> Step | None:
         """The next count, at a distance; None once the edge is known and the gaps are filled."""
@@ -103,7 +105,7 @@ class Side:
         return replace(
             rules,
             span=Span(0.0, 0.0, self._to_scale(self.reach), step=step, rises=True),
-            precision=_PRECISION[self.is_db],
+            precision=_PRECISION[self.is_db] * self.precision / USUAL_PRECISION,
             enough_errors=_ENOUGH_ERRORS[rules.frames],
             most_counts=_MOST_COUNTS[0] + _MOST_COUNTS[1] * self.steps,
         )

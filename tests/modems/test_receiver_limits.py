@@ -10,7 +10,11 @@ import bench
 pytestmark = pytest.mark.slow
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples" / "modems"
-QUICK = {"limits.target": 0.5, "measure.precision_db": 0.5, "procedure.tolerance.steps": 2}
+QUICK = {
+    "limits.target": 0.5,
+    "measure.precision_db": 0.5,
+    "procedure.tolerance": {"steps": 2, "precision": 0.2},
+}
 
 
 @pytest.fixture
@@ -40,10 +44,10 @@ def check_page(run):
 def test_one_command_gives_dire_wolf_a_page_of_limits(need, limits_of):
     need("atest")
     check_page(run := limits_of("direwolf", QUICK | {"measure.frames": 16}))
-    assert run.results["frequency_tolerance_hz"].value == pytest.approx(125, rel=0.25)
+    assert run.results["frequency_tolerance_hz"].value == pytest.approx(125, rel=0.35)
 
 
 def test_one_command_gives_freedv_datac3_a_page_of_limits(need, limits_of):
     need("codec2", bool(ctypes.util.find_library("codec2")))
-    check_page(run := limits_of("freedv_datac3", QUICK | {"measure.frames": 8}, snr=0))
-    assert run.results["frequency_tolerance_hz"].value > 50
+    check_page(run := limits_of("freedv_datac3", QUICK | {"measure.frames": 12}, snr=0))
+    assert run.results["frequency_tolerance_hz"].value == pytest.approx(56, rel=0.35)

@@ -189,3 +189,10 @@ def test_an_interferer_s_key_has_one_edge_and_one_bound(measure):
     # The tone closes the eye near half of the carrier's amplitude, which is 7 dB under the signal.
     assert 6 < results["link.channel.0.ci_db low"].value < 14
     assert results["link.channel.0.ci_db high"].interval == (130, math.inf)
+
+
+@pytest.mark.slow
+def test_the_bench_keeps_its_own_level_for_the_control(measure, monkeypatch):
+    monkeypatch.setattr(SoftwareReceiver, "step", 2.0**-15)
+    run = measure(AmModem(), "level", limits="max_level_low_db = -6")
+    assert run.verdict == "pass" and run.results["control"].value == "errors are seen"
