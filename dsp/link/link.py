@@ -99,8 +99,8 @@ class Link(Spec, Plottable):
             plain = Link(scheme=self.scheme, code=self.code).replace(
                 {key: keys[key] for key in keys if key.split(".")[0] in ("scheme", "code")}
             )
-            rated = Link(scheme=plain.scheme, code=plain.code, bit_rate=keys["bit_rate"])
-            keys["symbol_rate"] = rated.symbol_rate
+            rates = {"scheme": plain.scheme, "code": plain.code, "bit_rate": keys["bit_rate"]}
+            keys["symbol_rate"] = Link(**rates).symbol_rate
         return super().replace(keys)
 
     @model_serializer(mode="wrap")
