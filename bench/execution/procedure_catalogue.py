@@ -94,13 +94,16 @@ class Procedure:
                 f"procedure {self.name}: {role!r} is no role (options go after a `*`), and the "
                 f"bench has no [instruments.{role}]; {nearest_hint(role, known)}"
             )
+        is_software = config.dut and config.dut.receive
+        is_software = is_software and not ROLES.keys() & config.instruments.keys()
+        if is_software and (needed := [role for role in named if named[role] and role in ROLES]):
+            reason = f"{self.name} needs a {needed[0]}, so it cannot measure a software DUT"
+            raise config.error("dut.receive", reason)
         if config.measure.noise_bandwidth and not (self.takes_bench or self.name == "compare"):
+            config.require_link()  # with none, the key need not be the user's
             reason = f"{self.name} counts SNR in the link's Nyquist bandwidth; leave this key out"
             raise config.error("measure.noise_bandwidth", reason)
-        if config.dut and config.dut.receive and not ROLES.keys() & config.instruments.keys():
-            if needed := [role for role in named if named[role] and role in ROLES]:
-                reason = f"{self.name} needs a {needed[0]}, so it cannot measure a software DUT"
-                raise config.error("dut.receive", reason)
+        if is_software:
             return {role: True for role in named if role not in ROLES}
         generator, is_rf = generator_driver(config), config.link.connection == "rf"
         if self.takes_bench or "generator" in named:

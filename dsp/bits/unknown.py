@@ -19,6 +19,9 @@ _NAMES_COLOUR = re.compile(r"\\x1b|\\033|\x1b", re.IGNORECASE)
 _MONITOR_LINE = rb"(?:\[[\d.]+\] |APRS: )?([\w-]{1,9}>[^:\r\n]{1,90}:[^\r\n]*)"  # as of a TNC-2
 _HEX_LINE = rb" *((?:[0-9A-Fa-f]{2} ?){7,}[0-9A-Fa-f]{2}) *"
 _FRAME_LINE = re.compile(rb"^(?:%s|%s)\r?$" % (_MONITOR_LINE, _HEX_LINE), re.MULTILINE)
+_HEX_FRAME = re.compile(rb"\s*(?:[0-9A-Fa-f]{2}\s*){8,}")
+_HEX_ROW = re.compile(rb" *(?:[0-9A-Fa-f]{2} ?){3,}\s*")
+_DUMP_WIDTHS = 16, 30, 32  # the bytes in a row of the usual dumps
 _SHOWN_BYTES = 200
 
 
@@ -28,7 +31,8 @@ def frames_in(
     r"""The frames in a DUT's output. A list is split already.
 
     Without `find`, a frame is a line in AX.25's monitor format or a line of hex alone. Failing
-    those, output that is a whole number of frames of `size` bytes is cut into them.
+    those, output that is a whole number of frames of `size` bytes is cut into them. Hex is read as
+    its bytes, so that decoders compare however they print it.
 
     >>> frames_in(b"v1.7\n\x1b[32m[0] N0CALL>CQ:hello\n1 decoded\n")
     [b'N0CALL>CQ:hello']
@@ -40,11 +44,24 @@ def frames_in(
         return [part for frame in frames for part in _matches(find, frame)] if find else frames
     plain = _COLOUR.sub(b"", output)
     if find:
-        return _matches(find, output if _NAMES_COLOUR.search(find) else plain)
+        return _unhexed(_matches(find, output if _NAMES_COLOUR.search(find) else plain))
     lines = [monitored or in_hex for monitored, in_hex in _FRAME_LINE.findall(plain)]
     if lines or not size or len(output) % size:
-        return lines
+        return _unhexed(lines)
     return [output[start : start + size] for start in range(0, len(output), size)]
+
+
+def is_hex_dump(output: bytes) -> bool:
+    """Whether lines of hex are the rows of longer frames: several full ones, then a shorter one."""
+    lines = _COLOUR.sub(b"", output).splitlines()
+    widths = [len(bytes.fromhex(row.decode())) if _HEX_ROW.fullmatch(row) else 0 for row in lines]
+    full = max(widths, default=0)
+    rows = zip(widths, widths[1:], widths[2:], strict=False)
+    return full in _DUMP_WIDTHS and any(0 < last < one == two == full for one, two, last in rows)
+
+
+def _unhexed(frames: list[bytes]) -> list[bytes]:
+    return [bytes.fromhex(each.decode()) if _HEX_FRAME.fullmatch(each) else each for each in frames]
 
 
 def _matches(pattern: str, data: bytes) -> list[bytes]:

@@ -307,8 +307,9 @@ class ArithmeticBench(SnrBench):
         noise_start = self._noise_use.start(self._trials_placed)
         rng = self._rng_of(self._visit, self._started)
         self._submit(self.batch(self._started, self._further_skip + trials, rng, noise_start))
-        self._trials_placed += self._first_trials if self._dut.recording else trials
-        self._started, self._trials_started = self._started + 1, self._trials_started + trials
+        sent = self._first_trials if self._dut.recording else trials
+        self._trials_placed += sent
+        self._started, self._trials_started = self._started + 1, self._trials_started + sent
 
     def _rng_of(self, visit: int, number: int) -> np.random.Generator:
         return self.notebook.rng("batch", f"{self._snr_db:.6f}", visit, number)

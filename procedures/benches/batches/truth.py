@@ -11,6 +11,7 @@ import numpy as np
 
 from dsp.arrays import Samples
 from dsp.bits import Count, agreed_frames, count_against, frame_text, frames_in
+from dsp.bits.unknown import is_hex_dump
 from dsp.errors import InputError
 from dsp.link import Link
 from dsp.modulation import OnTime
@@ -42,10 +43,14 @@ _MARGIN = 512, 8192  # bits, and samples: the longer lies on each side of the re
 
 
 class TruthTraffic(FrameTraffic):
-    """Counts the frames of the truth, which may be of any length and need not differ."""
+    """Counts the frames of the truth, which may be of any length and need not differ.
 
-    def __init__(self, dut: Dut, truth: Truth) -> None:
+    Each takes an equal share of the recording's time, which is that of `bits`.
+    """
+
+    def __init__(self, dut: Dut, truth: Truth, bits: float) -> None:
         super().__init__(dut)
+        self.bits_per_trial = max(int(bits / len(truth.counted)), 1)
         self._ignored = frozenset(truth.ignored)
 
     def check(self, message: Message, output: Output, link: Link | None) -> Count:
@@ -70,7 +75,7 @@ class UnknownRecording(OwnSignal):
             saved = _Decoder(notebook, dut, connection, own).truth().arrays()
             notebook.save(TRUTH, **saved)
         truth = Truth.of(saved)
-        self.traffic = TruthTraffic(dut, truth)
+        self.traffic = TruthTraffic(dut, truth, len(samples) * bit_rate / rate)
         super().__init__(notebook, dut, self.traffic)
         self._sent = Transmission.of(Message(truth.counted, b""), own)
         _state_axis(notebook, own, _LOUDEST_BITS / bit_rate)
@@ -103,6 +108,12 @@ class _Decoder:
         decodes = [_frames(dut, output) for output in outputs]
         if not any(decodes):
             raise self._nothing_decoded(as_written(outputs[0]))
+        is_marked = dut.data == "kiss" or isinstance(outputs[0], list)
+        if not (is_marked or dut.framing.find) and is_hex_dump(as_written(outputs[0]).data):
+            raise InputError(
+                "the DUT seems to spread a frame's hex over several lines, each of which would "
+                "count as a frame; give a dut.frames.find whose group is one whole frame"
+            )
         # What the DUT also prints for noise alone is a banner, and no frame.
         noise = self._noise(len(samples), self._rms / 4)
         banners = set(_frames(dut, self._output_for(noise)))
@@ -116,7 +127,6 @@ class _Decoder:
         decoded = agreed_frames(decodes)
         self._refuse_varying(decoded, decodes, banners)
         # A DUT that marks its frames itself has no banner, so what it finds in noise is false.
-        is_marked = dut.data == "kiss" or isinstance(outputs[0], list)
         seen = printed - banners if is_marked else printed
         return self._with_counted(Truth(recording_digest(dut), decoded, [], sorted(seen)))
 
@@ -167,8 +177,8 @@ class _Decoder:
         if not dut.framing.find and dut.data == "frames":
             advice = (
                 "check dut.receive. Unless the frames are lines of hex or in AX.25's monitor "
-                "format, give their length as dut.frames.bytes, or a dut.frames.find that picks "
-                r"them out, as find = 'data=(\S+)' would"
+                'format, give dut.data = "kiss", their length as dut.frames.bytes, or a '
+                r"dut.frames.find that picks them out, as find = 'data=(\S+)' would"
             )
         said = what_was_written(dut, written).removeprefix("nothing was counted: ")
         return InputError(
@@ -235,7 +245,7 @@ def _state_truth(notebook: Notebook, truth: Truth) -> None:
     least = notebook.limits.on(TRUTH_FRAMES).get("min_truth_frames")
     if "min_distinct_frames" in notebook.limits.on(DISTINCT_FRAMES):
         return
-    if least is not None and distinct < least:
+    if least is not None and distinct < least <= decoded:
         reason = (
             f"only {distinct:,} of the {decoded:,} decoded frames differ, and the DUT may print "
             "one frame several times; give limits.min_distinct_frames"

@@ -106,6 +106,11 @@ def test_raw_frames_of_one_length_may_be_equal(curve, keys):
         curve(keys={"dut.skip": 1})
 
 
+def dump(samples):
+    rows = ((2 * f)[at : at + 16] for f in decode(samples) for at in range(0, 2 * len(f), 16))
+    return "\n".join(row.hex(" ") for row in rows)
+
+
 def counted(samples):
     return [bytes([number]) + frame for number, frame in enumerate(decode(samples))]
 
@@ -118,6 +123,7 @@ def counted(samples):
         (lambda samples: "modem 1.0\n", {"dut.frames.find": "(.+)"}, "for noise alone too"),
         (lambda samples: FRAMES, {}, "for noise alone too"),
         (lambda samples: [samples[:4].tobytes()], {}, "differ from one decode"),
+        (dump, {}, "over several lines"),
         (counted, {}, "differ from one decode"),
         (decode, {"dut.data": "bits"}, "no check shows which bits"),
         (decode, {"measure.axis": "ebn0"}, "no known Eb/N0"),
@@ -188,6 +194,36 @@ def test_a_resumed_run_keeps_its_truth_and_its_recording(curve):
     record()
     run = bench.resume("run0", overrides={"dut.receive": interrupted})
     assert [row["fer"] for row in run.rows] == [0, 0.25]
+
+
+def test_a_soak_lasts_as_long_as_the_recordings_that_it_plays(curve):
+    keys = KEYS | {"dut.receive": decode, "limits.target": 0.3, "procedure.soak.duration": 30}
+    record(gap=1000)
+    seconds = Path("air.cf32").stat().st_size / 8 / 1000
+    (row,) = bench.run("soak", overrides=keys, snr="14", out="soak").rows
+    assert row["frames"] == len(FRAMES) * np.ceil(30 / seconds)
+    assert row["unbroken_s"] == pytest.approx(seconds, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("procedure", "message"),
+    [("spectrum", "cannot measure a software DUT"), ("pictures", "link.scheme: is missing")],
+)
+def test_a_procedure_that_cannot_use_it_says_what_it_lacks(curve, procedure, message):
+    with pytest.raises(InputError, match=message):
+        bench.run(procedure, overrides=KEYS | {"dut.receive": decode})
+
+
+@pytest.mark.parametrize(
+    ("output", "find"),
+    [
+        (b"00c00aff62696e617279\n", None),
+        (b"00 C0 0A FF 62 69 6E 61 72 79 \r\n", None),
+        (b"<00 c0 0a ff 62 69 6e 61\n72 79>", "<([^>]+)>"),
+    ],
+)
+def test_a_frame_in_hex_is_the_same_frame_however_it_is_printed(output, find):
+    assert frames_in(output, find=find) == FRAMES[:1]
 
 
 def test_equal_frames_are_counted_by_their_number():
