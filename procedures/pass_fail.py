@@ -173,6 +173,10 @@ class _Test:
             note += f", if its rate falls by a factor of {_FALL_PER_DB:g} a dB or more"
         if guard_db := self.condition.guard_band_db:
             note += f"; a guard band of {guard_db:.2f} dB tightens the limit"
+        is_whole = point.trials >= self._bench.most_trials
+        if is_whole and not test.decide(point.trials, point.errors):
+            key = "frames" if point.scale.frames else "bits"
+            note += f"; that takes a longer count, so raise measure.{key}, or margin_db"
         return note
 
 

@@ -40,15 +40,18 @@ def with_earlier(run: Run) -> Comparison | None:
 
 
 def between(runs: Mapping[str, Run]) -> Comparison | None:
-    """None unless these are two finished curves of one kind, on one axis."""
-    if len(runs) != 2 or len({_kind_of(run) for run in runs.values()}) > 1:
+    """None unless these are two finished curves of one kind on one axis, or of two recordings."""
+    if len(runs) != 2:
         return None
     (first_name, first), (second_name, second) = runs.items()
-    kept = [read_kept(run.saved(KEPT)) for run in (first, second)]
-    if not (all(kept) and first.finished and second.finished) or _measure(first).get("sweep"):
-        return None
     truths = Truth.pair(first.saved(TRUTH), second.saved(TRUTH))
     if truths and truths[0].recording != truths[1].recording:
+        summary = "The runs had different recordings, each with its own noise, and do not compare."
+        return Comparison((first_name, second_name), summary, "Frame", [], 0)
+    if _kind_of(first) != _kind_of(second):
+        return None
+    kept = [read_kept(run.saved(KEPT)) for run in (first, second)]
+    if not (all(kept) and first.finished and second.finished) or _measure(first).get("sweep"):
         return None
     pairing = Pairing.of(kept[0], kept[1], truths)
     if truths and truths[0].counted != truths[1].counted:

@@ -88,8 +88,10 @@ def test_the_seed_alone_does_not_pair_two_runs(run):
 
 
 def test_another_recording_of_the_same_name_is_no_reference(curve):
-    curve(keys={"measure.frames": 40}, snr="4,6")
+    earlier = curve(keys={"measure.frames": 40}, snr="4,6")
     record(FRAMES[::-1])
+    other = curve(keys={"measure.frames": 4}, snr="14")
+    assert "do not compare" in between({"a": earlier, "b": other}).summary
     with pytest.raises(InputError, match="another recording"):
         curve(keys={"dut.theory": "run0"})
 
