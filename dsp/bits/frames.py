@@ -93,12 +93,14 @@ def count_frames(
     kiss: bool = False,
     skip: int = 0,
     wrapping: int = 0,
+    padding: bytes = b"",
 ) -> FrameCount:
     """Count the `sent` payloads in a DUT's output, split as KISS, by `find`, or by length.
 
     A list is split already. Payloads that are not there as bytes may be printed in hex or base64.
     The first `skip` payloads are not counted, whatever became of them. `wrapping` is the number of
-    bytes that were sent around each. Without `find`, a log that may hold verdicts is refused.
+    bytes that were sent around each. `padding` was sent after the last, so it is no false frame.
+    Without `find`, a log that may hold verdicts is refused.
     """
     if isinstance(output, list):
         received, text = _Received(output, is_exact=True), b""
@@ -113,7 +115,7 @@ def count_frames(
     else:
         received, text = _unframed(output, sent), output
 
-    count = _count(sent, received, 0)
+    count = _count(sent, received, 0, padding)
     # Text payloads also show in a dump's last column, where the rest would seem false frames.
     if (count.false or not count.delivered.any()) and is_text(text):
         reading = read_printed(sent, text)
@@ -126,10 +128,10 @@ def count_frames(
         if delivered.any() and (is_same or not count.delivered.any()):
             if find is None:
                 _check_log(sent, delivered, b"".join(reading.frames), reading.passages)
-            return _count(sent, printed, skip)
+            return _count(sent, printed, skip, padding)
     if find is None and text:
         _check_log(sent, count.delivered, text, [between_raw(sent, text, wrapping)])
-    return _count(sent, received, skip) if skip else count
+    return _count(sent, received, skip, padding) if skip else count
 
 
 def _check_log(
@@ -145,10 +147,14 @@ def _check_log(
             refuse_checks(alike)
 
 
-def _count(sent: Sequence[bytes], received: _Received, skip: int) -> FrameCount:
+def _count(
+    sent: Sequence[bytes], received: _Received, skip: int, padding: bytes = b""
+) -> FrameCount:
     """Count the payloads that arrived whole. A received frame may have a header or a trailer."""
     index = Index(sent)
     frames = [frame for frame in received.frames if frame]
+    while frames and frames[-1] in padding:
+        frames.pop()
     contents = [[number for _, number in index.find(frame)] for frame in frames]
     if received.is_exact:
         for place in _with_extra_bytes(frames, contents, sent):

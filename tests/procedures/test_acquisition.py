@@ -152,7 +152,7 @@ def test_a_filter_s_tail_does_not_hide_a_blind_start(acquire):
 @pytest.mark.parametrize(
     ("code", "symbols"),
     [
-        ({"kind": "reed-solomon", "n": 80, "k": 64, "depth": 2}, 8 * 80 * 2),
+        ({"kind": "reed-solomon", "n": 96, "k": 80, "depth": 2}, 8 * 96 * 2),
         ({"kind": "convolutional"}, 2 * (128 + 6)),
         ({"kind": "convolutional", "interleaver": [20, 30]}, 600),
     ],
@@ -164,11 +164,14 @@ def test_a_coded_frame_ends_with_the_last_symbol_that_it_needs(acquire, code, sy
         on = np.flatnonzero(abs(samples) > 0.5)
         if not len(on) or len(on) < np.ptp(on):
             return []
-        return np.packbits(decode(codes, -samples.real[on[2::4]])).tobytes()
+        data = np.packbits(decode(codes, -samples.real[on[2::4]]))
+        return [frame.tobytes() for frame in data[: len(data) // 16 * 16].reshape(-1, 16)]
 
     keys = link_keys(receive, pulse="rectangular", code=[code])
     keys["dut"] |= {"data": "frames", "frames": {"bytes": 16}}
-    assert acquire(keys).results[TIME].value == pytest.approx(symbols / 1000)
+    results = acquire(keys).results
+    assert results[TIME].value == pytest.approx(symbols / 1000)
+    assert results["false_frames"].value == 0  # though the last word's padding comes out too
 
 
 def test_a_frame_s_time_has_its_preamble_and_not_the_burst_s_postamble(acquire):

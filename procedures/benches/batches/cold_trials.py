@@ -8,6 +8,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+
 from dsp.bits import Count
 from dsp.errors import InputError
 from instruments.dut.hardware import PlayedConnection
@@ -92,7 +94,7 @@ class ColdTrials:
         The bench's other counts leave it out, so that a slow start cannot raise the threshold.
         """
         if (saved := self.notebook.load("start")) is None:
-            saved = {"lost": self._lost_when_clean()}
+            saved = {"lost": np.array(self._lost_when_clean())}
             self.notebook.save("start", **saved)
         lost = int(saved["lost"])
         most = int(self._most_samples / self.sample_rate / self.trial_seconds)

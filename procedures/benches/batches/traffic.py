@@ -23,12 +23,14 @@ from dsp.bits import (
     kiss_frames,
     numbered_payloads,
     pack_bits,
+    prbs,
     printed_bytes,
     text_among_bytes,
     unpack_bits,
 )
 from dsp.errors import InputError
 from dsp.link import Link
+from dsp.modems import modem_of
 from instruments.dut.program import Written
 from instruments.dut.settings import PAYLOAD, Dut
 from instruments.dut.software import Output
@@ -162,7 +164,9 @@ class FrameTraffic:
     def check(self, message: Message, output: Output, link: Link | None) -> Count:
         written = as_written(output)
         received = output if isinstance(output, list) else written.data
-        found, note = self._count(message.sent, received), ""
+        spare = -8 * len(message.written) % modem_of(link).block_bits if link and link.code else 0
+        padding = np.packbits(prbs("prbs15", spare)).tobytes()
+        found, note = self._count(message.sent, received, padding), ""
         if found.delivered.any():
             self._has_found_frames = True
         else:
@@ -189,10 +193,14 @@ class FrameTraffic:
         """Whether the DUT wrote something, though no frame has yet been found in what it writes."""
         return not self._has_found_frames and bool(as_written(output).data.strip())
 
-    def _count(self, sent: list[bytes], output: bytes | list[bytes]) -> FrameCount:
+    def _count(
+        self, sent: list[bytes], output: bytes | list[bytes], padding: bytes = b""
+    ) -> FrameCount:
         find, skip = self._framing.find, self._dut.skip
         wrapping = len(self._framing.send.replace(PAYLOAD, "").encode())
-        return count_frames(sent, output, find=find, kiss=self._kiss, skip=skip, wrapping=wrapping)
+        return count_frames(
+            sent, output, find=find, kiss=self._kiss, skip=skip, wrapping=wrapping, padding=padding
+        )
 
     def _refuse_misread(
         self, sent: list[bytes], received: bytes | list[bytes], written: Written
