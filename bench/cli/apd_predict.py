@@ -17,7 +17,7 @@ from bench.cli.options import Format
 from bench.cli.output import note, print_rows, warn
 from bench.config import Config, load_config
 from dsp.errors import InputError
-from dsp.link import Link
+from dsp.link import Link, code_name
 from dsp.noise import Measured
 from dsp.rates import SYSTEMS, CodedSystem, Detection, LinkSystem, System, predict_in_noise
 from procedures.apd.figures import Figure
@@ -151,13 +151,14 @@ def predict(
         ]
     notes, cautions = list(dict.fromkeys(notes)), list(dict.fromkeys(cautions))
 
+    what = ", ".join(systems) + (f" with {code_name(config.link.code)}" if all(are_coded) else "")
     figures: dict[str, Callable[[], Figure]]
     if len(apds) > 1:
-        title = f"{', '.join(systems)} in {len(apds)} APDs; levels are in {first.apd.unit}"
+        title = f"{what} in {len(apds)} APDs; levels are in {first.apd.unit}"
         shown = _summary(rows, first.rate, signal_db)
         figures = {"met": partial(series_figure, rows, first.rate, first.apd.unit)}
     else:
-        title, shown = f"{', '.join(systems)} in the noise of {first.apd.label}", rows
+        title, shown = f"{what} in the noise of {first.apd.label}", rows
         figures = _figures(cases, config, title, signal_db)
         zero = f"{first.noise.zero_db:.2f} {first.apd.unit}"
         title += f"; the SNR refers to {'the rms, ' * (not reference)}{zero}"
@@ -183,9 +184,14 @@ def _offset(name: str, system: System, config: Config) -> float:
 
 
 def _snrs(case: Case, config: Config) -> list[float]:
-    system = case.counted if isinstance(case.system, CodedSystem) else case.system
-    levels = config.measure.snr or telling_snrs(system, case.heard, case.offset_db)
-    return [level + case.offset_db for level in levels]
+    if config.measure.snr or not isinstance(case.system, CodedSystem):
+        levels = config.measure.snr or telling_snrs(case.system, case.noise, case.offset_db)
+        return [level + case.offset_db for level in levels]
+    snrs = [
+        level + case.offset_db for level in telling_snrs(case.counted, case.heard, case.offset_db)
+    ]
+    of_bits = case.system.curve(case.heard)  # which may end before the curve of frames does
+    return [snr_db for snr_db in snrs if not of_bits.objection_at(snr_db)]
 
 
 def _rows(case: Case, config: Config, targets: list[float], signal_db: float | None) -> list[Row]:

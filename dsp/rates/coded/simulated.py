@@ -34,6 +34,7 @@ _LONGEST_TRIAL, _MOST_ROUNDS, _NEGLIGIBLE_BER = 320, 4, 3e-7
 # The relative errors that are aimed at, for each e-fold by which a rate is below 1; and allowed.
 _AIM, _AIM_UNDER_A_BLOCK_CODE, _AIM_IN_FADES = 0.004, 0.02, 0.006
 _CLEAN_SHARE = 0.2  # of the rows; if these have no error, all would have too few
+_UNSEEN_BURSTS = 0.3  # in all that was simulated
 _FINEST_AIM = 0.015
 _RESOLVED, _RESOLVED_FOR_EACH_ERROR, _LEAST_RESOLVED = 0.25, 0.04, 0.7
 
@@ -72,7 +73,8 @@ class SimulatedDecoder:
         if not self._is_enough(nodes[0]):
             bursts = self._bursts(count, alphabet, planting, rng)
             if bursts is not None and len(bursts) >= (_FEWEST_BURSTS if bursts.are_drawn else 1):
-                nodes.append(self._from_bursts(snr_db, bursts, rng))
+                made = self._from_bursts(snr_db, bursts, rng)
+                nodes += [made] if made.rate >= self._unseen_rate(count) else []
         best = min(nodes, key=lambda node: (not node.is_resolved, node.uncertainty))
         if alphabet and math.isfinite(alphabet.samples):
             return self._with_sampling(best, alphabet, planting)
@@ -212,6 +214,15 @@ class SimulatedDecoder:
         else:
             rate, uncertainty = bursts.bit_error_rate()
         return Node(snr_db, min(rate, 1.0), uncertainty, rate > 0 and uncertainty <= most)
+
+    def _unseen_rate(self, count: _Count) -> float:
+        """The rate that bursts of noise too rare to be seen may cause, if one can spoil a word."""
+        if not ((outer := self._outer) and self._link.noise.stretch and self._guard):
+            return 0.0
+        spoiling = (outer.t + 1) * outer.symbol_bits * outer.depth
+        if self._guard < spoiling / 2:
+            return 0.0
+        return _UNSEEN_BURSTS * (self._frame_bits or outer.t + 1) / count.burst_bits
 
     def _with_sampling(self, node: Node, alphabet: Alphabet, planting: Planting | None) -> Node:
         """The node, with the error of having drawn the channel's alphabet."""
