@@ -109,7 +109,7 @@ class BurstBlocks:
         code, depth, stride = self._code, self._code.depth, self._stride
         blocks = np.repeat(np.arange(count), rng.poisson(self._means.sum() * depth / stride, count))
         chosen = pick(self._means, rng.random(len(blocks)))
-        shifts = stride * rng.integers(depth // stride, size=len(blocks))
+        shifts: Integers = stride * rng.integers(depth // stride, size=len(blocks))
         drawn: list[tuple[Integers, ...]] = [(blocks, chosen, shifts)]
         extras, classes = self._extra_means(), self._share_words % stride
         totals = np.bincount(classes, extras, stride)[np.arange(depth) % stride]
