@@ -152,7 +152,7 @@ def _is_sure(finding: Finding, cost: Cost) -> bool:
 def _why_not_found(bench: SnrBench, points: Sequence[Point], has_lesser_cause: bool) -> str:
     loss = "most of the loss" if has_lesser_cause else "the loss"
     if bench.notebook.dut and bench.notebook.dut.has_unknown_content:
-        return f"no impairment of the link explains {loss}; see which frames only one run found"
+        return f"no impairment of the link explains {loss}; look inside the DUT"
     note = f"neither the places of the errors nor an impairment of the link explains {loss}"
     if slips := sum(point.events("slips") for point in points if not bench.scale.frames):
         return f"{note}; the data slipped {slips:,} times, so look at the DUT's loops"
