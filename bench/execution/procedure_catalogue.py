@@ -94,8 +94,8 @@ class Procedure:
                 f"procedure {self.name}: {role!r} is no role (options go after a `*`), and the "
                 f"bench has no [instruments.{role}]; {nearest_hint(role, known)}"
             )
-        is_software = config.dut and config.dut.receive
-        is_software = is_software and not ROLES.keys() & config.instruments.keys()
+        has_program = config.dut and config.dut.receive
+        is_software = has_program and not ROLES.keys() & config.instruments.keys()
         if is_software and (needed := [role for role in named if named[role] and role in ROLES]):
             reason = f"{self.name} needs a {needed[0]}, so it cannot measure a software DUT"
             raise config.error("dut.receive", reason)
