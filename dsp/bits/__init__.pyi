@@ -7,6 +7,7 @@ from .error_cycles import phasor as phasor
 from .error_cycles import shape_in_frames as shape_in_frames
 from .error_time import Bursts as Bursts
 from .error_time import Timeline as Timeline
+from .error_time import before_growth as before_growth
 from .error_time import bursts as bursts
 from .error_time import growth as growth
 from .error_time import settling as settling

@@ -20,6 +20,7 @@ _LEAST_DEPTH = 0.05  # of a line, as a share of the errors; a ramp of 1.4 to 1 h
 _MOST_FITTED = 40_000  # errors
 _AS_LIKELY = 3.0  # the log-likelihood that a rounder period may give away
 _LOPSIDED = 2.6  # standard errors
+_QUARTER_CENTRES = np.linspace(-3 / 8, 3 / 8, 13)  # from the middle of a frame
 
 
 class Shape(Enum):
@@ -28,6 +29,7 @@ class Shape(Enum):
     GROWING = auto()
     FALLING = auto()
     AT_BOTH_ENDS = auto()
+    INSIDE = auto()
     RECURRING = auto()
 
 
@@ -46,6 +48,8 @@ def shape_in_frames(damage: Sequence[Integers], bits: int) -> Shape | None:
     if not len(frames):
         return None
     along = (np.concatenate(damage) % bits + 0.5) / bits - 0.5
+    if _crowd_inside(frames, along):
+        return Shape.INSIDE
     late, outer = np.count_nonzero(along > 0), np.count_nonzero(abs(along) > 0.25)
     tilt = np.bincount(frames, along) / np.sqrt(np.bincount(frames))
     if _is_above_zero(tilt) and late > LEAST_RATIO * (len(along) - late):
@@ -56,6 +60,16 @@ def shape_in_frames(damage: Sequence[Integers], bits: int) -> Shape | None:
     if _is_above_zero(bowl) and outer > LEAST_RATIO * (len(along) - outer):
         return Shape.AT_BOTH_ENDS
     return None
+
+
+def _crowd_inside(frames: Integers, along: Reals) -> bool:
+    """Whether a quarter that is clear of the ends surely has most errors, by Chernoff's bound."""
+    weights = 1 / np.bincount(frames)[frames]
+    held = np.array([weights @ (abs(along - centre) < 1 / 8) for centre in _QUARTER_CENTRES])
+    most, total = held[2:-2].max(), frames[-1] + 1
+    surprise = special.rel_entr([most, max(total - most, 0)], [total / 4, total * 3 / 4]).sum()
+    is_clear = most > max(total / 2, LEAST_RATIO * held[[0, -1]].max())
+    return bool(is_clear and surprise > math.log(len(held) / BY_CHANCE))
 
 
 def _is_above_zero(scores: Reals) -> bool:

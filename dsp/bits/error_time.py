@@ -17,6 +17,8 @@ LEAST_RATIO = 1.3  # of two error rates, below which a difference is not worth s
 _LONG_LOSS = 0.01  # of a batch; what follows so many lost bits is left out
 _MOST_BATCHES, _MOST_CELLS, _CELLS_IN_WINDOW, _TREND_CELLS = 128, 1024, 8, 64
 _TILTS = np.geomspace(0.03, 100, 18)
+_TAIL_BY_CHANCE = 0.05  # it only lengthens a settling that is already sure
+_LEAST_EARLY = 100  # errors, if a batch's start is to show the rate before any growth
 _LEAST_JOINED = 0.1  # the share of the errors that follow another one, beyond chance
 
 
@@ -71,13 +73,23 @@ def settling(batches: Sequence[Timeline], shortest: int, *, wanders: bool = Fals
         return 0
     longest = int(np.median([each.length for each in batches])) // 2
     widths = [shortest << power for power in range((longest // shortest).bit_length())]
-    for width in widths:
-        fitting = [each for each in batches if each.length >= 2 * width]
-        windows = _both_ends if wanders else _windows
-        if _chance([windows(each, width) for each in fitting]) * len(widths) < BY_CHANCE:
-            length = _change_point(batches, longest)
-            return length if 2 * length >= shortest else 0
-    return 0
+    windows = _both_ends if wanders else _windows
+
+    def chance(stretches: Sequence[Timeline], width: int) -> float:
+        return _chance([windows(each, width) for each in stretches if each.length >= 2 * width])
+
+    if not any(chance(batches, width) * len(widths) < BY_CHANCE for width in widths):
+        return 0
+    length = more = _change_point(batches, longest)
+    if 2 * length < shortest:
+        return 0
+    while more:  # a loop settles gradually, so the errors may still crowd after the steepest fall
+        rest = _telling([each.after(each.start + length) for each in batches])
+        if chance(rest, length) > _TAIL_BY_CHANCE:
+            break
+        more = _change_point(rest, min(2 * length, longest - length))
+        length += more
+    return length
 
 
 def growth(batches: Sequence[Timeline], *, wanders: bool = False) -> float:
@@ -94,6 +106,18 @@ def growth(batches: Sequence[Timeline], *, wanders: bool = False) -> float:
         quarters += each.between(edges) * each.length / np.diff(edges) / np.sqrt(len(each.wrong))
     ratio = quarters[-1] / max(quarters[0], 1.0)
     return float(ratio) if ratio > LEAST_RATIO and _chance(scores) < BY_CHANCE else 1.0
+
+
+def before_growth(batches: Sequence[Timeline]) -> int:
+    """The trials of a batch's first quarter, halved for as long as the errors grow within it."""
+    span = max(int(np.median([each.length for each in batches if each.length])) // 4, 1)
+    while True:
+        halves = span // 2 * np.arange(3)
+        found = [each.between(each.start + halves) for each in batches if each.length >= span]
+        first, second = np.sum(found, axis=0)
+        if first < _LEAST_EARLY or second < LEAST_RATIO * first:
+            return span
+        span //= 2
 
 
 def _telling(batches: Sequence[Timeline]) -> list[Timeline]:

@@ -14,6 +14,7 @@ from dsp.bits import (
     Places,
     Shape,
     Timeline,
+    before_growth,
     bursts,
     find_period,
     growth,
@@ -40,6 +41,7 @@ _SHAPES = {
         "drift within",
         "as when one estimate serves a carrier or a clock that drifts",
     ),
+    Shape.INSIDE: ("crowd in one part of", "a weak part of", "as when a gain or an estimate jumps"),
 }
 
 # A batch's trials and errors between some edges, without the errors that are due to one cause
@@ -93,12 +95,12 @@ class ErrorPatterns:
             return
         first = f"{length:,} {self._unit}" if length > 1 else "frame"
         seen = f"errors crowd at the start, in the first {first}, while the receiver settles"
+        advice = "dut.skip leaves them out, so they cost nothing here"
+        if self._dut.skip < self._settled:
+            advice = f"dut.skip = {self._settled} would leave them out, with any tail"
+        self._notebook.result(f"settling_{self._unit}", length, note=f"{seen}; {advice}")
         if length <= self._dut.skip:
-            note = f"{seen}; dut.skip leaves them out, so they cost nothing here"
-            self._notebook.result(f"settling_{self._unit}", length, note=note)
             return
-        note = f"{seen}; a larger dut.skip leaves them out"
-        self._notebook.result(f"settling_{self._unit}", length, note=note)
         counted = sum(np.count_nonzero(each.places.errors < length) for each in self._batches)
         wrong = sum(each.between(np.array([self._dut.skip, length]))[0] for each in self._whole)
         if counted < _MOSTLY_LOST * wrong:
@@ -119,8 +121,7 @@ class ErrorPatterns:
         seen = "grow with the time since the start"
         note = "as when a carrier or a clock is not tracked, or a lock is not regained"
         self._notebook.result("errors_with_time", seen, note=note)
-        usual = int(np.median([each.length for each in self._steady if each.length]))
-        end = self._settled + max(usual // _QUARTERS, 1)
+        end = self._settled + before_growth(self._steady)
 
         def early(places: Places, edges: Integers) -> Reals:
             return in_blocks(places, np.clip(edges, self._settled, end))
@@ -165,11 +166,12 @@ class ErrorPatterns:
         if self._unit == "bits":
             return
         bits = 8 * self._dut.framing.bytes
-        if (shape := shape_in_frames(self._damage(), bits)) is None:
+        if (shape := shape_in_frames(damage := self._damage(), bits)) is None:
             return
         verb, noun, example = _SHAPES[shape]
         self._notebook.result("errors_in_frame", f"{verb} a frame", note=example)
-        start = {Shape.GROWING: 0, Shape.FALLING: 3 / 4, Shape.AT_BOTH_ENDS: 3 / 8}[shape] * bits
+        are_late = np.mean(np.concatenate(damage) % bits) > bits / 2
+        start = bits * (3 / 8 if shape is Shape.AT_BOTH_ENDS else 0 if are_late else 3 / 4)
 
         def in_best(places: Places, edges: Integers) -> Reals:
             """A frame is taken as four of its best quarter. One that never came stays lost."""

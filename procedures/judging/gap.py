@@ -125,8 +125,11 @@ def state_gaps(
     """State each named curve's gap, from the SNR that it requires, and split the greatest."""
     gaps = {name: best[name].gap(figure, target) for name, figure in required.items()}
     payloads = {name: best[name].payload(figure) for name, figure in required.items()}
-    state_greatest(notebook, REQUIRED_PAYLOAD, payloads)
-    state_greatest(notebook, GAP, gaps)
+    for quantity, figures in (REQUIRED_PAYLOAD, payloads), (GAP, gaps):
+        # If nothing was measured, the required SNR has already said why.
+        is_unknown = all(math.isnan(each.against(None).value) for each in figures.values())
+        if notebook.limits.on(quantity) or not is_unknown:
+            state_greatest(notebook, quantity, figures)
     for name, payload in payloads.items():
         least_db = best[name].occupancy.least_ebn0_db(target)
         is_beyond = payload.interval and payload.interval[1] < least_db - _CLEARLY_BEYOND_DB

@@ -83,6 +83,14 @@ def test_the_length_of_the_settling_is_found(length, rate):
     assert settling(found, 16) == pytest.approx(length, rel=0.1)
 
 
+def test_a_gradual_settling_lasts_until_its_tail_has_gone():
+    def rates(_):
+        return 0.01 + 0.1 * np.exp(-PLACES / 600)
+
+    length = settling(batches(np.random.default_rng(2), rates, 32), 16)
+    assert 0.01 * 1.02 < rates(None)[length] < 0.01 * 1.5
+
+
 def test_errors_that_grow_with_time_are_no_settling():
     found = batches(np.random.default_rng(3), lambda _: 0.002 + 0.01 * PLACES / BITS)
     assert growth(found) == pytest.approx(3.3, rel=0.3)
@@ -113,6 +121,8 @@ def test_a_period_is_found_with_its_shape(period, profile, shape, is_tied):
         (lambda along: along, Shape.GROWING),
         (lambda along: along < 0.2, Shape.FALLING),
         (lambda along: abs(along - 0.5), Shape.AT_BOTH_ENDS),
+        (lambda along: 0.1 + (abs(along - 0.5) < 0.08), Shape.INSIDE),
+        (lambda along: 0.1 + 3 * (abs(along - 0.7) < 0.03), Shape.INSIDE),
     ],
 )
 def test_the_shape_within_a_frame(profile, shape):

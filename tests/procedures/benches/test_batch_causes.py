@@ -79,6 +79,28 @@ def test_a_drift_within_a_frame_shows_only_in_damaged_frames(run, has_crc):
         assert patterns(found)["main_cause"] == "drift within a frame"
 
 
+def test_a_weak_part_of_each_frame_is_named(run):
+    weak = receiver(lambda place: 50 * (abs(place % 256 - 128) < 20))
+    assert patterns(run("ber-curve", frame_keys(weak), snr="7:10:1")) == {
+        "errors_in_frame": "crowd in one part of a frame",
+        "main_cause": "a weak part of a frame",
+    }
+
+
+@pytest.mark.slow
+def test_a_drift_that_is_over_early_costs_all_of_its_loss(run):
+    keys = bit_keys(receiver(lambda place: np.minimum(place / 200, 45)))
+    found = run("ber-curve", keys, snr=BITS)
+    assert covers(found.results["loss from drift since the start"], found.results["loss_db"].value)
+
+
+def test_a_missed_target_is_not_said_again_for_the_gap(run):
+    keys = bit_keys(receiver()) | {"limits.target": 1e-5, "dut.theory": "none"}
+    found = run("ber-curve", keys, snr="2,3")
+    assert found.verdict == "inconclusive"
+    assert not {"gap_db", "required_payload_db"} & found.results.keys()
+
+
 def test_a_count_that_ends_inside_a_batch_has_only_its_own_missing_frames(run):
     keys = frame_keys(receiver(), has_crc=True) | {"measure.frames": 2000, "measure.errors": 10}
     with_limit = keys | {"limits.target": 0.5, "measure.precision_db": 0.3}
