@@ -6,6 +6,7 @@ from .filters import Chebyshev as Chebyshev
 from .nonlinear import Twt as Twt
 from .offsets import CarrierOffset as CarrierOffset
 from .offsets import ClockOffset as ClockOffset
+from .offsets import Delay as Delay
 from .offsets import Drift as Drift
 from .sampled import check_samples as check_samples
 from .sampled import pass_samples as pass_samples

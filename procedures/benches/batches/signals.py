@@ -13,8 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from dsp.arrays import Samples
-from dsp.channel import check_samples, pass_samples
-from dsp.channel.offsets import Delay
+from dsp.channel import Delay, check_samples, pass_samples
 from dsp.errors import InputError
 from dsp.link import Link, burst_carrier, close_loop
 from dsp.modems import link_burst
