@@ -86,7 +86,7 @@ def _of_signal(config: Config, with_scheme: bool) -> Conditions:
         "link.channel": ", ".join(element.kind for element in link.channel) or None,
         "link.noise.kind": link.noise.kind,
     }
-    if dut and dut.counts_frames:
+    if dut and dut.counts_frames and not dut.has_unknown_content:  # else they shape no signal
         found["dut.data"] = dut.data
         found["dut.frames.bytes"] = dut.framing.bytes
         found["dut.frames.send"] = dut.framing.send

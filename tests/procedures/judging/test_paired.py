@@ -11,7 +11,7 @@ from bench.report.page import overlay_page
 from bench.report.pairs import between
 from dsp import InputError
 from tests.procedures.benches.test_arithmetic import BITS, receive, transmit
-from tests.procedures.benches.test_truth import FRAMES, curve, decode, record, strongest
+from tests.procedures.benches.test_truth import FRAMES, curve, decode, kiss, log, record, strongest
 
 __all__ = ["curve"]
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -94,6 +94,14 @@ def test_another_recording_of_the_same_name_is_no_reference(curve):
     assert "do not compare" in between({"a": earlier, "b": other}).summary
     with pytest.raises(InputError, match="another recording"):
         curve(keys={"dut.theory": "run0"})
+
+
+def test_a_decoder_that_gives_kiss_compares_with_one_that_prints_hex(curve):
+    record([frame.ljust(8) for frame in FRAMES])
+    keys = {"measure.frames": 40}
+    earlier = curve(log, keys, snr="4,6")
+    later = curve(kiss, keys | {"dut.data": "kiss", "dut.theory": "run0"}, snr="4,6")
+    assert [row["fer"] for row in later.rows] == [row["fer"] for row in earlier.rows]
 
 
 def test_a_limit_on_the_truth_leaves_the_loss_its_own(curve):
