@@ -19,6 +19,7 @@ from benchmarks.harness import Ratio
 from dsp import Link
 from dsp.bits import Count
 from dsp.statistics import Crossing, find_crossing
+from instruments.dut.settings import Frames
 from procedures.benches.interface import SnrBench
 from procedures.judging.evidence import independent_counts
 from procedures.limits import Limits
@@ -67,7 +68,7 @@ class RandomBench(SnrBench):
     def __init__(self, case: Case, seed: int) -> None:
         notebook: Any = SimpleNamespace(
             link=_LINK,
-            dut=SimpleNamespace(bit_rate=None, counts_frames=case.frames),
+            dut=SimpleNamespace(bit_rate=None, counts_frames=case.frames, framing=Frames()),
             measure=Measure(precision_db=case.precision_db, bits=10**9, frames=10**5),
             limits=Limits(target=case.target),
             progress=lambda fraction: None,

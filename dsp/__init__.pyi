@@ -6,9 +6,12 @@ from .channel.context import FrequencyResponse as FrequencyResponse
 from .channel.element import Element as Element
 from .channel.element import Filter as Filter
 from .channel.measured import Touchstone as Touchstone
+from .channel.offsets import Drift as Drift
 from .channel.views import LinkView as LinkView
+from .codes.code import Code as Code
 from .errors import InputError as InputError
 from .estimation.bandwidth import filter_noise_bandwidth as filter_noise_bandwidth
+from .estimation.occupancy import Occupancy as Occupancy
 from .estimation.residual import Normality as Normality
 from .estimation.snr import SnrEstimate as SnrEstimate
 from .estimation.snr import estimate_snr as estimate_snr

@@ -1,3 +1,5 @@
+from .benches.deviation import Deviation as Deviation
+from .benches.deviation import Reach as Reach
 from .benches.interface import SnrBench as SnrBench
 from .limits import Limits as Limits
 from .notebook import Chart as Chart

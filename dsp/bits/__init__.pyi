@@ -39,3 +39,4 @@ from .unknown import agreed_frames as agreed_frames
 from .unknown import count_against as count_against
 from .unknown import frame_text as frame_text
 from .unknown import frames_in as frames_in
+from .unknown import is_hex_dump as is_hex_dump

@@ -31,7 +31,8 @@ class AttenuatedNoise(Derived):
 
     @property
     def limits(self) -> SourceLimits:
-        return SourceLimits(0, 0.0, *map(self._to_vpp, (self._attenuator.max_db, self._least_db)))
+        least_vpp, most_vpp = self._to_vpp(self._attenuator.max_db), self._to_vpp(self._least_db)
+        return SourceLimits(0, 0.0, least_vpp, most_vpp)
 
     def load(self, samples: Samples, sample_rate: float) -> None:
         raise self.refusal("a fixed source cannot play a record; use a generator as noise source")

@@ -138,8 +138,10 @@ def save_best_possible(
     shown = [
         row.get(rate + end) for row in measured(notebook.rows) for end in ("", "_low", "_high")
     ]
-    shown = list(filter(None, [*shown, notebook.limits.target]))
-    rates = np.geomspace(*np.minimum([min(shown), max(shown)], _HIGHEST_RATES[rate]), _LINE_POINTS)
+    drawn = np.minimum(
+        [each for each in [*shown, notebook.limits.target] if each], _HIGHEST_RATES[rate]
+    )
+    rates = np.geomspace(drawn.min(), drawn.max(), _LINE_POINTS)
     levels = np.array([[place(each) for each in rates] for _, place in limits])
     if sweep and np.ptp(levels, axis=0).any():
         members = np.repeat([value for value, _ in limits], len(rates))

@@ -87,7 +87,8 @@ def ideal_dbm(bench: SnrBench) -> float:
     theory, target = bench.theory, bench.notebook.limits.target or 0.0
     if not isinstance(theory, LinkTheory) or math.isinf(db := theory.snr_for(bench.link, target)):
         return math.nan
-    return theory.curve(bench.link, [db]).snr_for(target) + thermal_dbm(bench)
+    curve = theory.curve(bench.link, [db])
+    return curve.snr_for(target) + thermal_dbm(bench) if curve else math.nan
 
 
 def state_sensitivity(bench: LevelBench, search: Search, found: Crossing) -> None:

@@ -10,8 +10,7 @@ from contextlib import suppress
 import numpy as np
 
 from dsp.arrays import Samples
-from dsp.bits import Count, agreed_frames, count_against, frame_text, frames_in
-from dsp.bits.unknown import is_hex_dump
+from dsp.bits import Count, agreed_frames, count_against, frame_text, frames_in, is_hex_dump
 from dsp.errors import InputError
 from dsp.link import Link
 from dsp.modulation import OnTime
