@@ -79,7 +79,8 @@ class Limits(Spec):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        specified = [key for key, each in self.written.items() if each.kind is not Kind.TALLY]
+        conditions = Kind.TALLY, Kind.BENCH_CHECK
+        specified = [key for key, each in self.written.items() if each.kind not in conditions]
         if self.max_loss_db is None and not specified:
             raise SpecError("max_loss_db", "should be a number of dB")
         if specified and "max_loss_db" not in specified:

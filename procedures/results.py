@@ -142,9 +142,8 @@ NOISE_APD_ERROR = _declare("noise_apd_error_db", "error of the noise's APD", "dB
 NOISE_CROSSING_ERROR = _declare("noise_crossing_error", "", "", Kind.BENCH_CHECK)
 REPLAY_DIFFERENCES = _declare("points_that_differ_in_replay", "", "", Kind.BENCH_CHECK)
 PAYLOAD_RATE = _declare("payload_rate", "payload rate", "b/s")
-# A limit on these two must not take the place of the default one on the loss.
-TRUTH_FRAMES = _declare("truth_frames", "frames in the clean recording", "", Kind.TALLY)
-DISTINCT_FRAMES = _declare("distinct_frames", "different frames among those", "", Kind.TALLY)
+TRUTH_FRAMES = _declare("truth_frames", "frames in the clean recording", "", Kind.BENCH_CHECK)
+DISTINCT_FRAMES = _declare("distinct_frames", "different frames among those", "", Kind.BENCH_CHECK)
 PAIRING = _declare("pairing", "pairing with the earlier run", "")
 ONLY_HERE = _declare("frames_gained", "frames that only this run found", "")
 ONLY_EARLIER = _declare("frames_lost", "frames that only the earlier run found", "")

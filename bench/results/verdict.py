@@ -11,15 +11,7 @@ from typing import Any
 from bench.results.descriptions import label, span, stated
 from bench.results.points import as_stored
 from bench.results.record import Outcome, Record, Result
-from procedures.results import (
-    CALIBRATION,
-    DECLARED,
-    DISTINCT_FRAMES,
-    LOSS,
-    TRUTH_FRAMES,
-    Kind,
-    declared,
-)
+from procedures.results import CALIBRATION, DECLARED, LOSS, Kind, declared
 
 _UNFINISHED = {
     "running": "the run has not finished",
@@ -82,7 +74,6 @@ def headline(record: Record) -> str | None:
     """The result that stands beside the verdict: a main one that is judged, if there is one."""
     results = record.results
     judged = [name for name, result in results.items() if _is_judged(name, result)]
-    judged.sort(key=lambda name: declared(name) in (TRUTH_FRAMES, DISTINCT_FRAMES))
     main = [name for name, each in DECLARED.items() if each.kind is Kind.MAIN and name in results]
     checks = [name for name, result in results.items() if outcome_of(result)]
     return next(iter([name for name in main if name in checks] or main or judged or checks), None)

@@ -43,7 +43,7 @@ def curve(tmp_path, need):
 def test_a_satellite_gives_a_curve(curve, shared, name, rate, frames):
     run = curve(shared / "modems" / f"{name}.wav", rate, frames)
     rates = [row["fer"] for row in run.rows]
-    assert (run.verdict, run.results["truth_frames"].value) == ("pass", frames)
+    assert (run.verdict, run.results["truth_frames"].value) == ("complete", frames)
     assert max(rates) > 0.3 > min(rates)
 
 
@@ -61,7 +61,7 @@ def test_two_decoders_are_compared_on_the_same_noise(curve, tmp_path):
     )
     keys = {"measure.frames": 180, "measure.errors": 90, "limits.min_distinct_frames": 8}
     earlier = curve(wav, 1200, 12, "earlier", **keys)
-    assert (earlier.verdict, earlier.results["distinct_frames"].value) == ("pass", 8)
+    assert (earlier.verdict, earlier.results["distinct_frames"].value) == ("complete", 8)
 
     keys |= {"dut.theory": str(earlier.folder)}
     near, far = (

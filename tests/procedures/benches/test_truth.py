@@ -237,3 +237,8 @@ def test_equal_frames_are_counted_by_their_number():
 def test_a_line_with_a_verdict_is_not_taken_for_a_frame():
     output = b"bad crc: N0CALL>CQ:hello\ncrc=0 0123456789abcdef\n[0.2] N0CALL-1>CQ,WIDE1*:hi\r\n"
     assert frames_in(output) == [b"N0CALL-1>CQ,WIDE1*:hi"]
+
+
+def test_a_limit_on_the_truth_alone_passes_no_curve(curve):
+    run = curve(keys={"measure.frames": 40, "limits.min_truth_frames": 4}, snr="0,16")
+    assert (run.verdict, run.results["truth_frames"].low) == ("complete", 4)
