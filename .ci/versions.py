@@ -16,9 +16,10 @@ from installs import ROOT, call, main_job
 NEWEST_PYTHON = "3.15"  # the newest for which every dependency has a wheel
 USERS_EXTRAS = ("touchstone", "spreadsheet", "sound", "pluto")
 TEST_TOOLS = ("pytest", "pytest-xdist", "hypothesis")
-# What leans most on the dependencies: the help, files, the wire and the public names.
+# What leans most on the dependencies: the help, the decoder, files, the wire and the public names.
 SENSITIVE_TESTS = (
     "tests/bench/cli/test_main.py",
+    "tests/dsp/codes/test_convolutional.py",
     "tests/instruments/files",
     "tests/instruments/transport",
     "tests/released",

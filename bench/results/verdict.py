@@ -100,7 +100,7 @@ def _is_told_by_its_greatest(record: Record, member: Result) -> bool:
 
 def _is_judged(name: str, result: Result) -> bool:
     is_check = result.low is not None or result.high is not None
-    return bool(result.judges) or (is_check and declared(name).kind is not Kind.BENCH_CHECK)
+    return (is_check or bool(result.judges)) and declared(name).kind is not Kind.BENCH_CHECK
 
 
 def outcome_of(result: Result) -> Outcome | None:
