@@ -133,7 +133,7 @@ def _stress(name: str, trials: Trials, hertz: tuple[float, float]) -> Stress:
             return stresses.drift(bench, *hertz)
         case "level":
             return stresses.level(bench, trials.snr_db, trials.dbm)
-    return key_stress(bench, name, adds_noise=math.isfinite(trials.snr_db))
+    return key_stress(bench, name, trials.snr_db)
 
 
 def _at_working_point(first: Trials, above_db: float, wanted_dbm: float | None) -> Trials | None:

@@ -61,7 +61,8 @@ class RangeChart:
             arrays |= {"lost_x": np.array(unlocked) / size, "lost_y": np.ones(len(unlocked))}
             series.append(Series("lost_x", "lost_y", "slipped or lost", source, "marks"))
         notebook.save(source, **arrays)
-        title = f"{describe_run(notebook)}: {self.name} at {self.place}"
+        place = "" if self.unit == "dBm" else f" at {self.place}"
+        title = f"{describe_run(notebook)}: {self.name}{place}"
         x_label = f"{self.label} ({prefix}{self.unit})" if self.unit else self.label
         y_range = bottom, _HIGHEST_RATE
         notebook.chart(

@@ -27,7 +27,8 @@ def limit_on(notebook: Notebook, stress: Stress, sign: int) -> float:
     edge, end = (results.high, "min") if sign > 0 else (results.low, "max")
     value = limits.on(edge).get(f"{end}_{edge.key}", stress.nominal)
     either_way = limits.on(results.tolerance).get(f"min_{results.tolerance.key}", 0.0)
-    return max(sign * (value - stress.nominal), either_way, 0.0)
+    values = [value, stress.origin + sign * either_way] if either_way else [value]
+    return max(0.0, *(sign * (each - stress.nominal) for each in values))
 
 
 def state_range(
@@ -35,12 +36,12 @@ def state_range(
 ) -> None:
     """`place` says at which SNR or level the DUT was tried."""
     results = stress.results
+    margins = []  # of each edge and its interval's ends, outwards from the origin
     for each, quantity in zip(found, (results.low, results.high), strict=True):
-        edge = each.edge
-        value, *ends = (
-            stress.nominal + each.sign * distance + 0.0
-            for distance in (edge.distance, edge.inner, edge.outer)
-        )
+        distances = each.edge.distance, each.edge.inner, each.edge.outer
+        value, *ends = (stress.nominal + each.sign * distance + 0.0 for distance in distances)
+        head_start = each.sign * (stress.nominal - stress.origin)
+        margins.append([max(0.0, head_start + distance) for distance in distances])
         notebook.result(
             _named(stress, quantity),
             value,
@@ -49,13 +50,14 @@ def state_range(
             + (f"; UNCALIBRATED, since {unverified}" if unverified else ""),
             unverified=unverified,
         )
-    nearer = min(found, key=lambda each: each.edge.distance)
+    nearer = found[margins.index(min(margins))]
+    tolerance, least, most = map(min, *margins)
     # At RF the nearer edge of the level is the sensitivity, which says nothing new.
     if results.high.unit != "dBm" or notebook.limits.on(results.tolerance):
         notebook.result(
             _named(stress, results.tolerance),
-            nearer.edge.distance,
-            interval=(min(e.edge.inner for e in found), min(e.edge.outer for e in found)),
+            tolerance,
+            interval=(least, most),
             note="; ".join(filter(None, [f"the nearer edge, at {place}", _remark(stress, nearer)])),
         )
     note = "a narrower hole could have been missed"
@@ -76,7 +78,7 @@ def state_range(
 
 def _named(stress: Stress, quantity: Quantity) -> Quantity:
     """Each key of the bench file has its own results, which share their limits."""
-    if not stress.link:
+    if not stress.is_key:
         return quantity
     return quantity.member(f"{stress.name} {quantity.name.removeprefix('key_')}")
 

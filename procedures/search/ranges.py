@@ -91,6 +91,10 @@ class Side:
         distance = (
             inner if math.isnan(found.db) or math.isinf(outer) else self._from_scale(found.db)
         )
+        if not any(
+            0 < place.snr_db <= outer and place.rate <= self.rules.target for place in places
+        ):
+            distance = inner = 0.0  # only the nominal value has been seen to work
         # A value well inside that would not clear may be a shallow hole.
         well_inside = self._from_scale(found.low - _STEP[self.is_db])
         for before, place in pairwise(places):

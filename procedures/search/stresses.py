@@ -6,7 +6,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from dsp.channel import Drift
+from dsp.channel import CarrierOffset, ClockOffset, Drift, Element
+from dsp.errors import InputError
 from dsp.link import Link
 from procedures.benches.deviation import Deviation, Reach
 from procedures.benches.interface import SnrBench
@@ -33,34 +34,51 @@ class Stress:
     remark: Callable[[float], str] = lambda distance: ""  # on an edge at that distance
     is_db: bool = False
 
+    @property
+    def is_key(self) -> bool:
+        return self.results is RANGES["key"]
+
+    @property
+    def origin(self) -> float:
+        """Where the tolerance counts from. An offset's is 0, even if the channel holds another."""
+        return self.nominal if self.is_key or self.is_db else 0.0
+
 
 def frequency(bench: SnrBench) -> Stress:
-    reach = bench.frequency_reach()
+    """The whole offset, with any that the channel holds."""
+    reach, channel = bench.frequency_reach(), bench.notebook.link.channel
+    held = math.fsum(each.offset for each in channel if isinstance(each, CarrierOffset))
     return Stress(
         "frequency",
         "frequency offset",
         RANGES["frequency"],
         reach,
         _first_hertz(bench),
-        lambda hertz: Deviation(frequency_hz=hertz),
+        lambda hertz: Deviation(frequency_hz=hertz - held),
+        nominal=held,
     )
 
 
 def clock(bench: SnrBench) -> Stress:
-    reach = bench.clock_reach()
+    """The whole offset, with any that the channel holds."""
+    reach, channel = bench.clock_reach(), bench.notebook.link.channel
+    ratio = math.prod(1 + each.ppm / 1e6 for each in channel if isinstance(each, ClockOffset))
+    held = round(1e6 * (ratio - 1), 6)
     return Stress(
         "clock",
         "clock offset",
         RANGES["clock"],
         reach,
         _FIRST_PPM,
-        lambda ppm: Deviation(clock_ppm=ppm),
+        lambda ppm: Deviation(clock_ppm=(ppm - held) / ratio),
+        nominal=held,
     )
 
 
 def crystal(bench: SnrBench) -> Stress:
     """One oscillator sets both the carrier and the clock."""
     hertz_a_ppm, reach = bench.carrier_beyond_clock / 1e6, bench.clock_reach()
+    _refuse_beside(bench, CarrierOffset, ClockOffset)
     start = _FIRST_PPM
     if hertz_a_ppm:
         tuning, start = bench.frequency_reach(), min(start, _first_hertz(bench) / hertz_a_ppm)
@@ -78,8 +96,12 @@ def crystal(bench: SnrBench) -> Stress:
 
 
 def drift(bench: SnrBench, low_hz: float, high_hz: float) -> Stress:
-    """Ramps in the middle of the frequency range. A batch ends before its ramp would turn back."""
+    """Ramps in the middle of the frequency range, whose ends count from the nominal signal.
+
+    A batch ends before its ramp would turn back.
+    """
     felt_s, shortest_s = bench.ramp_seconds()
+    _refuse_beside(bench, Drift)
     centre, span = (low_hz + high_hz) / 2, _SWEPT * (high_hz - low_hz)
     reason = "a faster ramp would leave the frequency range before it is felt"
 
@@ -102,7 +124,7 @@ def level(bench: SnrBench, snr_db: float, dbm: float) -> Stress:
         results, reach, nominal = RANGES["level"], bench.level_reach(snr_db), 0.0
         label = "level of signal and noise, from the run's own"
     else:
-        reasons = "the generator gives no less", "the generator's ceiling allows no more"
+        reasons = "the generator gives no less", "the generator's ceiling, max_dbm, allows no more"
         results, reach, nominal = RANGES["rf level"], Reach(*bench.level_span, *reasons), dbm
         label = "level at the DUT's input"
 
@@ -110,6 +132,13 @@ def level(bench: SnrBench, snr_db: float, dbm: float) -> Stress:
         return Deviation(level_db=db - nominal)
 
     return Stress("level", label, results, reach, _FIRST_DB, deviation, nominal=nominal, is_db=True)
+
+
+def _refuse_beside(bench: SnrBench, *kinds: type[Element]) -> None:
+    """The DUT would get the sum of both, which is no one value of the quantity."""
+    for number, element in enumerate(bench.notebook.link.channel):
+        if isinstance(element, kinds):
+            raise InputError(f"link.channel.{number} would add to it; leave that element out")
 
 
 def _first_hertz(bench: SnrBench) -> float:

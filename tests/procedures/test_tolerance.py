@@ -164,12 +164,56 @@ def test_a_key_of_the_bench_file(measure):
     assert run.verdict == "pass"
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("low", "tolerance"), [(-50, 50), (40, 0)])
+def test_an_offset_in_the_channel_counts_towards_the_edges(measure, low, tolerance):
+    keys = SNR | {"link.channel": [{"kind": "carrier-offset", "offset": 100}]}
+    run = measure(AmModem(between(low, 730)), "frequency", keys, "min_frequency_tolerance_hz = 90")
+    assert_edge(run, "frequency_low_hz", low, within=0.2)
+    assert_edge(run, "frequency_high_hz", 730)
+    least, most = run.results["frequency_tolerance_hz"].interval
+    assert least <= tolerance <= most <= 1.2 * tolerance and run.verdict == "fail"
+
+
+@pytest.mark.slow
+def test_a_clock_offset_in_the_channel_counts_towards_the_edges(measure):
+    modem = AmModem(between(-0.2, 0.4), is_audio=True)  # -50 to 100 ppm of its carrier
+    run = measure(modem, "clock", SNR | {"link.channel": [{"kind": "clock-offset", "ppm": 40}]})
+    assert run.results["clock_high_ppm"].value == pytest.approx(100, abs=6)
+    assert run.results["clock_tolerance_ppm"].value == pytest.approx(50, abs=6)
+
+
+@pytest.mark.parametrize(
+    ("of", "element"),
+    [
+        ("crystal", {"kind": "clock-offset", "ppm": 5}),
+        ("drift", {"kind": "drift", "rate": 5, "span": 9}),
+    ],
+)
+def test_a_quantity_that_the_channel_would_blur_is_refused(measure, of, element):
+    with pytest.raises(InputError, match=r"link\.channel\.0 would add to it"):
+        measure(AmModem(), of, {"link.channel": [element], "link.carrier": "100 MHz"})
+
+
+@pytest.mark.slow
+def test_the_level_s_own_key_has_edges_in_its_own_units(measure):
+    modem = AmModem(lambda heard: -26 < heard.level_db < -6)
+    run = measure(modem, "dut.rms", SNR | {"dut.rms": 0.1}, "min_key_high = 0.4")
+    # The modem reads its loudest 64 bits, which are up to 1.5 dB above the mean.
+    assert 0.042 < run.results["dut.rms low"].value < 0.051
+    assert 0.42 < run.results["dut.rms high"].value < 0.51 and run.verdict == "pass"
+
+
 @pytest.mark.parametrize(
     ("of", "reason"),
     [
         ("crystal", "needs link.carrier"),
         ("frequncy", "did you mean 'frequency'"),
         ("dut.bit_rate", "set once"),
+        ("dut.rms", "no value to start from"),
+        ("measure.level", "does not set the level on this bench"),
+        ("simulation.echo", "cannot see the simulation"),
+        ("supply.voltage", "write a procedure"),
         ("measure.errors", "no condition of the DUT"),
         ("link.receiver.phase_error", "no effect"),
         ("link.rolloff", "no effect"),

@@ -74,6 +74,13 @@ def test_a_rack_raises_its_level_only_to_a_stated_ceiling(measure, ceiling, high
     )
 
 
+@pytest.mark.slow
+def test_a_rack_s_level_in_volts_ends_at_the_ceiling(measure):
+    keys = {"instruments.generator.max_vpp": 1.0, "measure.level": 0.5}
+    run = measure("tolerance", RACK | keys | of("measure.level"))
+    assert run.results["measure.level high"].interval == (pytest.approx(1, abs=0.01), math.inf)
+
+
 @pytest.mark.parametrize(
     ("keys", "reason"),
     [

@@ -44,3 +44,8 @@ def test_an_edge_beyond_the_reach_is_a_bound():
 def test_an_edge_near_a_limit_is_narrowed_until_it_is_decided():
     edge, _ = RANGES["a wall"].find(1000, np.random.default_rng(4), needed=985.0)
     assert 985 <= edge.inner <= 1000
+
+
+def test_a_dut_that_takes_no_offset_has_its_edge_at_zero():
+    edge, _ = Range(lambda distance: float(distance > 0)).find(1000, np.random.default_rng(1))
+    assert edge.distance == edge.inner == 0 < edge.outer < 1
