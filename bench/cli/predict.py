@@ -133,6 +133,8 @@ def command(
         print_kernels()
     elif method == "volterra":
         note("--kernels prints the leading Volterra kernels")
+    if targets and not of and config.dut and config.dut.counts_frames:
+        note("--target is a rate of bits here; a run of this DUT counts frames, and predicts those")
     for member in members:
         _state_filter_losses(member.link, member.key)
     for remark in dict.fromkeys(predictor.remarks):

@@ -91,6 +91,12 @@ class Convolutional(Code):
         if self.rate and Fraction(self.rate) != self.code_rate:
             if self.puncturing:
                 raise SpecError("rate", f"is {self.rate}, but puncturing gives {self.code_rate}")
+            if Fraction(self.rate) < self.code_rate:
+                raise SpecError(
+                    "rate",
+                    f"{len(self.polynomials)} polynomials give a rate of {self.code_rate} or more; "
+                    "for 1/3, give three, as polynomials = [133, 171, 165]",
+                )
             raise SpecError(
                 "rate",
                 f"no puncturing to {self.rate} is known for these polynomials (171 and 133 have "

@@ -48,7 +48,8 @@ def reed_solomon(bits):
     start = min(range(LATEST_START), key=lambda start: corrections(start, FEW_WORDS).sum())
     # The code is cyclic, and numbered frames begin alike, so a few bytes late looks as good.
     while start >= 8:
-        here, earlier = (corrections(each, MANY_WORDS) for each in (start, start - 8))
+        here = corrections(start, MANY_WORDS)
+        earlier = corrections(start - 8, len(here))
         if np.sum(earlier > here) > np.sum(here <= CORRECTABLE) / 2:
             break
         start -= 8

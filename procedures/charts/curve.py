@@ -96,7 +96,7 @@ def chart_curves(
             lines.append((to_axis(shown), curve(shown), np.full(shown.size, value or 0)))
     span = [min(planned) - _OVERHANG_DB, max(planned) + _OVERHANG_DB]
     series = [Series(x, rate, "measured", None, "marks", f"{rate}_low", f"{rate}_high", by)]
-    title = f"{describe_run(notebook)}: measured"
+    title = f"{describe_run(notebook, [link for _, link, _, _ in curves])}: measured"
     if lines:
         title += f" and {label}"
         swept = by if curves[0][0] is not None else None  # else one theory serves every member
@@ -158,21 +158,27 @@ def _snrs_to_draw(curve: RateCurve, snrs: Sequence[float], rarest: float) -> Rea
     return dense[curve(dense) >= min(rarest, float(curve(dense[1])))]
 
 
-def describe_run(notebook: Notebook) -> str:
-    """What is measured, in a few words for a chart's title."""
+def describe_run(notebook: Notebook, links: Sequence[Link] = ()) -> str:
+    """What is measured, in a few words for a chart's title. A sweep gives its `links`."""
     dut = notebook.dut
     if dut and (dut.name or dut.has_own_signal):
         return dut.name or "The DUT"
-    return describe(notebook.link)
+    return describe(*(links or [notebook.link]))
 
 
-def describe(link: Link) -> str:
-    """A link in a few words.
+def describe(*links: Link) -> str:
+    """A link in a few words; or what several have in common.
 
     >>> describe(Link())
     '7-level class IV PRS, 468.8 kb/s'
     """
+    signals, codes, rates = (set(each) for each in zip(*map(_words, links), strict=True))
+    signal = signals.pop() if len(signals) == 1 else "Each scheme"
+    code = codes.pop() if len(codes) == 1 else " with each code"
+    return signal + code + (f", {rates.pop()}" if len(rates) == 1 else "")
+
+
+def _words(link: Link) -> tuple[str, str, str]:
     signal = usual_name(link.scheme, link.prs_class) if link.describes_signal else "own signal"
-    if link.code:
-        signal += f" with {code_name(link.code)}"
-    return f"{signal}, {format_quantity(link.bit_rate, 'b/s')}"
+    code = f" with {code_name(link.code)}" if link.code else ""
+    return signal, code, format_quantity(link.bit_rate, "b/s")

@@ -96,7 +96,7 @@ class LinkTheory(Theory):
     @property
     def description(self) -> str:
         members = swept(self._notebook.link, self._notebook.measure.sweep)
-        return " or ".join(dict.fromkeys(self._kind(member.link) for member in members))
+        return "; or ".join(dict.fromkeys(self._kind(member.link) for member in members))
 
     def _kind(self, link: Link) -> str:
         if link.code:

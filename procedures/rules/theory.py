@@ -36,12 +36,15 @@ def check_theory(
     if not notebook.has_failed and (
         gain_db := _unexplained_gain_db(notebook, bench, points, target)
     ):
+        advice = "If it has a code, describe the code in [[link.code]]"
+        if notebook.link.code:
+            advice = "Its code or decoder may be stronger than the link's: correct [[link.code]]"
         notebook.withhold_pass(
             THEORY,
             f"the DUT is {gain_db:.1f} dB better than its theory, which therefore does not "
-            "describe it, and its loss says nothing. If it has a code, describe the code in "
-            "[[link.code]], or by a table or an earlier run in dut.theory, or judge it by "
-            "limits.max_required_db; if it really is so good, lower limits.min_loss_db",
+            f"describe it, and its loss says nothing. {advice}, name a table or an earlier run in "
+            "dut.theory, or judge it by limits.max_required_db; if it really is so good, lower "
+            "limits.min_loss_db",
         )
 
 

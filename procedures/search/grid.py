@@ -178,8 +178,9 @@ def why_no_curve(points: Sequence[Point], rate: float) -> str:
     if highest.ok:
         seen = f"its error rate is {highest.rate:.2g}"
     return (
-        f"no curve was found {span}: at the highest, {seen}. Check how the DUT's data are read "
-        "(dut.data, dut.frames, dut.skip) and its level (dut.rms), or choose points with --snr"
+        f"no curve was found {span}: at the highest, {seen}. Check that the DUT takes this "
+        "modulation and code, how its data are read (dut.data, dut.frames, dut.skip) and its level "
+        "(dut.rms), or choose points with --snr"
     )
 
 

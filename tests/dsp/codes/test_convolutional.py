@@ -147,6 +147,7 @@ def test_the_distance_spectrum_is_the_published_one(keys, period, distances, wro
         ({"polynomials": [744, 554]}, "do not fit"),
         ({"polynomials": [1167, 1545]}, "from 3 to 9"),
         ({"constraint_length": 9}, "do not fit"),
+        ({"rate": "1/3"}, "give three"),
         ({"rate": "4/5"}, "no puncturing"),
         ({"rate": "3/4", "polynomials": [7, 5]}, "no puncturing"),
         ({"rate": "fast"}, "a fraction"),
