@@ -42,8 +42,22 @@ def call_procedure(
         except InputError:
             if bench is None or not is_impossible(notebook, bench):
                 raise
+        if bench:
+            _account_for_sweep(notebook, config)
         apply_rules(notebook, bench, given)
     account_for_limits(procedure, notebook)
+
+
+def _account_for_sweep(notebook: RunNotebook, config: Config) -> None:
+    """As with a limit, the file may hold a sweep for other procedures, but an override may not."""
+    sweep = config.measure.sweep
+    if not (sweep and notebook.rows) or any(sweep.parameter in row for row in notebook.rows):
+        return
+    reason = f"this procedure does not sweep {sweep.parameter}; make one run for each value"
+    if config.is_overridden("measure.sweep"):
+        notebook.withhold_pass("sweep", reason)
+    else:
+        notebook.warn(reason)
 
 
 def _open_bench(
