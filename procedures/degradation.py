@@ -125,16 +125,17 @@ def _against_reference(
     """The SNR that the DUT needs is measured with and without each value."""
     notebook = bench.notebook
     notebook.plan(member.key for member in members)
-    reference = _reference(bench, sweep.reference, target)
+    reference = _reference(bench, sweep, target)
     for member in members:
         for planned in notebook.todo(**member.key):
             found, points = find_required_snr(bench, member.link, target)
             point = _shown(found, points, target)
             columns: dict[str, Any] = {"position": sweep.places[member.value], **point.columns}
-            columns |= _columns(REQUIRED, found, Scale.of(notebook, member.link).to_axis(0.0))
+            to_axis = Scale.of(notebook, member.link).to_axis
+            columns |= _columns(REQUIRED, found, to_axis(0.0))
             if math.isfinite(ideal_db := _ideal_db(bench, member.link, target)):
                 columns |= _columns(LOSS, found, -ideal_db)
-            if math.isfinite(lost := found.db - reference.db):
+            if math.isfinite(lost := to_axis(found.db) - reference.db):
                 below = math.hypot(found.db - found.low, reference.high - reference.db)
                 above = math.hypot(found.high - found.db, reference.db - reference.low)
                 columns |= _columns(DEGRADATION, Crossing(lost, lost - below, lost + above))
@@ -143,9 +144,9 @@ def _against_reference(
             notebook.record(planned, **columns)
 
 
-def _reference(bench: SnrBench, link: Link, target: float) -> Crossing:
-    """It is kept in the run, so that a resumed run measures against the same one."""
-    notebook, to_axis = bench.notebook, bench.scale.to_axis
+def _reference(bench: SnrBench, sweep: SweepChart, target: float) -> Crossing:
+    """It is on the run's axis. The run keeps it, so that a resume measures against the same one."""
+    notebook, link = bench.notebook, sweep.reference
     if (saved := notebook.load("reference")) is not None:
         found = Crossing(*saved["snr_db"].tolist())
     else:
@@ -156,10 +157,9 @@ def _reference(bench: SnrBench, link: Link, target: float) -> Crossing:
                 f"{why_no_curve(points, target)}"
             )
         notebook.save("reference", snr_db=[found.db, found.low, found.high])
-    interval = to_axis(found.low), to_axis(found.high)
-    note = f"gives {target:g} with no degradation"
-    notebook.result(_REFERENCE, to_axis(found.db), "dB", interval=interval, note=note)
-    return found
+    db, low, high = map(Scale.of(notebook, link).to_axis, (found.db, found.low, found.high))
+    notebook.result(_REFERENCE, db, "dB", interval=(low, high), note=sweep.reference_note)
+    return Crossing(db, low, high)
 
 
 def _ideal_db(bench: SnrBench, link: Link, target: float) -> float:
