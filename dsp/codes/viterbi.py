@@ -3,12 +3,15 @@
 numba does not vectorise a trellis step, so its loop is written here in LLVM's portable vector
 operations, with the generators as constants. Metrics are floats, so soft values need no scaling.
 A path pays only for the values that it contradicts, so a huge value costs the others no precision.
+
+Metrics are updated in place (Rader, 1981): each new bit takes the oldest one's place in the index
+of a state. Most steps then pair whole registers, and move nothing between lanes.
 """
 
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -23,7 +26,7 @@ from dsp.compiled import Kernel, kernel
 
 _KEPT_STEPS = 1 << 14  # decisions are kept in a ring of this length, which stays in the cache
 _DECISION_DELAY = 1 << 10  # paths merge within a few hundred steps, even at a rate of 7/8
-_RUN = 16  # steps between subtractions of the least metric
+_ROUNDS = 5  # through the places of a state's bits, between subtractions of the least metric
 _LANES = 8  # floats in a vector register of 256 bits
 _SUREST = 1e30  # a larger soft value counts as this one, so that no sum overflows
 _FLOAT = ir.FloatType()
@@ -34,9 +37,9 @@ def most_likely_bits(trellis: Trellis, inverted: tuple[bool, ...], values: Reals
     """Decode frames that start and end in state 0. `values` is by frame, step and generator."""
     frames, steps, outputs = values.shape
     states = 1 << trellis.constraint_length - 1
-    # What a soft value of +1 costs a branch, by generator and by the branch's coded bits.
+    # The sign bit that turns a soft value into a branch's cost, by generator and by its coded bits.
     labels = np.arange(_LANES) >> np.arange(outputs)[:, None] & 1
-    signs = np.where(labels != np.array(inverted)[:, None], 1, -1).astype(np.float32)
+    signs = np.where(labels != np.array(inverted)[:, None], 0.0, -0.0).astype(np.float32)
     decisions = np.empty(_KEPT_STEPS * -(-states // 64), np.uint64)
     bits = np.empty((frames, steps - trellis.constraint_length + 1), np.uint8)
     metrics = np.empty(states, np.float32)
@@ -48,8 +51,7 @@ def most_likely_bits(trellis: Trellis, inverted: tuple[bool, ...], values: Reals
 def _decoder(generators: tuple[int, ...]) -> Kernel:
     name = "_".join(f"{each:o}" for each in generators)
     memory = max(generators).bit_length() - 1
-    last_state = (1 << memory) - 1
-    words = last_state // 64 + 1
+    words = -(-(1 << memory) // 64)
 
     def decode(
         values: Reals, signs: Reals, metrics: Reals, decisions: Integers, bits: Bits
@@ -60,18 +62,18 @@ def _decoder(generators: tuple[int, ...]) -> Kernel:
             metrics[0] = 0
             reached = settled = 0
             while reached < steps:
-                stop = min(settled + _KEPT_STEPS, steps)
+                stop = min((settled + _KEPT_STEPS) // memory * memory, steps)
                 _advance(name, values[frame], signs, metrics, decisions, reached, stop)
                 reached = stop
                 # Any state will do before the end, since its path joins the best within the delay.
-                state = np.uint64(0)  # its low bits are the state, and the rest are masked off
+                state, turn = np.uint64(0), np.uint64(reached % memory)
                 for step in range(reached - 1, settled + memory - 1, -1):
-                    place = np.uint64(step % _KEPT_STEPS * words)
+                    turn = (turn or np.uint64(memory)) - np.uint64(1)
+                    place = np.uint64(step) % np.uint64(_KEPT_STEPS) * np.uint64(words)
                     if words > 1:
-                        place += state >> np.uint64(6) & np.uint64(words - 1)
-                    oldest = decisions[place] >> (state & np.uint64(last_state & 63)) & np.uint64(1)
-                    state = state + state + oldest
-                    bits[frame, np.uint64(step - memory)] = oldest
+                        place += state >> np.uint64(6)
+                    state ^= (decisions[place] >> (state & np.uint64(63)) & np.uint64(1)) << turn
+                    bits[frame, np.uint64(step - memory)] = state >> turn & np.uint64(1)
                 settled = reached - _DECISION_DELAY
 
     decode.__qualname__ = f"decode_{name}"  # each code has its own file in the cache
@@ -95,13 +97,6 @@ def _advance_for(
 _advance: Any = intrinsic(prefer_literal=True)(_advance_for)
 
 
-def _layout(states: int) -> list[int]:
-    """The state in each lane, so that even and odd states part within halves of registers."""
-    if states < 2 * _LANES:
-        return list(range(states))
-    return np.arange(states).reshape(-1, 2, 2, 4).swapaxes(1, 2).ravel().tolist()
-
-
 class _TrellisWriter:
     """Writes the instructions of one code's add-compare-select loop."""
 
@@ -109,26 +104,33 @@ class _TrellisWriter:
         self.builder = builder
         self.outputs = len(generators)
         length = max(generators).bit_length()
-        self.states = 1 << length - 1
+        self.memory, self.states = length - 1, 1 << length - 1
         coded = Trellis(length, generators, ()).outputs
         self.labels = (coded @ (1 << np.arange(self.outputs))).tolist()
-        self.layout = _layout(self.states)
 
     def write_loop(self, *arguments: Any) -> None:
         values, signs, metrics, decisions, start, stop = arguments
         builder = self.builder
         signs = [self._load(signs, _WORD(each * _LANES), _LANES) for each in range(self.outputs)]
         held = cgutils.alloca_once_value(builder, self._load(metrics, _WORD(0), self.states))
-        with cgutils.for_range_slice(builder, start, stop, _WORD(_RUN)) as (first, _):
-            end = self._extreme("<", builder.add(first, _WORD(_RUN)), stop)
-            with cgutils.for_range_slice(builder, first, end, _WORD(1)) as (step, _):
-                costs = self._costs(values, signs, step)
-                place = builder.and_(step, _WORD(_KEPT_STEPS - 1))
-                place = builder.mul(place, _WORD(-(-self.states // 64)))
-                choices = builder.bitcast(builder.gep(decisions, [place]), _BYTE.as_pointer())
-                builder.store(self._select(builder.load(held), costs, choices), held)
+        run, last = _WORD(_ROUNDS * self.memory), builder.sub(stop, _WORD(1))
+        with cgutils.for_range_slice(builder, start, stop, run) as (first, _):
+            end = self._least(builder.add(first, run), stop)
+            with cgutils.for_range_slice(builder, first, end, _WORD(self.memory)) as (begun, _):
+                for turn in range(self.memory):
+                    # A frame's last round may run past its end. Those decisions are never read.
+                    step = builder.add(begun, _WORD(turn))
+                    costs = self._costs(values, signs, self._least(step, last))
+                    choices = self._choices(decisions, step)
+                    builder.store(self._select(builder.load(held), costs, choices, turn), held)
             builder.store(self._above_least(builder.load(held)), held)
         self._store(builder.load(held), metrics, _WORD(0))
+
+    def _choices(self, decisions: Any, step: Any) -> Any:
+        builder = self.builder
+        place = builder.and_(step, _WORD(_KEPT_STEPS - 1))
+        place = builder.mul(place, _WORD(-(-self.states // 64)))
+        return builder.bitcast(builder.gep(decisions, [place]), _BYTE.as_pointer())
 
     def _costs(self, values: Any, signs: list[Any], step: Any) -> Any:
         """The cost of each combination of coded bits. A value that is NaN costs nothing."""
@@ -136,49 +138,62 @@ class _TrellisWriter:
         first = builder.mul(step, _WORD(self.outputs))
         for output, sign in enumerate(signs):
             value = self._load(values, builder.add(first, _WORD(output)), 1)
-            against = builder.fmul(self._pick(value, [0] * sign.type.count), sign)
-            costs.append(self._extreme(">", against, sign.type(0.0)))
-        return self._extreme("<", functools.reduce(builder.fadd, costs), signs[0].type(_SUREST))
+            turned = builder.xor(self._whole(self._pick(value, [0] * _LANES)), self._whole(sign))
+            against = builder.bitcast(turned, sign.type)
+            contradicts = builder.fcmp_ordered(">", against, sign.type(0.0))
+            costs.append(builder.select(contradicts, against, sign.type(0.0)))
+        return self._least(functools.reduce(builder.fadd, costs), signs[0].type(_SUREST))
 
-    def _select(self, metrics: Any, costs: Any, choices: Any) -> Any:
-        """Give each state's new metric, and store a bit for it: its predecessor's oldest."""
+    def _select(self, metrics: Any, costs: Any, choices: Any, turn: int) -> Any:
+        """Give each state's new metric, and store whether its predecessor's index differs."""
         builder, width = self.builder, min(self.states, _LANES)
         survivors = {}
         # Groups with the same predecessors come together, so that few values are live at once.
-        for first in sorted(range(0, self.states, width), key=lambda each: 2 * each % self.states):
-            even = range(2 * first, 2 * (first + width), 2)
-            zero = self._extended(metrics, costs, even)
-            one = self._extended(metrics, costs, [each + 1 for each in even])
-            chosen = builder.fcmp_ordered("<", one, zero)
+        for first in sorted(range(0, self.states, width), key=lambda each: each & ~(1 << turn)):
+            group = range(first, first + width)
+            same, other = (self._extended(metrics, costs, group, turn, flip) for flip in (0, 1))
+            chosen = self._is_less(other, same)
             packed = builder.zext(builder.bitcast(chosen, ir.IntType(width)), _BYTE)
             self._store(packed, choices, _WORD(first // _LANES))
-            survivors[first] = builder.select(chosen, one, zero)
+            survivors[first] = self._least(other, same)
         joined = [survivors[first] for first in sorted(survivors)]
         while len(joined) > 1:
             pairs = zip(joined[::2], joined[1::2], strict=True)
             joined = [self._pick(low, range(2 * low.type.count), high) for low, high in pairs]
-        return self._pick(joined[0], self.layout)
+        return joined[0]
 
-    def _extended(self, metrics: Any, costs: Any, registers: Sequence[int]) -> Any:
-        """The metrics of the paths that end in these branches."""
-        before = self._pick(metrics, (self.layout.index(each % self.states) for each in registers))
+    def _extended(self, metrics: Any, costs: Any, group: range, turn: int, flip: int) -> Any:
+        """The metrics of the paths into these states, from the same indices or the flipped ones."""
+        before = self._pick(metrics, (each ^ flip << turn for each in group))
+        registers = [self._register(each, turn) ^ flip for each in group]
         # Four costs fill each half of their register, so a lane takes its cost from its own half.
         half = _LANES // 2 if self.outputs == 2 else 0
         labels = (self.labels[each] | lane & half for lane, each in enumerate(registers))
         return self.builder.fadd(before, self._pick(costs, labels))
 
+    def _register(self, index: int, turn: int) -> int:
+        """The encoder's bits, oldest lowest, on the branch that stays at this index."""
+        return (index << self.memory | index) >> turn & 2 * self.states - 1
+
     def _above_least(self, metrics: Any) -> Any:
         least = metrics
         while half := least.type.count // 2:
             low, high = self._pick(least, range(half)), self._pick(least, range(half, 2 * half))
-            least = self._extreme("<", low, high)
+            least = self._least(low, high)
         return self.builder.fsub(metrics, self._pick(least, [0] * self.states))
 
-    def _extreme(self, order: str, one: Any, other: Any) -> Any:
-        """The lesser for "<", and the greater for ">"."""
-        builder = self.builder
-        compare = builder.icmp_signed if one.type == _WORD else builder.fcmp_ordered
-        return builder.select(compare(order, one, other), one, other)
+    def _least(self, one: Any, other: Any) -> Any:
+        whole = self._whole(one), self._whole(other)
+        return self.builder.bitcast(self.builder.select(self._is_less(*whole), *whole), one.type)
+
+    def _is_less(self, one: Any, other: Any) -> Any:
+        return self.builder.icmp_signed("<", self._whole(one), self._whole(other))
+
+    def _whole(self, value: Any) -> Any:
+        """Floats that are not negative order as their bits do, and integers compare faster."""
+        if value.type == _WORD:
+            return value
+        return self.builder.bitcast(value, ir.VectorType(_INDEX, value.type.count))
 
     def _pick(self, vector: Any, lanes: Iterable[int], beyond: Any = None) -> Any:
         chosen = list(lanes)
