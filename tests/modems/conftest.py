@@ -11,6 +11,8 @@ from types import SimpleNamespace
 import pytest
 from filelock import FileLock
 
+import bench
+
 ROOT = Path(__file__).resolve().parents[2]
 SINK = "rate=48000 channels=2 format=s16le norewinds=1"
 LEFT = "master=wire.monitor channels=1 master_channel_map=front-left channel_map=mono remix=no"
@@ -30,6 +32,15 @@ def _wait_until(is_so, what, seconds=60):
     while not is_so():
         assert time.monotonic() < deadline, f"waited in vain for {what}"
         time.sleep(0.05)
+
+
+@pytest.fixture
+def measure_modem(tmp_path, no_figures):
+    def run(name, overrides=None, **keys):
+        file = ROOT / "examples" / "modems" / f"{name}.toml"
+        return bench.run("ber-curve", file, out=tmp_path / name, overrides=overrides, **keys)
+
+    return run
 
 
 @pytest.fixture

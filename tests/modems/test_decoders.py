@@ -8,22 +8,14 @@ from pathlib import Path
 
 import pytest
 
-import bench
-
 pytestmark = pytest.mark.slow
-
-EXAMPLES = Path(__file__).resolve().parents[2] / "examples" / "modems"
 
 
 @pytest.fixture
-def measure_decoder(tmp_path, no_figures, monkeypatch):
+def measure_decoder(measure_modem, monkeypatch):
+    """These examples need NumPy, so their `python` must be this one."""
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
-
-    def run(name, overrides=None, **keys):
-        file = EXAMPLES / f"{name}.toml"
-        return bench.run("ber-curve", file, out=tmp_path / name, overrides=overrides, **keys)
-
-    return run
+    return measure_modem
 
 
 @pytest.fixture

@@ -13,21 +13,10 @@ import pytest
 from scipy import optimize, signal, stats
 from scipy.io import wavfile
 
-import bench
-
 pytestmark = pytest.mark.slow
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples" / "modems"
 GNU_RADIO = "/usr/bin/python3 gnuradio_qpsk.py"
-
-
-@pytest.fixture
-def measure_modem(tmp_path, no_figures):
-    def run(name, overrides=None, **keys):
-        file = EXAMPLES / f"{name}.toml"
-        return bench.run("ber-curve", file, out=tmp_path / name, overrides=overrides, **keys)
-
-    return run
 
 
 @pytest.fixture
